@@ -1,0 +1,1 @@
+"""Robust plans for restless bandits with interval uncertainty."""

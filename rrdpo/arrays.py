@@ -1,0 +1,27 @@
+"""Array aliases and seeded random streams.
+
+Shapes throughout the code use these letters: E episodes, N arms, G groups, C cohorts, S states,
+A actions, K resources, P parameters of one group, H rounds.
+"""
+
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def derive_seed(seed: int, *role: str | int) -> int:
+    """A seed that depends on its role alone, so that results never depend on scheduling."""
+    key = [zlib.crc32(repr(part if isinstance(part, str) else int(part)).encode()) for part in role]
+    return int(np.random.SeedSequence(seed, spawn_key=key).generate_state(1, np.uint64)[0] >> 1)
+
+
+def stream(seed: int, *role: str | int) -> np.random.Generator:
+    """The random stream for one role."""
+    return np.random.default_rng(derive_seed(seed, *role))

@@ -1,0 +1,1 @@
+"""The regret game: table, equilibrium, oracles and audit. Plain functions and data."""

@@ -1,0 +1,1 @@
+"""Budgeted selection, planning, baselines, trained networks as arrays, and the plan."""

@@ -1,0 +1,94 @@
+"""A plan: a mix of policies that saves, loads and acts."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rrdpo import records
+from rrdpo.errors import InputError
+from rrdpo.policies import stored
+from rrdpo.policies.mix import Mix
+from rrdpo.policies.policy import Policy
+from rrdpo.policies.run import Run
+from rrdpo.problem.layout import Layout
+from rrdpo.records import Record
+
+PLAN_FORMAT = 1
+PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE = "plan.json", "plan.npz", "summary.json"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A probability mix of policies. One is drawn when a run starts and is kept to its end."""
+
+    layout: Layout = field(repr=False)
+    mix: Mix[Policy] = field(repr=False)
+    document: Record = field(repr=False)
+    """The problem's own document, from which an audit builds it again."""
+    summary: Record = field(default_factory=dict, repr=False)
+    """What `summary.json` holds; empty for a baseline."""
+
+    def start(self, episodes: int = 1, seed: int = 0) -> Run:
+        """Begin independent episodes, each with its own draw from the mix."""
+        return Run(self.layout, self.mix, episodes, seed)
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the plan into a folder. Another plan there is kept unless `overwrite` is set."""
+        target, files = Path(folder), self.to_files()
+        head = target / PLAN_FILE
+        if head.exists() and not overwrite and head.read_bytes() != files[PLAN_FILE]:
+            raise InputError(
+                f"{target} holds another plan. Choose another folder, or pass overwrite=True."
+            )
+        for name, content in files.items():
+            records.write_atomically(target / name, content)
+        if SUMMARY_FILE not in files:
+            (target / SUMMARY_FILE).unlink(missing_ok=True)
+
+    def to_files(self) -> dict[str, bytes]:
+        """File names and contents, in the order to write them: `plan.json` marks a whole plan."""
+        record = {
+            "format": PLAN_FORMAT,
+            "layout": self.layout.to_record(),
+            "weights": self.mix.weights.tolist(),
+            "policies": [stored.to_record(policy) for policy in self.mix.strategies],
+            "problem": self.document,
+        }
+        arrays = records.encode(record)[1]
+        text = records.encode({**record, "arrays_sha256": hashlib.sha256(arrays).hexdigest()})[0]
+        summary = {SUMMARY_FILE: records.encode(self.summary)[0]} if self.summary else {}
+        return {ARRAYS_FILE: arrays, **summary, PLAN_FILE: text}
+
+    @classmethod
+    def from_files(cls, files: Mapping[str, bytes], source: str) -> "Plan":
+        """The inverse of `to_files`. `source` names the folder in errors."""
+        for name in (PLAN_FILE, ARRAYS_FILE):
+            if name not in files:
+                raise InputError(
+                    f"{source} holds no plan: {name} is missing. "
+                    "Name the folder that `rrdpo solve --out` wrote."
+                )
+        what, arrays = f"the plan in {source}", files[ARRAYS_FILE]
+        record = records.decode(files[PLAN_FILE], arrays, what)
+        records.check_format(record, PLAN_FORMAT, what)
+        if record.get("arrays_sha256") != hashlib.sha256(arrays).hexdigest():
+            raise records.damaged(what, f"{ARRAYS_FILE} belongs to another plan")
+        summary = records.decode(files.get(SUMMARY_FILE, b"{}"), arrays, f"{source}/{SUMMARY_FILE}")
+        try:
+            layout = Layout.from_record(record["layout"])
+            policies = [stored.policy_from_record(layout, each) for each in record["policies"]]
+            return cls(layout, Mix.of(policies, record["weights"]), record["problem"], summary)
+        except (KeyError, TypeError, IndexError) as error:
+            raise records.damaged(what, repr(error)) from error
+
+
+def load_plan(folder: str | os.PathLike[str]) -> Plan:
+    """Open a saved plan. It is JSON and plain arrays, so opening it runs no code."""
+    paths = [Path(folder) / name for name in (PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE)]
+    try:
+        files = {path.name: path.read_bytes() for path in paths if path.is_file()}
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}.") from error
+    return Plan.from_files(files, os.fspath(folder))

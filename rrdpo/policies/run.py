@@ -1,0 +1,93 @@
+"""Playing a mix of policies, round by round, in many episodes at once."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rrdpo.arrays import Array, Floats, Ints, stream
+from rrdpo.errors import InputError
+from rrdpo.policies.mix import Mix
+from rrdpo.policies.policy import Policy, Situation
+from rrdpo.problem.cohorts import Cohorts, Moves, deal, tally
+from rrdpo.problem.layout import Layout
+from rrdpo.problem.spaces import BoxStates
+
+
+class Players:
+    """The policy of each episode with its memory. Works on cohorts."""
+
+    def __init__(self, mix: Mix[Policy], drawn: Ints, rng: np.random.Generator) -> None:
+        """`drawn` (E,) is each episode's policy."""
+        self.round = 0
+        self._rng = rng
+        shares = [(p, np.flatnonzero(drawn == i)) for i, p in enumerate(mix.strategies)]
+        self._seats = [(p, own, p.new_memory(len(own))) for p, own in shares if len(own)]
+
+    def allocate(self, cohorts: Cohorts, budget: Floats) -> Array:
+        """This round's allocation. The next call is the next round."""
+        whole = None
+        for policy, episodes, memory in self._seats:
+            own = cohorts if len(self._seats) == 1 else cohorts.select(episodes)
+            part = policy.decide(Situation(self.round, own, budget, self._rng, memory)).allocation
+            if whole is None:
+                whole = np.empty((cohorts.episodes, *part.shape[1:]), part.dtype)
+            whole[episodes] = part
+        assert whole is not None
+        self.round += 1
+        return whole
+
+    def observe(self, seen: Iterable[Moves]) -> None:
+        for moves in seen:
+            for policy, episodes, memory in self._seats:
+                if policy.remembers:
+                    policy.observe(memory, moves.select(episodes))
+
+
+class Run:
+    """Independent episodes of a plan, on listed arms. Made by `Plan.start`."""
+
+    def __init__(self, layout: Layout, mix: Mix[Policy], episodes: int, seed: int) -> None:
+        if episodes < 1 or seed < 0:
+            raise InputError("a run needs at least one episode, and a seed that is not negative.")
+        self._layout, self._episodes = layout, episodes
+        self._rng = stream(seed, "run")
+        self._players = Players(mix, mix.draw(episodes, self._rng), self._rng)
+        self._last: tuple[Array, Array] | None = None
+
+    def act(self, states: ArrayLike) -> Array:
+        """(episodes, arms) actions for (episodes, arms) states. Each call is the next round.
+
+        Continuous states have a last axis for their numbers, and continuous actions are amounts.
+        """
+        layout, now = self._layout, self._checked(states)
+        if self._last is not None:
+            ones = np.ones(now.shape[:2], np.int64)
+            self._players.observe([Moves(layout.group_of_arm, *self._last, now, ones)])
+        cohorts, cohort_of = tally(layout, layout.group_of_arm, now)
+        actions = deal(self._players.allocate(cohorts, layout.budget), cohort_of, self._rng)
+        self._last = now, actions
+        return actions.copy()
+
+    def _checked(self, given: ArrayLike) -> Array:
+        layout, states = self._layout, np.array(given)
+        shape: tuple[int, ...] = (self._episodes, layout.n_arms)
+        space = layout.kinds[0].states
+        if isinstance(space, BoxStates):
+            states = states[..., None] if states.ndim == 2 and len(space.names) == 1 else states
+            shape = (*shape, len(space.names))
+        if states.shape != shape:
+            raise InputError(f"states have shape {states.shape}; give {shape}: episodes by arms.")
+        if states.dtype.kind not in "biuf" or not np.isfinite(states).all():
+            raise InputError("states must be finite numbers. States are numbered in file order.")
+        if isinstance(space, BoxStates):
+            return states.astype(float)
+        numbers, sizes = states.astype(np.int64), layout.state_counts[layout.group_of_arm]
+        wrong = (numbers != states) | (numbers < 0) | (numbers >= sizes)
+        if wrong.any():
+            episode, arm = np.argwhere(wrong)[0]
+            raise InputError(
+                f"episode {episode}, arm {arm}: there is no state {states[episode, arm]}. "
+                f"Give a whole number from 0 to {sizes[arm] - 1}."
+            )
+        return numbers

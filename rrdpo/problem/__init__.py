@@ -1,0 +1,1 @@
+"""The model, its file format, the domains and batched simulation."""

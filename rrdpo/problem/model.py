@@ -1,0 +1,209 @@
+"""A restless bandit with interval uncertainty."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from rrdpo.arrays import Array, Bools, Floats, Ints
+from rrdpo.problem.dynamics import Dynamics, Law, draw_from
+from rrdpo.problem.layout import Layout, pad_stack
+from rrdpo.problem.spaces import FiniteStates
+from rrdpo.records import Record
+
+
+@dataclass(frozen=True)
+class Group:
+    """`count` arms that share one unknown ω. Groups of one kind share one `dynamics` object."""
+
+    name: str
+    dynamics: Dynamics
+    lower: Floats
+    upper: Floats
+    count: int = 1
+    start: Floats | None = None  # over finite states; uniform if not given
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A layout, the dynamics of each kind of arm in it, and the intervals of every group.
+
+    One ω for all groups is a (G, P) array, padded with zeros where a kind has fewer parameters.
+    Methods that take ω or a direction accept leading axes too.
+    """
+
+    layout: Layout
+    dynamics: tuple[Dynamics, ...]  # one for each of `layout.kinds`
+    lower: Floats  # (G, P)
+    upper: Floats  # (G, P)
+    start: Floats  # (G, S); empty for continuous states
+    document: Record = field(default_factory=dict, repr=False)
+    """What the problem was built from. A plan stores it, to build the problem again."""
+
+    @classmethod
+    def of(
+        cls,
+        groups: Sequence[Group],
+        budget: dict[str, float],
+        horizon: int,
+        discount: float,
+        document: Record | None = None,
+    ) -> "Problem":
+        """Assemble groups that have been checked already."""
+        dynamics = {id(group.dynamics): group.dynamics for group in groups}
+        position = {key: index for index, key in enumerate(dynamics)}
+        layout = Layout(
+            kinds=tuple(each.kind for each in dynamics.values()),
+            group_names=tuple(group.name for group in groups),
+            kind_of=np.array([position[id(group.dynamics)] for group in groups]),
+            counts=np.array([group.count for group in groups]),
+            resources=tuple(budget),
+            budget=np.array(list(budget.values()), float),
+            horizon=horizon,
+            discount=discount,
+        )
+        return cls(
+            layout=layout,
+            dynamics=tuple(dynamics.values()),
+            lower=pad_stack([np.asarray(group.lower, float) for group in groups]),
+            upper=pad_stack([np.asarray(group.upper, float) for group in groups]),
+            start=pad_stack([_start_of(group) for group in groups]),
+            document=document or {},
+        )
+
+    # Nature's choices.
+
+    @cached_property
+    def free(self) -> Bools:
+        """(G, P): the degrees of freedom of ω."""
+        return self._by_kind(lambda d, _, low, high: d.free(low, high), self.lower).astype(bool)
+
+    @cached_property
+    def dimension(self) -> int:
+        return int(self.free.sum())
+
+    def from_unit(self, unit: Floats) -> Floats:
+        """Map (..., dimension) points of the unit cube onto ω. Every ω can be reached."""
+        full = np.zeros((*unit.shape[:-1], *self.lower.shape))
+        full[..., self.free] = unit
+        return self._by_kind(lambda d, *arrays: d.from_unit(*arrays), full)
+
+    def project(self, omega: Floats) -> Floats:
+        return self._by_kind(lambda d, *arrays: d.project(*arrays), omega)
+
+    def extreme(self, direction: Floats) -> Floats:
+        return self._by_kind(lambda d, *arrays: d.extreme(*arrays), direction)
+
+    def middle(self) -> Floats:
+        return self._by_kind(lambda d, _, low, high: d.middle(low, high), self.lower)
+
+    def optimistic(self) -> Floats:
+        return self.extreme(self._optimism())
+
+    def pessimistic(self) -> Floats:
+        return self.extreme(-self._optimism())
+
+    def describe(self, omega: Floats) -> list[Record]:
+        """The uncertain part of ω, in the user's own terms."""
+        return [
+            {
+                "arm": self.layout.group_names[group],
+                "parameter": self.dynamics[self.layout.kind_of[group]].parameters[parameter],
+                "value": float(omega[group, parameter]),
+                "low": float(self.lower[group, parameter]),
+                "high": float(self.upper[group, parameter]),
+            }
+            for group, parameter in np.argwhere(self.free)
+        ]
+
+    # Simulation of single arms. `groups` (C,) says which group each column belongs to.
+
+    def first_states(self, groups: Ints, episodes: int, rng: np.random.Generator) -> Array:
+        shape = (episodes, len(groups))
+        if self.layout.finite_states:
+            return draw_from(self.start[groups].cumsum(axis=-1), rng.random(shape))
+        return self.dynamics[0].start(shape, rng)
+
+    def step(
+        self, groups: Ints, states: Array, actions: Array, omega: Floats, rng: np.random.Generator
+    ) -> Array:
+        """Next states, under one (G, P) ω or an (E, G, P) ω for each episode."""
+        following = np.empty_like(states)
+        for kind, dynamics in enumerate(self.dynamics):
+            columns = np.flatnonzero(self.layout.kind_of[groups] == kind)
+            own = omega[..., groups[columns], : len(dynamics.parameters)]
+            own = np.broadcast_to(own, (len(states), *own.shape[-2:]))
+            following[:, columns] = dynamics.step(states[:, columns], actions[:, columns], own, rng)
+        return following
+
+    def reward(self, groups: Ints, states: Array) -> Floats:
+        if self.layout.finite_states:
+            return self.layout.rewards[groups, states]
+        return self.dynamics[0].reward(states)
+
+    # The transition law, where there is one.
+
+    @cached_property
+    def has_law(self) -> bool:
+        return all(isinstance(dynamics, Law) for dynamics in self.dynamics)
+
+    def transitions(self, omega: Floats) -> Floats:
+        """(..., G, P) to (..., G, S, A, S). Padded states and actions lead to state 0."""
+        laws = list(self._laws())
+        if len(laws) == 1:
+            return np.ascontiguousarray(laws[0][0].transitions(omega))
+        n_states, n_actions = self.layout.n_states, self.layout.n_actions
+        table = np.zeros((*omega.shape[:-1], n_states, n_actions, n_states))
+        table[..., 0] = 1
+        for law, groups in laws:
+            own = law.transitions(omega[..., groups, : len(law.parameters)])
+            states, actions = own.shape[-3:-1]
+            table[..., groups, :states, :actions, :states] = own
+        return table
+
+    def pull_back(self, omega: Floats, gradient: Floats) -> Floats:
+        """Turn a (G, S, A, S) gradient in the transitions into a (G, P) one in ω."""
+        result = np.zeros_like(omega)
+        for law, groups in self._laws():
+            size = len(law.parameters)
+            states = self.layout.state_counts[groups[0]]
+            actions = self.layout.allowed[groups[0]].sum()
+            own = gradient[groups, :states, :actions, :states]
+            result[groups, :size] = law.pull_back(omega[groups, :size], own)
+        return result
+
+    @cached_property
+    def _members(self) -> list[Ints]:
+        return [np.flatnonzero(self.layout.kind_of == kind) for kind in range(len(self.dynamics))]
+
+    def _laws(self) -> Iterator[tuple[Law, Ints]]:
+        for dynamics, groups in zip(self.dynamics, self._members, strict=True):
+            if not isinstance(dynamics, Law):
+                raise TypeError("this problem is a simulator, with no transition law")
+            yield dynamics, groups
+
+    def _optimism(self) -> Floats:
+        return pad_stack([dynamics.optimism() for dynamics in self.dynamics])[self.layout.kind_of]
+
+    def _by_kind(
+        self, method: Callable[[Dynamics, Floats, Floats, Floats], Array], values: Floats
+    ) -> Floats:
+        if not self.lower.size:
+            return np.zeros(values.shape)
+        if len(self.dynamics) == 1:
+            return method(self.dynamics[0], values, self.lower, self.upper)
+        result = np.zeros(values.shape)
+        for dynamics, groups in zip(self.dynamics, self._members, strict=True):
+            own = (..., groups, slice(len(dynamics.parameters)))
+            result[own] = method(dynamics, values[own], self.lower[own], self.upper[own])
+        return result
+
+
+def _start_of(group: Group) -> Floats:
+    states = group.dynamics.kind.states
+    if not isinstance(states, FiniteStates):
+        return np.zeros(0)
+    if group.start is None:
+        return np.full(len(states.names), 1 / len(states.names))
+    return np.asarray(group.start, float)

@@ -1,0 +1,96 @@
+"""Many episodes of a problem at once, on cohorts."""
+
+import numpy as np
+
+from rrdpo.arrays import Array, Floats, Ints, stream
+from rrdpo.problem.cohorts import Cohorts, Moves, cohorts_by_state, pooled_groups
+from rrdpo.problem.model import Problem
+from rrdpo.problem.nature import Nature, StaticNature
+
+
+class Simulator:
+    """Equal seeds give common random numbers: a listed arm uses one number a round.
+
+    Where the law is known, large groups move as counts, by multinomial draws, unless `pool` is
+    false. Listed arms come first in `cohorts`, in their own order.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        nature: Nature,
+        episodes: int,
+        seed: int,
+        *,
+        pool: bool = True,
+        transitions: Floats | None = None,
+    ) -> None:
+        """`transitions` saves building a static nature's table again."""
+        self.problem, self.nature = problem, nature
+        self._rng, self._pool_rng = stream(seed, "listed"), stream(seed, "pooled")
+        layout = problem.layout
+        pooled = pooled_groups(layout, layout.counts) & pool & problem.has_law
+        if transitions is None and problem.has_law and isinstance(nature, StaticNature):
+            transitions = problem.transitions(nature.omega)
+        self._transitions = transitions
+        self._listed = np.repeat(np.flatnonzero(~pooled), layout.counts[~pooled])
+        self._pooled = np.flatnonzero(pooled)
+        states = problem.first_states(self._listed, episodes, self._rng)
+        self.cohorts = Cohorts.of_arms(self._listed, states)
+        if pooled.any():
+            self._pool_groups, self._pool_states = cohorts_by_state(layout, pooled)
+            counts = self._pool_rng.multinomial(
+                layout.counts[pooled], problem.start[pooled], (episodes, len(self._pooled))
+            )
+            self._add_pools(counts)
+
+    def step(self, allocation: Array) -> list[Moves]:
+        """Play one round. `allocation` is (E, C, A) counts, or (E, C) amounts."""
+        before, listed = self.cohorts, len(self._listed)
+        omega = self.nature.choose(self.problem, before)
+        own = allocation[:, :listed]
+        actions = own @ np.arange(own.shape[2]) if own.ndim == 3 else own
+        states = before.states[:, :listed]
+        if self._transitions is None:
+            following = self.problem.step(self._listed, states, actions, omega, self._rng)
+        else:
+            following = self._step_by_table(self._transitions, states, actions)
+        self.cohorts = Cohorts.of_arms(self._listed, following)
+        moves = [Moves(self._listed, states, actions, following, self.cohorts.counts)]
+        if len(self._pooled):
+            moves.append(self._step_pools(allocation[:, listed:], omega))
+        return [each for each in moves if len(each.groups)]
+
+    def rewards(self) -> Floats:
+        """(E,) total reward of the present states."""
+        cohorts = self.cohorts
+        each = self.problem.reward(cohorts.groups, cohorts.states)
+        return np.asarray(np.einsum("ec,ec->e", each, cohorts.counts))
+
+    def _step_by_table(self, table: Floats, states: Ints, actions: Ints) -> Ints:
+        # Imported here because acting on a plan must not pay for numba.
+        from rrdpo.problem.sampling import next_states
+
+        return next_states(table, self._listed, states, actions, self._rng.random(states.shape))
+
+    def _step_pools(self, allocation: Ints, omega: Floats) -> Moves:
+        table = self.problem.transitions(omega) if self._transitions is None else self._transitions
+        rows = np.clip(table[..., self._pool_groups, self._pool_states, :, :], 0, 1)
+        moved = self._pool_rng.multinomial(allocation, rows / rows.sum(axis=-1, keepdims=True))
+        firsts = np.searchsorted(self._pool_groups, self._pooled)
+        self._add_pools(np.add.reduceat(moved.sum(axis=2), firsts, axis=1))
+        cohort, action, following = np.nonzero(rows if rows.ndim == 3 else rows.max(axis=0))
+        counts = moved[:, cohort, action, following]
+        columns = (self._pool_states[cohort], action, following)
+        states, actions, followers = (np.broadcast_to(c, counts.shape) for c in columns)
+        return Moves(self._pool_groups[cohort], states, actions, followers, counts)
+
+    def _add_pools(self, counts: Ints) -> None:
+        """Append the pooled groups' cohorts, from (E, pooled groups, S) counts."""
+        listed = self.cohorts
+        flat = counts[:, np.searchsorted(self._pooled, self._pool_groups), self._pool_states]
+        self.cohorts = Cohorts(
+            np.concatenate([listed.groups, self._pool_groups]),
+            np.hstack([listed.states, np.broadcast_to(self._pool_states, flat.shape)]),
+            np.hstack([listed.counts, flat]),
+        )
