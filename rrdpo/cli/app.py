@@ -1,0 +1,50 @@
+"""The list of commands, and how their failures reach the user."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from rrdpo import __version__
+from rrdpo.errors import InputError, RRDPOError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+for _name in ("example", "fit", "solve", "audit", "report", "act", "experiment", "tune"):
+    if find_spec(f"rrdpo.cli.{_name}"):
+        app.command()(getattr(import_module(f"rrdpo.cli.{_name}"), _name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"rrdpo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
+    ] = False,
+) -> None:
+    """Robust plans for restless bandits with interval uncertainty."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit: with 2 for bad input, and 1 for any other known failure."""
+    try:
+        app(arguments, prog_name="rrdpo")
+    except RRDPOError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
