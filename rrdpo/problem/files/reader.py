@@ -1,0 +1,122 @@
+"""From a problem file, or a mapping with the same keys, to a checked `Problem`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rrdpo.arrays import stream
+from rrdpo.document import Node
+from rrdpo.problem.files.catalogue import KIND_KEYS, Catalogue
+from rrdpo.problem.files.intervals import read_start
+from rrdpo.problem.files.kinds import Fields, Kind
+from rrdpo.problem.files.limits import MAX_ARMS, MAX_GROUPS, MAX_HORIZON
+from rrdpo.problem.files.spaces import read_budget
+from rrdpo.problem.model import Group, Problem
+from rrdpo.problem.spaces import FiniteStates
+from rrdpo.text import quoted
+from rrdpo.yaml_reader import read_yaml
+
+PROBLEM_FORMAT = 1
+DEFAULT_HORIZON, DEFAULT_DISCOUNT = 10, 0.9
+
+_DRAWING_KEYS = ("seed", "count", "known")
+PROBLEM_KEYS = (
+    *KIND_KEYS,
+    *("budget", "horizon", "discount", "arms", "start", "uncertainty"),
+    *_DRAWING_KEYS,
+    *("history", "format"),
+)
+_ARM_KEYS = ("name", "count", "start", "intervals", "transitions", *KIND_KEYS, "where")
+_TEXT_KEYS = ("name", "start", "transitions", "where", "history")
+
+
+def load_problem(path: str | os.PathLike[str]) -> Problem:
+    """Read and check a problem file. A fault raises `InputError`, with its line and a remedy."""
+    return _read(read_yaml(path), True)
+
+
+def build_problem(document: Mapping[str, Any], *, allow_import: bool = True) -> Problem:
+    """The same from a mapping with the file's keys, such as another problem's `document`.
+
+    Turn `allow_import` off for a document from someone else, whose `domain` could name any code.
+    """
+    return _read(Node(document, "the problem"), allow_import)
+
+
+def _read(root: Node, allow_import: bool) -> Problem:
+    if "format" in (entries := root.items("the keys domain, budget and arms")):
+        version = entries["format"]
+        if version.whole(1) > PROBLEM_FORMAT:
+            raise version.error(f"this rrdpo reads up to format {PROBLEM_FORMAT}. Upgrade rrdpo.")
+    top = root.fields(PROBLEM_KEYS, required=("budget", "arms"))
+    budget = read_budget(top["budget"])
+    horizon = top["horizon"].whole(1, MAX_HORIZON) if "horizon" in top else DEFAULT_HORIZON
+    discount = top["discount"].number(0, 1) if "discount" in top else DEFAULT_DISCOUNT
+    arms = top["arms"]
+    catalogue = Catalogue(top, tuple(budget), _count_groups(arms), allow_import)
+    groups = (_listed_groups if arms.is_list else _drawn_groups)(top, catalogue)
+    if (people := sum(group.count for group in groups)) > MAX_ARMS:
+        raise arms.error(f"there are {people:,} arms in all. Give at most {MAX_ARMS:,}.")
+    document = {key: node.plain(_TEXT_KEYS, as_text=key in _TEXT_KEYS) for key, node in top.items()}
+    return Problem.of(groups, budget, horizon, discount, document)
+
+
+def _count_groups(arms: Node) -> int:
+    if arms.is_mapping or (arms.is_list and not len(arms.value)):
+        raise arms.error("give a list of arms, each beginning with `- `, or a number to draw.")
+    groups = len(arms.value) if arms.is_list else arms.whole(1)
+    if groups > MAX_GROUPS:
+        raise arms.error(
+            f"there are {groups:,} entries, and the limit is {MAX_GROUPS:,}. Gather arms that are "
+            "alike into groups with `count`."
+        )
+    return groups
+
+
+def _listed_groups(top: Fields, catalogue: Catalogue) -> list[Group]:
+    for key in _DRAWING_KEYS:
+        if key in top:
+            raise top[key].error(
+                f"`{key}` is for drawn arms, and these are listed. Remove it here."
+            )
+    groups: dict[str, Group] = {}
+    for number, arm in enumerate(top["arms"].elements(), 1):
+        fields = arm.fields(_ARM_KEYS)
+        name = fields["name"].name() if "name" in fields else f"arm-{number}"
+        if name in groups:
+            raise arm.error(f"an earlier arm is named {quoted(name)} too. Rename one of them.")
+        kind = catalogue.kind_of(arm, fields)
+        for key in {"intervals", "transitions"} & fields.keys() - {kind.key}:
+            raise fields[key].error(f"this arm's domain takes `{kind.key}` instead. Give those.")
+        if kind.key not in fields and kind.dynamics.parameters:
+            raise arm.error(f"this arm has no `{kind.key}`. Add them.")
+        ends = kind.read(fields.get(kind.key, replace(arm, value={})))
+        groups[name] = _group(name, kind, ends, {**top, **fields})
+    return list(groups.values())
+
+
+def _drawn_groups(top: Fields, catalogue: Catalogue) -> list[Group]:
+    kind = catalogue.kind_of(top["arms"], {})
+    if kind.recipe is None:
+        raise top["arms"].error("this domain has no ranges to draw arms from. List the arms.")
+    rng = stream(top["seed"].whole() if "seed" in top else 0, "instance")
+    drawn = kind.recipe.draw(top["arms"].whole(), "known" in top and top["known"].flag(), rng)
+    return [_group(f"arm-{number}", kind, ends, top) for number, ends in enumerate(drawn, 1)]
+
+
+def _group(name: str, kind: Kind, ends: Any, fields: Fields) -> Group:
+    if "uncertainty" in fields and (multiplier := fields["uncertainty"].number(0, 100)) != 1:
+        middle = kind.dynamics.middle(*ends)
+        ends = np.clip(middle + multiplier * (ends - middle), *kind.valid)
+    start, states = None, kind.dynamics.kind.states
+    if "start" in fields:
+        if not isinstance(states, FiniteStates):
+            raise fields["start"].error(
+                "continuous states begin where the simulator's `start` says. Remove this."
+            )
+        start = read_start(fields["start"], states.names)
+    count = fields["count"].whole(1, MAX_ARMS) if "count" in fields else 1
+    return Group(name, kind.dynamics, ends[0], ends[1], count, start)
