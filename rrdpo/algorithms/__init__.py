@@ -1,0 +1,1 @@
+"""DDLPO and MA-DDLPO as RLlib algorithms."""
