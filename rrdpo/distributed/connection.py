@@ -1,0 +1,97 @@
+"""Which Ray the work runs on: the caller's, one at an address, or a private one."""
+
+import logging
+import os
+import signal
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from urllib.parse import urlsplit
+
+import ray
+from ray.exceptions import AuthenticationError
+
+from rrdpo.distributed.private_ray import environment, private_ray
+from rrdpo.errors import InputError, RRDPOError
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def connect(address: str | None = None, workers: int | None = None) -> Iterator[None]:
+    """Run the block with Ray, and leave things as they were found.
+
+    A Ray that this process has initialised already is used as it is. Failing that, the cluster at
+    `address` or `RAY_ADDRESS` is. Failing that, a private Ray starts, with `workers` processes:
+    by default, one for each core.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(
+            f"workers is {workers}. Give 1 or more, or leave it out to use every core."
+        )
+    if ray.is_initialized():
+        yield
+        return
+    address = address or os.environ.get("RAY_ADDRESS")
+    is_private = not address or address == "local"
+    with _hooks_restored(), private_ray(workers) if is_private else _cluster_at(str(address)):
+        yield
+
+
+def cluster_cpus() -> int:
+    """The CPUs that the cluster has now. One that scales up from nothing counts as having one."""
+    return max(1, int(ray.cluster_resources().get("CPU", 0)))
+
+
+@contextmanager
+def _cluster_at(address: str) -> Iterator[None]:
+    _check_reachable(address)
+    try:
+        ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
+    except AuthenticationError as error:
+        raise RRDPOError(
+            f"the Ray cluster at {address} did not accept this process. "
+            "Set RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN to the cluster's token."
+        ) from error
+    except (ConnectionError, RuntimeError, ValueError) as error:
+        raise RRDPOError(f"cannot join the Ray cluster at {address}: {error}") from error
+    try:
+        yield
+    finally:
+        ray.shutdown()
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would retry a wrong address for minutes."""
+    if address == "auto":
+        return
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        scheme, host, port = parts.scheme, parts.hostname, parts.port
+    except ValueError:
+        scheme, host, port = "", None, None
+    if scheme not in ("", "ray") or not host or not port:
+        raise InputError(
+            f"{address!r} (from --address or RAY_ADDRESS) is not the address of a Ray cluster. "
+            "Give HOST:PORT of its head, ray://HOST:PORT or auto. "
+            "An http:// address is for `ray job submit`."
+        )
+    try:
+        socket.create_connection((host, port), _CONNECT_SECONDS).close()
+    except OSError as error:
+        raise RRDPOError(
+            f"nothing answers at {address} ({error.strerror or error}). "
+            "Start the cluster, or leave out --address and RAY_ADDRESS to run on this machine."
+        ) from error
+
+
+@contextmanager
+def _hooks_restored() -> Iterator[None]:
+    """Undo what `ray.init` changes and `ray.shutdown` leaves."""
+    with ExitStack() as stack:
+        stack.enter_context(environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT")}))
+        on_terminate = signal.getsignal(signal.SIGTERM)
+        if on_terminate is not None and threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, on_terminate)
+        yield

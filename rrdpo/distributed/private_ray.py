@@ -1,0 +1,146 @@
+"""A Ray of our own, which no other machine or user can reach and which reaches nobody.
+
+`ray.init()` cannot start one: it always launches the dashboard, which asks cloud metadata
+addresses who hosts it. So this module starts the node itself, and is the only one that depends on
+Ray's internals.
+"""
+
+import logging
+import os
+import secrets
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
+
+import ray
+from ray._private import ray_constants
+from ray._private.node import Node
+from ray._private.parameter import RayParams
+from ray._private.utils import get_num_cpus
+from ray._raylet import AuthenticationTokenLoader, Config
+
+_LOOPBACK = "127.0.0.1"
+
+# A socket's path holds 103 bytes on macOS, and Ray adds up to 68 to its folder's.
+_LONGEST_FOLDER = 35
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+
+_SYSTEM_CONFIG = {
+    # A worker that has imported RLlib is worth keeping.
+    "idle_worker_killing_time_threshold_ms": 24 * 3600 * 1000,
+    # There is no dashboard to show these.
+    "enable_metrics_collection": False,
+    "task_events_report_interval_ms": 0,
+}
+
+
+class _NodeWithoutDashboard(Node):
+    def start_api_server(self, **_: object) -> None:
+        pass
+
+
+@contextmanager
+def private_ray(workers: int | None) -> Iterator[None]:
+    """Start Ray and connect to it. Afterwards no process, file or variable of it is left."""
+    with ExitStack() as stack:
+        folder = stack.enter_context(_short_temporary_folder())
+        stack.enter_context(loopback_only(secrets.token_hex(32)))
+        # Workers import what this process can, from the same places.
+        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
+        with environment({**_ONE_THREAD, "PYTHONPATH": path}):
+            node = stack.enter_context(local_node(folder, workers))
+        stack.callback(ray.shutdown)
+        ray.init(node.gcs_address, logging_level=logging.ERROR, log_to_driver=False)
+        yield
+
+
+@contextmanager
+def loopback_only(token: str) -> Iterator[None]:
+    """Ray, in this process and its children, keeps to 127.0.0.1 and demands this token."""
+    variables = {
+        ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0",
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": token,
+        "RAY_USAGE_STATS_ENABLED": "0",
+    }
+    # Ray read its variables when it was imported, and keeps what it read.
+    with ExitStack() as stack:
+        stack.callback(_read_authentication_again)
+        stack.enter_context(environment(variables))
+        stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+        # Under `uv run`, Ray would copy the working folder, data and all, for its workers.
+        stack.enter_context(patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
+        _read_authentication_again()
+        yield
+
+
+@contextmanager
+def local_node(folder: str, workers: int | None, head: Node | None = None) -> Iterator[Node]:
+    """A head node, or one that joins `head`. Its processes die with this one, however it ends."""
+    parameters = RayParams(
+        gcs_address=head.gcs_address if head else None,
+        node_ip_address=_LOOPBACK,
+        num_cpus=workers or _usable_cores(),
+        num_gpus=0,
+        temp_dir=folder,
+        no_monitor=True,
+        include_log_monitor=False,
+        dashboard_agent_listen_port=0,
+        _system_config=None if head else dict(_SYSTEM_CONFIG),
+    )
+    node = _NodeWithoutDashboard(parameters, head=head is None, shutdown_at_exit=False)
+    try:
+        yield node
+    finally:
+        node.kill_all_processes(check_alive=False, allow_graceful=True, wait=True)
+
+
+@contextmanager
+def environment(variables: Mapping[str, str | None]) -> Iterator[None]:
+    """Set variables, or with None unset them, for the length of the block."""
+    before = {name: os.environ.get(name) for name in variables}
+    _set_variables(variables)
+    try:
+        yield
+    finally:
+        _set_variables(before)
+
+
+def _usable_cores() -> int:
+    """Ray counts a container's quota, but not the cores that Slurm or `taskset` allow."""
+    cores: int = get_num_cpus(override_docker_cpu_warning=True)
+    if hasattr(os, "sched_getaffinity"):
+        cores = min(cores, len(os.sched_getaffinity(0)))
+    return max(1, cores)
+
+
+def _set_variables(variables: Mapping[str, str | None]) -> None:
+    for name, value in variables.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
+
+
+def _read_authentication_again() -> None:
+    Config.initialize("")
+    AuthenticationTokenLoader.instance().reset_cache()
+
+
+@contextmanager
+def _short_temporary_folder() -> Iterator[str]:
+    """A folder that only this user can read, with a path short enough for sockets."""
+    folder = tempfile.mkdtemp(prefix="rrdpo-")
+    if len(os.fsencode(folder)) > _LONGEST_FOLDER:
+        os.rmdir(folder)  # noqa: PTH106
+        folder = tempfile.mkdtemp(prefix="rrdpo-", dir="/tmp")
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
