@@ -1,0 +1,59 @@
+"""GreedyProba: the most probable paid actions first."""
+
+import numpy as np
+
+from rrdpo.arrays import Floats, Ints
+from rrdpo.policies.policy import Situation
+from rrdpo.policies.selection.lottery import jitter
+from rrdpo.policies.selection.menu import how_many_fit, menu_of, spendable, spending
+from rrdpo.policies.selection.ranking import rank, rank_binary
+from rrdpo.problem.layout import Layout
+
+_TIE = 1e-12
+
+
+def greedy_proba(layout: Layout, situation: Situation, probabilities: Floats) -> Ints:
+    """Go through all (arm, paid action) pairs from the most probable down, taking those that fit.
+
+    An arm gets one action, and one of probability 0 is never taken. The arms left over take their
+    most probable free action. `probabilities` and the result are (E, C, A).
+    """
+    menu, cohorts = menu_of(layout), situation.cohorts
+    if not probabilities.size:
+        return np.zeros(probabilities.shape, np.int64)
+    if menu.binary:
+        return rank_binary(menu, situation, probabilities[..., 1])
+    scores = np.where(menu.paid[cohorts.groups], probabilities, 0)
+    if len(menu.levels) <= 1:
+        bought = rank(menu, situation, scores)
+    else:
+        scores = jitter(scores, _TIE, situation.rng)
+        limit = spendable(situation.budget)
+        bought = _buy_in_order(scores, cohorts.counts, menu.costs[cohorts.groups], limit)
+    return menu.complete(cohorts, probabilities, bought)
+
+
+def _buy_in_order(scores: Floats, counts: Ints, costs: Floats, limit: Floats) -> Ints:
+    """Each pass serves the queue up to the first action that no longer fits, which then closes."""
+    bought, waiting = np.zeros(scores.shape, np.int64), counts.copy()
+    live = np.arange(len(scores))
+    while len(live):
+        left = limit - spending(bought[live], costs)
+        offers = scores[live] * (waiting[live] > 0)[..., None]
+        for resource in range(len(limit)):
+            offers *= costs[..., resource] <= left[:, resource, None, None]
+        row, actions = np.arange(len(live))[:, None], offers.argmax(axis=2)
+        best = offers[row, np.arange(len(costs)), actions]
+        queue = (-best).argsort(axis=1)
+        actions = actions[row, queue]
+        wanted, each = waiting[live[:, None], queue] * (best[row, queue] > 0), costs[queue, actions]
+        bills = wanted[..., None] * each
+        ahead = np.zeros_like(bills)
+        np.cumsum(bills[:, :-1], axis=1, out=ahead[:, 1:])
+        taken = np.minimum(wanted, how_many_fit(each, left[:, None] - ahead))
+        short = np.logical_or.accumulate(taken < wanted, axis=1)
+        taken[:, 1:] *= ~short[:, :-1]
+        bought[live[:, None], queue, actions] += taken
+        waiting[live[:, None], queue] -= taken
+        live = live[short[:, -1] & taken.any(axis=1)]
+    return bought

@@ -1,0 +1,53 @@
+"""QKnapsack: the allocation with the highest total value."""
+
+import numpy as np
+
+from rrdpo.arrays import Floats, Ints
+from rrdpo.policies.policy import Situation
+from rrdpo.policies.selection.dynamic import solve_exactly, spending_table
+from rrdpo.policies.selection.lottery import jitter
+from rrdpo.policies.selection.menu import menu_of
+from rrdpo.policies.selection.ranking import rank, rank_binary
+from rrdpo.policies.selection.relaxation import relax
+from rrdpo.policies.selection.rounding import solve_nearly, worthwhile
+from rrdpo.problem.layout import Layout
+
+# Gains that are closer than this, in proportion, count as tied. Prices resolve less than sums do.
+_TIE_IN_SUMS, _TIE_IN_PRICES = 1e-10, 1e-7
+
+
+def knapsack(layout: Layout, situation: Situation, values: Floats) -> Ints:
+    """The (E, C, A) allocation x that maximises Σ x·values within every budget.
+
+    It is exact if all paid actions cost the same or the problem is within `dynamic.WORK_LIMIT`,
+    and otherwise within `knapsack_gap` of the best. Nothing is spent without a gain, ties are
+    broken at random, and the values of padded actions are ignored.
+    """
+    menu, cohorts = menu_of(layout), situation.cohorts
+    if not values.size:
+        return np.zeros(values.shape, np.int64)
+    if menu.binary:
+        return rank_binary(menu, situation, values[..., 1] - values[..., 0])
+    gains = menu.gains(cohorts.groups, values)
+    if len(menu.levels) <= 1:
+        bought = rank(menu, situation, gains)
+    elif (table := spending_table(menu, situation)) is not None:
+        bought = solve_exactly(menu, situation, jitter(gains, _TIE_IN_SUMS, situation.rng), table)
+    else:
+        bought = solve_nearly(menu, situation, jitter(gains, _TIE_IN_PRICES, situation.rng))
+    return menu.complete(cohorts, values, bought)
+
+
+def knapsack_gap(layout: Layout, situation: Situation, values: Floats, allocation: Ints) -> Floats:
+    """(E,) the most that `knapsack`'s allocation may have missed, as a share of the best gain.
+
+    It is 0 where `knapsack` is exact, and elsewhere the gap to the linear relaxation's bound.
+    """
+    menu, cohorts = menu_of(layout), situation.cohorts
+    if not values.size or len(menu.levels) <= 1 or spending_table(menu, situation) is not None:
+        return np.zeros(len(values))
+    gains = menu.gains(cohorts.groups, values)
+    options, costs = worthwhile(menu, situation, gains), menu.costs[cohorts.groups]
+    bound = relax(options, costs[None], cohorts.counts, situation.budget).bound
+    missed = np.maximum(bound - np.einsum("eca,eca->e", gains, allocation), 0)
+    return np.asarray(missed / np.where(bound > 0, bound, 1))
