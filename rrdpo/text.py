@@ -120,7 +120,7 @@ def find_name(text: str, names: Sequence[str]) -> int | None:
 
 
 def parse_number(text: str) -> float | None:
-    """A finite number in any common spelling, or None. ``1,234`` has two readings, so it is None."""
+    """A finite number in any common spelling, or None. ``1,234`` has two readings: None."""
     if not _NUMBER.fullmatch(text):
         text = fold(text).replace("−", "-").replace("’", "'")
         if text.endswith("%") and "%" not in text[:-1]:

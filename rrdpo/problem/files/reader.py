@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from rrdpo.arrays import stream
 from rrdpo.document import Node
 from rrdpo.problem.files.catalogue import KIND_KEYS, Catalogue
+from rrdpo.problem.files.history import read_history
 from rrdpo.problem.files.intervals import read_start
 from rrdpo.problem.files.kinds import Fields, Kind
 from rrdpo.problem.files.limits import MAX_ARMS, MAX_GROUPS, MAX_HORIZON
@@ -30,12 +32,12 @@ PROBLEM_KEYS = (
     *("history", "format"),
 )
 _ARM_KEYS = ("name", "count", "start", "intervals", "transitions", *KIND_KEYS, "where")
-_TEXT_KEYS = ("name", "start", "transitions", "where", "history")
+_TEXT_KEYS = ("name", "start", "transitions", "where")
 
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
     """Read and check a problem file. A fault raises `InputError`, with its line and a remedy."""
-    return _read(read_yaml(path), True)
+    return _read(read_yaml(path), Path(path).parent, allow_import=True)
 
 
 def build_problem(document: Mapping[str, Any], *, allow_import: bool = True) -> Problem:
@@ -43,10 +45,10 @@ def build_problem(document: Mapping[str, Any], *, allow_import: bool = True) -> 
 
     Turn `allow_import` off for a document from someone else, whose `domain` could name any code.
     """
-    return _read(Node(document, "the problem"), allow_import)
+    return _read(Node(document, "the problem"), None, allow_import)
 
 
-def _read(root: Node, allow_import: bool) -> Problem:
+def _read(root: Node, folder: Path | None, allow_import: bool) -> Problem:
     if "format" in (entries := root.items("the keys domain, budget and arms")):
         version = entries["format"]
         if version.whole(1) > PROBLEM_FORMAT:
@@ -61,6 +63,9 @@ def _read(root: Node, allow_import: bool) -> Problem:
     if (people := sum(group.count for group in groups)) > MAX_ARMS:
         raise arms.error(f"there are {people:,} arms in all. Give at most {MAX_ARMS:,}.")
     document = {key: node.plain(_TEXT_KEYS, as_text=key in _TEXT_KEYS) for key, node in top.items()}
+    if "history" in top:
+        names = [group.name for group in groups]
+        document["history"] = read_history(top["history"], arms, names, folder)
     return Problem.of(groups, budget, horizon, discount, document)
 
 
