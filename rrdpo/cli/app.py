@@ -1,5 +1,6 @@
 """The list of commands, and how their failures reach the user."""
 
+import logging
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -18,7 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _name in ("example", "fit", "solve", "audit", "report", "act", "experiment", "tune"):
+for _name in ("example", "fit", "check", "solve", "audit", "report", "act", "experiment", "tune"):
     if find_spec(f"rrdpo.cli.{_name}"):
         app.command()(getattr(import_module(f"rrdpo.cli.{_name}"), _name))
 
@@ -41,10 +42,20 @@ def _options(
     """Robust plans for restless bandits with interval uncertainty."""
 
 
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time: a live progress bar puts its own in place.
+        print(f"{record.levelname.lower()}: {record.getMessage()}", file=sys.stderr)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 2 for bad input, and 1 for any other known failure."""
+    logger, handler = logging.getLogger("rrdpo"), _Warnings()
+    logger.addHandler(handler)
     try:
         app(arguments, prog_name="rrdpo")
     except RRDPOError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        logger.removeHandler(handler)

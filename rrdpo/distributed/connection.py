@@ -12,19 +12,21 @@ from urllib.parse import urlsplit
 import ray
 from ray.exceptions import AuthenticationError
 
-from rrdpo.distributed.private_ray import environment, private_ray
+from rrdpo.distributed.private_ray import environment, private_ray, usable_cores
 from rrdpo.errors import InputError, RRDPOError
 
 _CONNECT_SECONDS = 10
 
 
 @contextmanager
-def connect(address: str | None = None, workers: int | None = None) -> Iterator[None]:
+def connect(
+    address: str | None = None, workers: int | None = None, *, most: int | None = None
+) -> Iterator[None]:
     """Run the block with Ray, and leave things as they were found.
 
     A Ray that this process has initialised already is used as it is. Failing that, the cluster at
     `address` or `RAY_ADDRESS` is. Failing that, a private Ray starts, with `workers` processes:
-    by default, one for each core.
+    by default, one for each core, up to `most`.
     """
     if workers is not None and workers < 1:
         raise InputError(
@@ -34,8 +36,12 @@ def connect(address: str | None = None, workers: int | None = None) -> Iterator[
         yield
         return
     address = address or os.environ.get("RAY_ADDRESS")
-    is_private = not address or address == "local"
-    with _hooks_restored(), private_ray(workers) if is_private else _cluster_at(str(address)):
+    if address and address != "local":
+        connection = _cluster_at(address)
+    else:
+        cores = usable_cores()
+        connection = private_ray(workers or min(cores, most or cores))
+    with _hooks_restored(), connection:
         yield
 
 

@@ -46,7 +46,7 @@ class _NodeWithoutDashboard(Node):
 
 
 @contextmanager
-def private_ray(workers: int | None) -> Iterator[None]:
+def private_ray(workers: int) -> Iterator[None]:
     """Start Ray and connect to it. Afterwards no process, file or variable of it is left."""
     with ExitStack() as stack:
         folder = stack.enter_context(_short_temporary_folder())
@@ -81,12 +81,12 @@ def loopback_only(token: str) -> Iterator[None]:
 
 
 @contextmanager
-def local_node(folder: str, workers: int | None, head: Node | None = None) -> Iterator[Node]:
+def local_node(folder: str, workers: int, head: Node | None = None) -> Iterator[Node]:
     """A head node, or one that joins `head`. Its processes die with this one, however it ends."""
     parameters = RayParams(
         gcs_address=head.gcs_address if head else None,
         node_ip_address=_LOOPBACK,
-        num_cpus=workers or _usable_cores(),
+        num_cpus=workers,
         num_gpus=0,
         temp_dir=folder,
         no_monitor=True,
@@ -112,7 +112,7 @@ def environment(variables: Mapping[str, str | None]) -> Iterator[None]:
         _set_variables(before)
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     """Ray counts a container's quota, but not the cores that Slurm or `taskset` allow."""
     cores: int = get_num_cpus(override_docker_cpu_warning=True)
     if hasattr(os, "sched_getaffinity"):

@@ -1,0 +1,114 @@
+"""The driver's loop: it keeps a bounded number of runs going, each on an orchestrator."""
+
+import time
+from collections import Counter
+from collections.abc import Generator, Iterable
+from typing import Any, TypeVar
+
+import ray
+from ray.actor import ActorHandle
+
+from rrdpo.distributed.connection import cluster_cpus
+from rrdpo.distributed.orchestrator import STEPS_AT_ONCE, Orchestrator, Step, fetch, pack
+
+Result = TypeVar("Result")
+
+Run = Generator[Step, Any, Result]
+"""A generator in the driver. Each step that it yields comes back as its result or its error."""
+
+_RUNS_PER_CPU = 2  # One computes while the other waits for its orchestrator.
+_RECOUNT_SECONDS = 5.0
+
+# An orchestrator starts in an idle worker and ends with it, so a new one for each call would use
+# up the warm workers. The key names the connection to Ray.
+_spare: dict[tuple[str, str], ActorHandle] = {}
+
+
+def drive(runs: Iterable[Run[None]]) -> None:
+    """Take every run to its end. An error that a run lets out stops them all."""
+    waiting = iter(runs)
+    pool = _Pool()
+    steps: dict[ray.ObjectRef, tuple[Run[None], ActorHandle]] = {}
+
+    def resume(run: Run[None], finished: ray.ObjectRef | None) -> None:
+        step = _next_step(run, finished)
+        if step is not None:
+            orchestrator = pool.take()
+            steps[orchestrator.take.remote(pack(step))] = run, orchestrator
+
+    try:
+        while True:
+            while len(steps) < pool.capacity() and (run := next(waiting, None)) is not None:
+                resume(run, None)
+            if not steps:
+                break
+            for finished in ray.wait(list(steps), timeout=_RECOUNT_SECONDS)[0]:
+                run, orchestrator = steps.pop(finished)
+                pool.give_back(orchestrator)
+                resume(run, finished)
+        pool.keep_one()
+    finally:
+        pool.close()
+
+
+def drive_one(run: Run[Result]) -> Result:
+    results: list[Result] = []
+
+    def keeping_the_result() -> Run[None]:
+        results.append((yield from run))
+
+    drive([keeping_the_result()])
+    return results[0]
+
+
+def single_step(step: Step) -> Run[Any]:
+    return (yield step)
+
+
+def _next_step(run: Run[None], finished: ray.ObjectRef | None) -> Step | None:
+    try:
+        try:
+            result = None if finished is None else fetch(finished)
+        except Exception as error:
+            return run.throw(error)
+        return run.send(result)
+    except StopIteration:
+        return None
+
+
+class _Pool:
+    """As many orchestrators as the steps in flight need."""
+
+    def __init__(self) -> None:
+        context = ray.get_runtime_context()
+        self._connection = (context.get_node_id(), context.get_job_id())
+        self._load: Counter[ActorHandle] = Counter()
+        if (spare := _spare.pop(self._connection, None)) is not None:
+            self._load[spare] = 0
+        self._cpus, self._counted = cluster_cpus(), time.monotonic()
+
+    def capacity(self) -> int:
+        """It follows the cluster as nodes come and go."""
+        if time.monotonic() - self._counted > _RECOUNT_SECONDS:
+            self._cpus, self._counted = cluster_cpus(), time.monotonic()
+        return _RUNS_PER_CPU * self._cpus
+
+    def take(self) -> ActorHandle:
+        chosen = min(self._load, key=self._load.__getitem__, default=None)
+        if chosen is None or self._load[chosen] == STEPS_AT_ONCE:
+            chosen = Orchestrator.options(scheduling_strategy="SPREAD").remote()  # type: ignore[attr-defined]
+        self._load[chosen] += 1
+        return chosen
+
+    def give_back(self, orchestrator: ActorHandle) -> None:
+        self._load[orchestrator] -= 1
+
+    def keep_one(self) -> None:
+        _spare.clear()
+        if self._load:
+            _spare[self._connection] = self._load.popitem()[0]
+
+    def close(self) -> None:
+        """Ending a busy orchestrator ends its tasks too."""
+        for orchestrator in self._load:
+            ray.kill(orchestrator)
