@@ -7,8 +7,10 @@ from numpy.typing import ArrayLike
 
 from rrdpo.arrays import Array, Floats, Ints, stream
 from rrdpo.errors import InputError
+from rrdpo.policies.index import ScoringPolicy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy, Situation
+from rrdpo.policies.selection import knapsack
 from rrdpo.problem.cohorts import Cohorts, Moves, deal, tally
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.spaces import BoxStates
@@ -26,15 +28,24 @@ class Players:
 
     def allocate(self, cohorts: Cohorts, budget: Floats) -> Array:
         """This round's allocation. The next call is the next round."""
-        whole = None
+        number, self.round = self.round, self.round + 1
+        if len(self._seats) == 1:
+            policy, _, memory = self._seats[0]
+            return policy.decide(Situation(number, cohorts, budget, self._rng, memory)).allocation
+        parts, scored = [], []
         for policy, episodes, memory in self._seats:
-            own = cohorts if len(self._seats) == 1 else cohorts.select(episodes)
-            part = policy.decide(Situation(self.round, own, budget, self._rng, memory)).allocation
-            if whole is None:
-                whole = np.empty((cohorts.episodes, *part.shape[1:]), part.dtype)
+            situation = Situation(number, cohorts.select(episodes), budget, self._rng, memory)
+            if isinstance(policy, ScoringPolicy):
+                scored.append((episodes, policy.scores(situation)))
+            else:
+                parts.append((episodes, policy.decide(situation).allocation))
+        if scored:
+            episodes, scores = map(np.concatenate, zip(*scored, strict=True))
+            situation = Situation(number, cohorts.select(episodes), budget, self._rng)
+            parts.append((episodes, knapsack(policy.layout, situation, scores)))
+        whole = np.empty((cohorts.episodes, *parts[0][1].shape[1:]), parts[0][1].dtype)
+        for episodes, part in parts:
             whole[episodes] = part
-        assert whole is not None
-        self.round += 1
         return whole
 
     def observe(self, seen: Iterable[Moves]) -> None:

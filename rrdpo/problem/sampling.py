@@ -1,4 +1,4 @@
-"""The compiled inner loop of simulation from a transition table."""
+"""The compiled inner loops of simulation: inverse-CDF draws, on one uniform number each."""
 
 import numpy as np
 
@@ -27,3 +27,30 @@ def _invert(table: Floats, groups: Ints, states: Ints, actions: Ints, uniform: F
                         break
             following[episode, arm] = chosen
     return following
+
+
+def binomial(trials: Ints, chance: Floats, uniform: Floats) -> Ints:
+    """Binomial draws, ordered as `next_states` orders those who fail: the most successes first."""
+    flat = (np.ascontiguousarray(trials, np.int64).ravel(), chance.ravel(), uniform.ravel())
+    return _binomial(*flat).reshape(trials.shape)
+
+
+@kernel
+def _binomial(trials: Ints, chance: Floats, uniform: Floats) -> Ints:
+    result = np.empty(len(trials), np.int64)
+    for i in range(len(trials)):
+        # Walk up from the rarer outcome's zero, whose chance is at least 2 ** -trials.
+        n, flipped = trials[i], chance[i] > 0.5
+        rare = 1 - chance[i] if flipped else chance[i]
+        left = uniform[i] if flipped else 1 - uniform[i]
+        count, log_mass, odds = 0, n * np.log1p(-rare), rare / (1 - rare)
+        while log_mass < -600:  # too small to hold, for many trials
+            log_mass += np.log(odds * (n - count) / (count + 1))
+            count += 1
+        mass = np.exp(log_mass)
+        while left > mass and count < n:
+            left -= mass
+            mass *= odds * (n - count) / (count + 1)
+            count += 1
+        result[i] = n - count if flipped else count
+    return result

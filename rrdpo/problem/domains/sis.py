@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.arrays import Array, Floats, Ints
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.spaces import ArmKind, FiniteActions, FiniteStates
 
@@ -49,6 +49,12 @@ class SIS(Law):
         logs -= self._spared[states] * hazard
         # Denormal numbers would slow every later product many times over.
         return np.exp(logs, where=logs > -60, out=np.zeros_like(logs))
+
+    def step(self, states: Array, actions: Array, omega: Floats, rng: np.random.Generator) -> Array:
+        from rrdpo.problem.sampling import binomial  # numba, which acting must not import
+
+        infection = -np.expm1(-self._hazard(states, actions, omega))
+        return self.population - binomial(states, infection, rng.random(states.shape))
 
     def pull_back(self, omega: Floats, gradient: Floats) -> Floats:
         states, actions = np.arange(self.population + 1)[:, None], np.arange(3)

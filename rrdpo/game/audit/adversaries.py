@@ -1,0 +1,50 @@
+"""Fresh adversaries against one mix. Every mix gets the same number of tries."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rrdpo.algorithms.settings import MADDLPOSettings
+from rrdpo.arrays import Floats, derive_seed, stream
+from rrdpo.game.evaluation.arena import Arena
+from rrdpo.game.evaluation.regret import ModelRegret, Regret, RivalRegret
+from rrdpo.game.oracles.neural import trained_nature
+from rrdpo.game.search import Found, search
+from rrdpo.game.settings import Settings
+from rrdpo.policies.mix import Mix
+from rrdpo.policies.policy import Policy
+from rrdpo.problem.model import Problem
+from rrdpo.problem.nature import StaticNature
+
+
+def attack(
+    problem: Problem,
+    settings: Settings,
+    mix: Mix[Policy],
+    known: Sequence[Floats],
+    seed: int,
+    *,
+    share: float = 1.0,
+    neural: bool = False,
+    rivals: Sequence[Policy] = (),
+) -> list[Found]:
+    """Corners, ascent and, if `neural`, MA-DDLPO. `known` are ω that have hurt this mix before.
+
+    `rivals` stand in for the best policy where the problem has no transition table.
+    """
+    arena, draws = Arena(problem), derive_seed(seed, "draws")
+    starts = [(omega, "an earlier search") for omega in known]
+    if neural and problem.dimension:
+        # Its own settings, so that no preset gets a weaker audit than another.
+        nature = trained_nature(problem, mix, MADDLPOSettings(), derive_seed(seed, "MA-DDLPO"))
+        assert isinstance(nature, StaticNature)
+        starts.append((nature.omega, "MA-DDLPO"))
+    regret: Regret
+    if arena.has_model:
+        regret = ModelRegret(arena, mix, arena.episodes, draws)
+        usual = np.clip(20 * problem.dimension, 120, 400) if arena.space else arena.afford(130, 24)
+    else:
+        regret = RivalRegret(problem, mix, rivals, arena.episodes // 4 + 2, draws)
+        usual = arena.afford(50, 12)
+    evaluations = max(4, round(usual * share * settings.audit.effort))
+    return search(regret, starts, evaluations, stream(seed, "search"))

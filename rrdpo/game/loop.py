@@ -1,0 +1,170 @@
+"""RR-DPO (Algorithm 4): the double oracle, one step at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from rrdpo.arrays import Floats, derive_seed
+from rrdpo.game.audit.adversaries import attack
+from rrdpo.game.baselines import HAWKINS, all_baselines
+from rrdpo.game.jobs import FanOut, Job
+from rrdpo.game.oracles.registry import ORACLES
+from rrdpo.game.oracles.request import Request
+from rrdpo.game.settings import Settings
+from rrdpo.game.table import Entry, Referee, Table, extended
+from rrdpo.policies.policy import Policy
+from rrdpo.problem.model import Problem
+from rrdpo.problem.nature import Nature, StaticNature
+from rrdpo.records import Record
+
+_SMALLEST_WEIGHT = 0.004  # a policy with less costs time and is almost never drawn
+_HOLE = 0.015  # the share by which a check must beat the table for the loop to go on
+
+
+@dataclass(frozen=True, eq=False)
+class Game:
+    """Where the double oracle stands. A mix is a vector of weights on the table's first entries."""
+
+    table: Table = field(default_factory=Table)
+    n_baselines: int = 0
+    """The baselines are the first rows."""
+    attacked: Sequence[Floats] = ()
+    """Mixes that nature has responded to. For these, the table's worst column means something."""
+    checked: Sequence[Floats] = ()
+    """Those that an audit's adversaries have attacked too."""
+    prior: Floats = field(default_factory=lambda: np.zeros(0))
+    """The mix of natures that the agent last responded to."""
+    history: Sequence[Record] = ()
+
+    def best_of(self, mixes: Sequence[Floats]) -> tuple[Floats, float]:
+        """The mix with the least regret in its worst column, and that regret."""
+        regrets = self.table.regrets
+        worst = [(mix @ regrets[: len(mix)]).max() for mix in mixes]
+        return mixes[int(np.argmin(worst))], float(min(worst))
+
+    def plan_weights(self, settings: Settings) -> Floats:
+        """The equilibrium is fitted to the table, so the best attacked mix is safer."""
+        tried = self.checked or self.attacked
+        if settings.smoothing == 0 or not tried:
+            return self.table.equilibrium().rows
+        return self.best_of(tried)[0]
+
+    def baselines(self) -> list[tuple[str, Policy]]:
+        return [(row.found_by, row.strategy) for row in self.table.rows[: self.n_baselines]]
+
+
+@dataclass(frozen=True)
+class DoubleOracle:
+    problem: Problem
+    settings: Settings
+    seed: int
+    fan_out: FanOut
+
+    def open(self) -> Game:
+        """The first table: the baselines against pessimistic, mean and optimistic nature."""
+        problem, settings = self.problem, self.settings
+        named = all_baselines(problem, settings, self.seed, self.fan_out)
+        # The paper's agent starts from the Hawkins policies alone.
+        everyone = settings.protocol != "paper" or not problem.has_law
+        rows = [Entry(policy, name, 0, everyone or name in HAWKINS) for name, policy in named]
+        omegas = (problem.pessimistic(), problem.middle(), problem.optimistic())
+        columns: list[Entry[Nature]] = [
+            Entry(StaticNature(omega), name, 0)
+            for name, omega in zip(("pessimistic", "mean", "optimistic"), omegas, strict=True)
+        ]
+        game = self._extend(Game(n_baselines=len(rows)), rows, columns)
+        if "ascent" not in settings.nature_oracles or not problem.has_law:
+            return game
+        singles = [np.eye(len(rows))[row] for row, (name, _) in enumerate(named) if name in HAWKINS]
+        prior = game.table.equilibrium().columns
+        jobs = [self._ask("ascent", game, mix, prior, f"open {n}") for n, mix in enumerate(singles)]
+        columns = [Entry(each, "ascent", 0) for found in self.fan_out(jobs) for each in found]
+        return replace(self._extend(game, [], columns), attacked=singles)
+
+    def iterate(self, game: Game, oracles: Sequence[str]) -> tuple[Game, bool]:
+        """Both sides respond at the same time. Also says whether neither could gain more than ε."""
+        settings, number = self.settings, len(game.history) + 1
+        equilibrium = game.table.equilibrium()
+        # Equilibria leap about while the table is small. Responding to a point between the best
+        # mix so far and the equilibrium steadies the loop ("in-out" stabilisation).
+        incumbent = game.best_of(game.attacked)[0] if game.attacked else np.zeros(0)
+        mix = _blend(incumbent, equilibrium.rows, settings.smoothing)
+        prior = _blend(game.prior, equilibrium.columns, settings.smoothing)
+        responses = self.fan_out([self._ask(name, game, mix, prior, number) for name in oracles])
+        found = [(s, name) for name, each in zip(oracles, responses, strict=True) for s in each]
+        rows = [Entry(s, name, number) for s, name in found if isinstance(s, Policy)]
+        columns = [Entry(s, name, number) for s, name in found if isinstance(s, Nature)]
+        game = replace(
+            self._extend(game, rows, columns), attacked=(*game.attacked, mix), prior=prior
+        )
+        regrets = game.table.regrets
+        upper = game.best_of(game.attacked)[1]
+        lower = float((regrets[:, : len(prior)] @ prior).min())
+        record = {
+            "iteration": number,
+            "table_regret": equilibrium.value,
+            "attack_regret": float(game.table.regrets_of(mix).max()),
+            "policies": len(game.table.rows),
+            "natures": len(game.table.columns),
+        }
+        # Algorithm 4's rule, with its sign put right: neither response improves on the value.
+        gain = max(upper - equilibrium.value, equilibrium.value - lower)
+        slack = (settings.epsilon or 0) * abs(equilibrium.value) + 1e-12
+        converged = settings.epsilon is not None and gain <= slack
+        return replace(game, history=(*game.history, record)), converged
+
+    def check(self, game: Game) -> tuple[Game, bool]:
+        """The audit's adversaries attack the best mix so far. Also says if they found a hole."""
+        mix, before = game.best_of(game.attacked or [game.table.equilibrium().rows])
+        policies, known = game.table.policies(mix), worst_known(game.table, mix)
+        halves = [derive_seed(self.seed, "check", len(game.checked), half) for half in range(2)]
+        jobs = [
+            partial(attack, self.problem, self.settings, policies, known, s, share=0.5)
+            for s in halves
+        ]
+        columns: list[Entry[Nature]] = [
+            Entry(StaticNature(each.omega), "audit", len(game.history))
+            for found in self.fan_out(jobs)
+            for each in found[:4]
+        ]
+        game = replace(self._extend(game, [], columns), checked=(*game.checked, mix))
+        return game, game.table.regrets_of(mix).max() > before + _HOLE * abs(before) + 1e-12
+
+    def attack_baselines(self, game: Game) -> Game:
+        """As in the paper, MA-DDLPO attacks each baseline; the plan never meets the result."""
+        rows = [row for row, (name, _) in enumerate(game.baselines()) if name != "No Action"]
+        singles, prior = np.eye(game.n_baselines), game.table.equilibrium().columns
+        jobs = [self._ask("MA-DDLPO", game, singles[row], prior, f"baseline {row}") for row in rows]
+        columns = [
+            Entry(found[0], "MA-DDLPO", len(game.history), playable=False, against=row)
+            for row, found in zip(rows, self.fan_out(jobs), strict=True)
+        ]
+        return self._extend(game, [], columns)
+
+    def _ask(self, oracle: str, game: Game, mix: Floats, prior: Floats, occasion: int | str) -> Job:
+        policies, natures = game.table.policies(mix), game.table.natures(prior)
+        seed = derive_seed(self.seed, oracle, occasion)
+        request = Request(self.problem, self.settings, policies, natures, seed)
+        return partial(ORACLES[oracle].respond, request)
+
+    def _extend(
+        self, game: Game, rows: Sequence[Entry[Policy]], columns: Sequence[Entry[Nature]]
+    ) -> Game:
+        referee = Referee(self.problem, self.settings, derive_seed(self.seed, "table"))
+        return replace(game, table=extended(game.table, rows, columns, referee, self.fan_out))
+
+
+def worst_known(table: Table, mix: Floats, most: int = 6) -> list[Floats]:
+    """The static natures of the table that hurt a mix most."""
+    natures = [table.columns[column].strategy for column in (-table.regrets_of(mix)).argsort()]
+    return [nature.omega for nature in natures if isinstance(nature, StaticNature)][:most]
+
+
+def _blend(old: Floats, new: Floats, share_of_old: float) -> Floats:
+    if not len(old) or share_of_old == 0:
+        return new
+    blended = share_of_old * np.pad(old, (0, len(new) - len(old))) + (1 - share_of_old) * new
+    blended[blended < min(_SMALLEST_WEIGHT, blended.max())] = 0
+    return np.asarray(blended / blended.sum())

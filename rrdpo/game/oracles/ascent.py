@@ -1,0 +1,19 @@
+"""Nature's model-based oracle: gradient ascent on the regret, from many starts."""
+
+from rrdpo.arrays import stream
+from rrdpo.game.evaluation.arena import Arena
+from rrdpo.game.evaluation.regret import ModelRegret
+from rrdpo.game.oracles.request import Request
+from rrdpo.game.search import search
+from rrdpo.problem.nature import Nature, StaticNature
+
+
+def ascent(request: Request) -> list[Nature]:
+    """Several local maxima at once, since each is a constraint that the next mix must meet."""
+    arena = Arena(request.problem)
+    regret = ModelRegret(arena, request.policies, arena.episodes, request.seed)
+    usual = 80 if regret.exact else arena.afford(24, least=8)
+    evaluations = max(4, round(usual * request.settings.effort))
+    starts = [(omega, "table") for omega in request.prior(max(1, evaluations // 8))[0]]
+    found = search(regret, starts, evaluations, stream(request.seed, "search"))
+    return [StaticNature(each.omega) for each in found[: 6 if regret.exact else 2]]

@@ -1,0 +1,49 @@
+"""The one interface of all oracles: the mixes in, strategies out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrdpo.arrays import Floats, stream
+from rrdpo.game.settings import Settings
+from rrdpo.policies.mix import Mix
+from rrdpo.policies.policy import Policy
+from rrdpo.problem.model import Problem
+from rrdpo.problem.nature import Nature, StaticNature
+
+
+@dataclass(frozen=True)
+class Request:
+    """An oracle responds to its opponent's mix. Its own side's may give it somewhere to start."""
+
+    problem: Problem
+    settings: Settings
+    policies: Mix[Policy]
+    natures: Mix[Nature]
+    seed: int
+
+    def prior(self, most: int) -> tuple[Floats, Floats]:
+        """Nature's mix as at most `most` static ω, with their weights."""
+        return static_prior(self.problem, self.natures, most, stream(self.seed, "prior"))
+
+
+@dataclass(frozen=True)
+class Oracle:
+    name: str
+    respond: Callable[[Request], Sequence[Policy] | Sequence[Nature]]
+    needs_law: bool
+
+
+def static_prior(
+    problem: Problem, natures: Mix[Nature], most: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The static part of a mix, thinned by systematic resampling. The middle if there is none."""
+    static = [(n.omega, weight) for n, weight in natures if isinstance(n, StaticNature)]
+    omegas, weights = map(np.array, zip(*static or [(problem.middle(), 1.0)], strict=True))
+    weights = weights / weights.sum()
+    if len(weights) <= most:
+        return omegas, weights
+    drawn = np.searchsorted(weights.cumsum()[:-1], (np.arange(most) + rng.random()) / most)
+    kept, times = np.unique(drawn, return_counts=True)
+    return omegas[kept], times / most

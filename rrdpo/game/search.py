@@ -1,0 +1,167 @@
+"""The search for the static ω with the most regret: corners, ascent from many starts, and kicks.
+
+Regret has many local maxima, mostly near corners. A search finds some; it proves no upper bound.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrdpo.arrays import Floats
+from rrdpo.game.evaluation.fluid import Fluid
+from rrdpo.game.evaluation.regret import Point, Regret
+from rrdpo.problem.model import Problem
+
+_SCREENING, _POLISHING = 0.2, 0.15  # shares of the evaluations
+_MOST_STEPS = 12  # of one ascent
+_CANDIDATE_ENTRIES = 4e6  # transition probabilities looked at for one round of group moves
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    omega: Floats
+    regret: float  # on the draws that selected it, so never to be reported
+    origin: str
+
+
+def search(
+    regret: Regret, starts: Sequence[tuple[Floats, str]], evaluations: int, rng: np.random.Generator
+) -> list[Found]:
+    """Distinct local maxima, the highest first. `starts` are (ω, who proposed it)."""
+    run = _Search(regret, evaluations, rng)
+    return _distinct(regret.problem, run.all(starts))
+
+
+def random_corners(problem: Problem, number: int, rng: np.random.Generator) -> Floats:
+    return problem.extreme(rng.standard_normal((number, *problem.lower.shape)))
+
+
+class _Search:
+    def __init__(self, regret: Regret, evaluations: int, rng: np.random.Generator) -> None:
+        self.regret, self.problem, self.rng = regret, regret.problem, rng
+        self.evaluations = self.left = evaluations
+        self.width = self.problem.upper - self.problem.lower
+        self.open_groups = np.flatnonzero(self.problem.free.any(axis=1))
+
+    def all(self, starts: Sequence[tuple[Floats, str]]) -> list[Found]:
+        corners = np.unique(
+            random_corners(self.problem, max(1, int(_SCREENING * self.left)), self.rng), axis=0
+        )
+        proposed = [*starts, *((corner, "corner") for corner in corners)]
+        found = [Found(omega, self.at(omega, False).regret, origin) for omega, origin in proposed]
+        queue = sorted(found, key=lambda each: each.regret)
+        reserve = 0 if self.regret.exact else _POLISHING * self.evaluations
+        turn = 0
+        while self.left > reserve and len(self.open_groups):
+            point = self.at(self.next_start(turn, queue, found))
+            if point.gradient is None:
+                break
+            top = self.ascend(self.move_groups(point))
+            found.append(Found(top.omega, top.regret, "ascent"))
+            turn += 1
+        return [*found, self.polish(max(found, key=lambda each: each.regret))]
+
+    def at(self, omega: Floats, slope: bool = True) -> Point:
+        self.left -= 1
+        return self.regret.at(omega, slope)
+
+    def next_start(self, turn: int, queue: list[Found], found: list[Found]) -> Floats:
+        """In turn: the best point not yet climbed, twice; a kick to a summit; a random point."""
+        if turn % 4 < 2 and queue:
+            return queue.pop().omega
+        if turn % 4 == 3:
+            return self.problem.from_unit(self.rng.random(self.problem.dimension))
+        summits = sorted(found, key=lambda each: -each.regret)
+        kicked = summits[min(self.rng.geometric(0.3), len(summits)) - 1].omega.copy()
+        groups = self.rng.choice(self.open_groups, 1 + len(self.open_groups) // 4)
+        kicked[groups] = random_corners(self.problem, 1, self.rng)[0, groups]
+        return kicked
+
+    def ascend(self, point: Point) -> Point:
+        """Each parameter heads for the corner that the gradient favours.
+
+        Its first step goes all the way, and its stride halves whenever it has to turn back.
+        """
+        best, strides, heading = point, self.width.copy(), np.zeros_like(self.width)
+        tolerance, misses = (1e-4, _MOST_STEPS) if self.regret.exact else (3e-3, 2)
+        for _ in range(_MOST_STEPS):
+            if self.left <= 0 or point.gradient is None or not misses:
+                break
+            wanted = self.problem.extreme(point.gradient) - point.omega
+            strides[wanted * heading < 0] /= 2
+            heading = np.where(wanted != 0, wanted, heading)
+            omega = self.problem.project(point.omega + np.clip(wanted, -strides, strides))
+            if np.vdot(point.gradient, omega - point.omega) <= tolerance * abs(best.regret):
+                break
+            point = self.at(omega)
+            if point.regret > best.regret:
+                best = point
+            else:
+                misses -= 1
+                if not self.regret.exact:
+                    point, strides = best, strides / 3
+        return best
+
+    def move_groups(self, point: Point) -> Point:
+        """Send some groups to their own worst corner, which a gradient cannot see from afar."""
+        size = len(self.open_groups) // 2
+        while size and self.left > 0 and point.fluid is not None:
+            corners, gains = self.worst_corners(point.omega, point.fluid)
+            while size and self.left > 0:
+                # Some noise, so that a move that failed is not all that is ever tried.
+                order = np.argsort(-gains * self.rng.uniform(0.3, 1, len(gains)))[:size]
+                groups = order[gains[order] > 1e-3 * abs(point.regret)]
+                if not len(groups):
+                    return point
+                omega = point.omega.copy()
+                omega[groups] = corners[groups]
+                trial = self.at(omega)
+                if trial.regret > point.regret:
+                    point = trial
+                    break
+                size = len(groups) // 2
+        return point
+
+    def worst_corners(self, omega: Floats, fluid: Fluid) -> tuple[Floats, Floats]:
+        """The best of some corners for each group, and the regret that it promises to add."""
+        transitions = fluid.relaxation.transitions
+        number = int(np.clip(_CANDIDATE_ENTRIES / transitions.size, 2, 48))
+        corners = random_corners(self.problem, number, self.rng)
+        # Half of them differ from the present point in only a few parameters.
+        near = self.rng.random(corners[::2].shape) < 0.7
+        corners[::2] = self.problem.project(np.where(near, omega, corners[::2]))
+        regrets = np.array([fluid.group_regrets(self.problem.transitions(c)) for c in corners])
+        chosen = corners[regrets.argmax(axis=0), np.arange(len(omega))]
+        return chosen, regrets.max(axis=0) - fluid.group_regrets(transitions)
+
+    def polish(self, best: Found) -> Found:
+        """Change one parameter at a time. No gradient is needed, so none can mislead it."""
+        places = np.argwhere(self.width > 0)
+        sweep = 0
+        while self.left > 0 and len(places):
+            for place in map(tuple, self.rng.permutation(places)[: self.left]):
+                low, high, omega = (
+                    self.problem.lower[place],
+                    self.problem.upper[place],
+                    best.omega.copy(),
+                )
+                far_end = low if omega[place] > (low + high) / 2 else high
+                omega[place] = self.rng.uniform(low, high) if sweep % 2 else far_end
+                trial = self.at(self.problem.project(omega), False)
+                if trial.regret > best.regret:
+                    best = Found(trial.omega, trial.regret, "coordinate search")
+            sweep += 1
+        return best
+
+
+def _distinct(problem: Problem, found: list[Found]) -> list[Found]:
+    """Of two points with the same regret, the one that was found first is kept."""
+    kept: list[Found] = []
+    near = 0.1 * (problem.upper - problem.lower) + 1e-12
+    for each in sorted(found, key=lambda each: -each.regret):
+        if not any((abs(each.omega - other.omega) <= near).all() for other in kept):
+            kept.append(each)
+        if len(kept) == 12:
+            break
+    return kept

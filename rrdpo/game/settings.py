@@ -1,0 +1,116 @@
+"""The settings of a solve, and the three presets. Importing this loads neither Ray nor torch."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    ValidationError,
+)
+
+from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
+from rrdpo.errors import InputError
+
+Episodes = Annotated[int, Field(ge=2)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class AuditSettings(_Section):
+    """The attack on the finished plan and on each baseline."""
+
+    enabled: bool = True
+    effort: PositiveFloat = 1.0
+    """Scales the search and the final simulations."""
+    neural: bool = True
+    """Whether MA-DDLPO is among the adversaries."""
+
+
+class Settings(_Section):
+    """docs/method.md explains each setting. None means: chosen by the size of the problem."""
+
+    preset: Literal["default", "neural", "paper"] = "default"
+    agent_oracles: Annotated[tuple[Literal["DDLPO", "planning"], ...], Field(min_length=1)] = (
+        "DDLPO",
+        "planning",
+    )
+    nature_oracles: Annotated[tuple[Literal["MA-DDLPO", "ascent"], ...], Field(min_length=1)] = (
+        "MA-DDLPO",
+        "ascent",
+    )
+    iterations: NonNegativeInt | None = None
+    neural_iterations: NonNegativeInt = 2
+    learning: bool = True
+    learning_iterations: NonNegativeInt | None = None
+    epsilon: NonNegativeFloat | None = 0.002
+    smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.6
+    checks: NonNegativeInt = 3
+    protocol: Literal["best_response", "paper"] = "best_response"
+    episodes: Episodes | None = None
+    effort: PositiveFloat = 1.0
+    rlvmid_policies: NonNegativeInt = 3
+    hawkins_solver: Literal["builtin", "gurobi"] = "builtin"
+    ddlpo: DDLPOSettings = DDLPOSettings()
+    maddlpo: MADDLPOSettings = MADDLPOSettings()
+    audit: AuditSettings = AuditSettings()
+
+
+_NEURAL_ONLY = {
+    "agent_oracles": ["DDLPO"],
+    "nature_oracles": ["MA-DDLPO"],
+    "learning": False,
+    "checks": 0,
+}
+_PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "neural": _NEURAL_ONLY | {"smoothing": 0.0, "epsilon": None},
+    "paper": _NEURAL_ONLY
+    | {
+        "iterations": 6,
+        "epsilon": None,
+        "smoothing": 0.0,
+        "protocol": "paper",
+        "episodes": 25,
+        "ddlpo": PAPER_DDLPO.model_dump(),
+        "maddlpo": PAPER_MADDLPO.model_dump(),
+    },
+}
+
+
+def resolve_settings(
+    preset: str = "default", overrides: Mapping[str, Any] | None = None
+) -> Settings:
+    """A preset with some settings changed. A `preset` among the overrides wins."""
+    overrides = overrides or {}
+    name = overrides.get("preset", preset)
+    if not isinstance(name, str) or name not in _PRESETS:
+        raise InputError(f"preset: there is no preset {name!r}. Choose from {', '.join(_PRESETS)}.")
+    try:
+        return Settings.model_validate(_merged(_PRESETS[name], {**overrides, "preset": name}))
+    except ValidationError as error:
+        raise InputError("\n".join(map(_explained, error.errors()))) from None
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = _merged(base[key], value) if nested else value
+    return merged
+
+
+def _explained(error: Any) -> str:
+    place = ".".join(map(str, error["loc"]))
+    if error["type"] != "extra_forbidden":
+        return f"{place}: {error['msg']}, not {error['input']!r}."
+    section: Any = Settings
+    for key in error["loc"][:-1]:
+        section = section.model_fields[key].annotation
+    return f"{place}: there is no such setting. Choose from {', '.join(section.model_fields)}."
