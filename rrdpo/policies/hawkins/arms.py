@@ -1,0 +1,92 @@
+"""Each group's arm as a decision process of its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrdpo.arrays import Bools, Floats, Ints
+from rrdpo.problem.layout import Layout
+
+_MOST_IMPROVEMENTS = 200
+
+
+def planning_discount(layout: Layout) -> float:
+    """Undiscounted values are infinite, so β = 1 becomes the β whose weights sum to the horizon."""
+    return layout.discount if layout.discount < 1 else 1 - 1 / layout.horizon
+
+
+@dataclass(frozen=True)
+class Arms:
+    """Methods broadcast a single arm against any number of prices or policies."""
+
+    transitions: Floats  # (G, S, A, S)
+    rewards: Floats  # (G, S) above the group's lowest, so that an offset costs no precision
+    costs: Floats  # (G, A, K)
+    allowed: Bools  # (G, A)
+    passive: Ints  # (G,)
+    discount: float
+
+    @classmethod
+    def of(cls, layout: Layout, transitions: Floats) -> "Arms":
+        real = np.arange(layout.n_states) < layout.state_counts[:, None]
+        lowest = layout.rewards.min(axis=1, keepdims=True, where=real, initial=np.inf)
+        rewards, discount = (layout.rewards - lowest) * real, planning_discount(layout)
+        return cls(transitions, rewards, layout.costs, layout.allowed, layout.passive, discount)
+
+    def select(self, groups: slice) -> "Arms":
+        arrays = (self.transitions, self.rewards, self.costs, self.allowed, self.passive)
+        transitions, rewards, costs, allowed, passive = (array[groups] for array in arrays)
+        return Arms(transitions, rewards, costs, allowed, passive, self.discount)
+
+    @property
+    def value_range(self) -> float:
+        """No two values of one arm differ by more."""
+        return float(self.rewards.max() or 1) / (1 - self.discount)
+
+    def expect(self, values: Floats) -> Floats:
+        """(G, S, A, X) expectations of (G, S, X) values of the next state."""
+        groups, states, actions, _ = self.transitions.shape
+        flat = self.transitions.reshape(groups, states * actions, states) @ values
+        return flat.reshape(len(flat), states, actions, -1)
+
+    def gains(self, outcomes: Floats) -> Floats:
+        """(G, S, A, X): how much each action adds to `expect`, beside the passive action."""
+        expected = self.expect(outcomes)
+        return np.asarray(
+            expected - expected[np.arange(len(expected)), :, self.passive][:, :, None]
+        )
+
+    def flow(self, policy: Ints) -> Floats:
+        """(G, S, S) matrices I − βP of (G, S) policies."""
+        group, state = np.indices(self.rewards.shape, sparse=True)
+        return np.eye(state.size) - self.discount * self.transitions[group, state, policy]
+
+    def payoffs(self) -> Floats:
+        """(G, S, A, 1 + K): an action's expected reward, then its costs."""
+        reward = self.expect(self.rewards[..., None])
+        costs = np.broadcast_to(self.costs[:, None], (*reward.shape[:3], self.costs.shape[2]))
+        return np.concatenate([reward, costs], axis=3)
+
+    def totals(self, policy: Ints, payoffs: Floats) -> Floats:
+        """(G, S, X) discounted sums of (G, S, A, X) payoffs under (G, S) policies."""
+        own = np.take_along_axis(payoffs, policy[..., None, None], axis=2)[:, :, 0]
+        return np.linalg.solve(self.flow(policy), own)
+
+    def best_policy(self, payoff: Floats) -> Ints:
+        """Policy iteration on (G, S, A) payoffs, which are −inf for an action that is barred."""
+        policy = payoff.argmax(axis=2)
+        for _ in range(_MOST_IMPROVEMENTS):
+            values = self.totals(policy, payoff[..., None])
+            q = payoff + self.discount * self.expect(values)[..., 0]
+            better = q.max(axis=2) > values[..., 0] + 1e-12 * self.value_range
+            if not better.any():
+                break
+            policy = np.where(better, q.argmax(axis=2), policy)
+        return np.asarray(policy)
+
+    def best_free_policy(self, payoffs: Floats) -> Ints:
+        """(G, S) what each arm does when every price is prohibitive."""
+        free = self.allowed & ~self.costs.any(axis=2)
+        if free.sum() == len(free):
+            return np.broadcast_to(self.passive[:, None], self.rewards.shape)
+        return self.best_policy(np.where(free[:, None], payoffs[..., 0], -np.inf))

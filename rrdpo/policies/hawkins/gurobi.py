@@ -1,0 +1,130 @@
+"""Hawkins' linear and integer programmes, given to Gurobi anew for every decision."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from rrdpo.arrays import Floats, Ints
+from rrdpo.errors import InputError, RRDPOError
+from rrdpo.policies.hawkins.arms import Arms
+from rrdpo.policies.policy import Situation
+from rrdpo.policies.selection import knapsack
+from rrdpo.policies.selection.menu import menu_of, spendable, spending
+from rrdpo.problem.cohorts import Cohorts
+from rrdpo.problem.layout import Layout
+
+_REMEDY = 'Use the solver "builtin", which needs no licence'
+_SIZE_LIMIT_EXCEEDED = 10010
+_SETTINGS = {
+    "OutputFlag": 0,
+    "Threads": 1,
+    "MIPGap": 0,
+    "MIPGapAbs": 0,
+    "FeasibilityTol": 1e-9,
+    "OptimalityTol": 1e-9,
+    "IntFeasTol": 1e-9,
+}
+# The integer programme's largest gain, so that tiny gains stay above the solver's tolerances.
+_GAIN_SCALE = 1e4
+
+
+class Programme:
+    """min  λ·B / (1 − β) + Σ_n V_n(s_n)  where  V(s) ≥ −λ·c_a + E[R(s') + βV(s')]  and λ ≥ 0."""
+
+    def __init__(self, arms: Arms) -> None:
+        from scipy import sparse
+
+        self.arms = arms
+        _, states, actions, _ = arms.transitions.shape
+        rows = np.repeat(arms.allowed[:, None], states, axis=1).ravel()
+        flows = np.eye(states)[:, None] - arms.discount * arms.transitions
+        blocks = [sparse.csr_array(flow.reshape(states * actions, states)) for flow in flows]
+        payoffs = arms.payoffs().reshape(len(rows), -1)
+        self.matrix = sparse.hstack([sparse.block_diag(blocks), payoffs[:, 1:]], format="csr")[rows]
+        """The columns are every group's V, then λ."""
+        self.floors = payoffs[rows, 0]
+
+    def objectives(self, cohorts: Cohorts, allowance: Floats) -> Iterator[Floats]:
+        """Each episode's weights on the columns."""
+        places = cohorts.groups * self.arms.rewards.shape[1] + cohorts.states
+        for own, counts in zip(places, cohorts.counts, strict=True):
+            yield np.append(np.bincount(own, counts, self.arms.rewards.size), allowance)
+
+    def prices(self, cohorts: Cohorts, allowance: Floats) -> Floats:
+        """(E, K) λ*."""
+        lower = np.append(np.full(self.arms.rewards.size, -np.inf), np.zeros(len(allowance)))
+        solved = [
+            self._minimise(each, lower, np.inf) for each in self.objectives(cohorts, allowance)
+        ]
+        return np.array(solved)[:, -len(allowance) :]
+
+    def gains(self, cohorts: Cohorts, prices: Floats) -> Floats:
+        """(E, C, A). V is solved again, since `prices` leaves it loose in states not visited."""
+        arms, gains = self.arms, []
+        free = np.full(arms.rewards.size, np.inf)
+        for states, price in zip(cohorts.states, prices, strict=True):
+            bounds = np.append(-free, price), np.append(free, price)
+            values = self._minimise(np.ones(self.matrix.shape[1]), *bounds)[: len(free)]
+            outcomes = arms.rewards + arms.discount * values.reshape(arms.rewards.shape)
+            gains.append(arms.gains(outcomes[..., None])[cohorts.groups, states, :, 0])
+        return np.array(gains)
+
+    def _minimise(self, objective: Floats, lower: Floats, upper: Floats | float) -> Floats:
+        with _model() as model:
+            columns = model.addMVar(len(objective), lb=lower, ub=upper, obj=objective)
+            model.addMConstr(self.matrix, columns, ">", self.floors)
+            model.optimize()
+            return np.asarray(columns.X)
+
+
+def integer_knapsack(layout: Layout, situation: Situation, values: Floats) -> Ints:
+    """What `knapsack` solves, as an integer programme."""
+    from scipy import sparse
+
+    menu, cohorts, limit = menu_of(layout), situation.cohorts, spendable(situation.budget)
+    gains, costs = menu.gains(cohorts.groups, values), menu.costs[cohorts.groups]
+    bought = np.zeros(gains.shape, np.int64)
+    for own, counts, result in zip(gains, cohorts.counts, bought, strict=True):
+        # Shuffled, so that the solver's way of settling ties favours no cohort.
+        cohort, action = situation.rng.permutation(np.argwhere(own > 0)).T
+        if not len(cohort):
+            continue
+        worth, size = own[cohort, action] * (_GAIN_SCALE / own.max()), (len(counts), len(cohort))
+        members = sparse.csr_array((np.ones(len(cohort)), (cohort, np.arange(len(cohort)))), size)
+        with _model() as model:
+            taken = model.addMVar(len(cohort), obj=-worth, vtype="I")
+            model.addMConstr(members, taken, "<", counts)
+            model.addMConstr(costs[cohort, action].T, taken, "<", limit)
+            model.optimize()
+            result[cohort, action] = np.rint(taken.X)
+    if (spending(bought, costs) > limit).any():  # Gurobi's tolerance is looser than ours.
+        return knapsack(layout, situation, values)
+    return menu.complete(cohorts, values, bought)
+
+
+@contextmanager
+def _model() -> Iterator[Any]:
+    try:
+        import gurobipy
+    except ImportError as error:
+        raise InputError(f"gurobipy is not installed. {_REMEDY}, or install gurobipy.") from error
+    try:
+        with gurobipy.Model(env=_environment()) as model:
+            yield model
+    except gurobipy.GurobiError as error:
+        if error.errno == _SIZE_LIMIT_EXCEEDED:
+            raise InputError(
+                "this problem is too large for the licence that comes with gurobipy, which stops "
+                f"at 2,000 variables or constraints. {_REMEDY}, or install a full Gurobi licence."
+            ) from error
+        raise RRDPOError(f"Gurobi failed: {error}. {_REMEDY}.") from error
+
+
+@cache
+def _environment() -> Any:
+    import gurobipy
+
+    return gurobipy.Env(params=_SETTINGS)
