@@ -52,11 +52,16 @@ class LagrangianSettings(BaseModel):
     lambda_spread: NonNegativeFloat = 0.5
     lambda_freeze_epochs: NonNegativeInt = 4
 
+    @property
+    def steps_per_round(self) -> int:
+        return self.starts * self.runs * self.steps
+
 
 class DDLPOSettings(LagrangianSettings):
     """The agent oracle."""
 
     selection: Literal["greedy_proba", "q_knapsack", "whittle"] = "q_knapsack"
+    nature_draw: Literal["run", "epoch"] = "run"
 
 
 class MADDLPOSettings(LagrangianSettings):
@@ -68,6 +73,7 @@ class MADDLPOSettings(LagrangianSettings):
     nature: Literal["static", "state_dependent"] = "static"
     regret: Literal["episode", "one_step"] = "episode"
     episodes: Annotated[int, Field(ge=2)] = 256
+    policies_per_epoch: PositiveInt = 4
     n_sims: PositiveInt = 25
     nature_lr: PositiveFloat = 0.03
     nature_critic_lr: PositiveFloat = 0.005
@@ -102,7 +108,7 @@ _PAPER = LagrangianSettings(
     lambda_freeze_epochs=5,
 ).model_dump()
 
-PAPER_DDLPO = DDLPOSettings(**_PAPER, selection="greedy_proba")
+PAPER_DDLPO = DDLPOSettings(**_PAPER, selection="greedy_proba", nature_draw="epoch")
 PAPER_MADDLPO = MADDLPOSettings(
     **(_PAPER | {"actor_lr": 1e-3, "critic_lr": 1e-3}),
     nature="state_dependent",

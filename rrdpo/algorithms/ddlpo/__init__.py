@@ -1,0 +1,1 @@
+"""DDLPO (Algorithm 1), the agent oracle."""

@@ -1,0 +1,51 @@
+"""The distinct inputs of a round. While λ is fixed, a finite arm's policy is a table."""
+
+import numpy as np
+
+from rrdpo.algorithms.batches import Rollouts
+from rrdpo.algorithms.task import Task
+from rrdpo.arrays import Floats, Ints
+from rrdpo.policies.network import arm_inputs
+
+
+def omega_features(draws: Floats | None) -> Floats | None:
+    """What player A's networks see of nature's draws: where in each interval, from -1 to 1."""
+    return None if draws is None else np.tanh(draws)
+
+
+def fits_a_table(task: Task, samples_per_start: int) -> bool:
+    """Whether a row for each (start, state) makes fewer rows than one for each sample."""
+    layout = task.layout
+    return layout.finite_states and layout.finite_actions and layout.n_states <= samples_per_start
+
+
+def table_inputs(task: Task, log_lambda: Floats, known: Floats | None) -> Floats:
+    """(G, L * S, inputs), for (L, K) `log_lambda` and (L, G, n) `known`."""
+    every = np.arange(task.layout.n_states)[:, None]
+    features = task.features.of_arms(task.groups, every).swapaxes(0, 1)[:, None]
+    extra = None if known is None else known.swapaxes(0, 1)[:, :, None]
+    inputs = arm_inputs(features, log_lambda[:, None], extra)
+    return inputs.reshape(len(inputs), -1, inputs.shape[3])
+
+
+def sample_inputs(task: Task, states: Floats, log_lambda: Floats, known: Floats | None) -> Floats:
+    """(G, T * E, inputs), for (T, E, G) states, (E, K) `log_lambda` and (T or 1, E, G, n) `known`."""
+    features = np.moveaxis(task.features.of_arms(task.groups, states), 2, 0)
+    inputs = arm_inputs(features, log_lambda, None if known is None else np.moveaxis(known, 2, 0))
+    return inputs.reshape(len(inputs), -1, inputs.shape[3])
+
+
+def rows_of(task: Task, rollouts: Rollouts) -> tuple[Floats, Ints]:
+    """(G, R, inputs), and for each (T + 1, E, G) sample its place among all G * R rows."""
+    states, log_lambda = rollouts.states, rollouts.starts.log_lambda
+    known, (times, runs) = omega_features(rollouts.draws), states.shape[:2]
+    start_of_run = np.arange(runs) % len(log_lambda)
+    static = known is None or known.ndim == 3
+    if static and fits_a_table(task, times * runs // len(log_lambda)):
+        inputs = table_inputs(task, log_lambda, known)
+        firsts = start_of_run[:, None] * task.layout.n_states + task.groups * inputs.shape[1]
+        return inputs, states + firsts
+    if known is not None and static:
+        known = known[None, start_of_run]
+    inputs = sample_inputs(task, states, log_lambda[start_of_run], known)
+    return inputs, np.arange(times * runs).reshape(times, runs, 1) + task.groups * inputs.shape[1]

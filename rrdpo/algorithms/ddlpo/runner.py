@@ -1,0 +1,198 @@
+"""DDLPO's EnvRunner: it steps arrays, with no budget in training and within budget in evaluation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from ray.rllib.core import COMPONENT_RL_MODULE
+from ray.rllib.env.env_runner import EnvRunner
+from ray.rllib.utils import metrics
+from ray.rllib.utils.checkpoints import Checkpointable
+
+from rrdpo.algorithms.batches import Rollouts, Round, Starts
+from rrdpo.algorithms.ddlpo import rows
+from rrdpo.algorithms.ddlpo.module import DDLPOModule
+from rrdpo.algorithms.episodes import play
+from rrdpo.algorithms.worlds import EpisodeNatures, Move, StaticWorlds, draw_evenly
+from rrdpo.arrays import Array, Floats, Ints, derive_seed, stream
+from rrdpo.policies.mix import Mix
+from rrdpo.policies.network_policy import LOG_LAMBDA_RANGE
+from rrdpo.policies.run import Players
+from rrdpo.problem.dynamics import draw_from
+from rrdpo.problem.nature import StaticNature
+from rrdpo.problem.sampling import next_states
+
+
+@dataclass(frozen=True)
+class Played:
+    """All that RLlib's evaluation asks of an episode."""
+
+    rounds: int
+    arms: int
+
+    def env_steps(self) -> int:
+        return self.rounds
+
+    def agent_steps(self) -> int:
+        return self.rounds * self.arms
+
+
+class DDLPORunner(EnvRunner, Checkpointable):
+    def __init__(self, *, config: Any, **kwargs: Any) -> None:
+        super().__init__(config=config, **kwargs)
+        self.task, self.settings = self.config.task, self.config.settings
+        self._evaluations = 0
+
+    @cached_property
+    def module(self) -> DDLPOModule:
+        """The algorithm's own runner is handed the learner's module instead."""
+        module: DDLPOModule = self.config.module_spec(seed=0).build()
+        return module
+
+    def roll_out(self, now: Round) -> Rollouts:
+        """Lines 6 to 13 of Algorithm 1."""
+        starts, rng = self.draw_starts(now), now.own_stream("rollouts")
+        natures, runs = self.task.against, len(now.share_of(self.settings.runs)) * len(starts.joint)
+        if self.settings.nature_draw == "run":
+            drawn = draw_evenly(natures.weights, runs, rng)
+        else:
+            drawn = natures.draw(1, stream(now.seed, "nature", now.epoch)).repeat(runs)
+        if self._static_worlds is None:
+            move = EpisodeNatures.drawn(self.task.problem, natures, drawn).mover(self.task.problem)
+        else:
+            move = self._static_worlds.mover(drawn)
+        return self.run(now, starts, move, rng)
+
+    def draw_starts(self, now: Round) -> Starts:
+        """The epoch's joint states, and λ = Λ(s) for each."""
+        task, settings, rng = self.task, self.settings, stream(now.seed, "starts", now.epoch)
+        layout, runs, count = task.layout, settings.runs, settings.starts
+        states = task.problem.first_states(task.groups, runs * count, rng)
+        states = states.reshape(runs, count, *states.shape[1:])
+        if layout.finite_states:  # Every other start is uniform, so that all states are learnt.
+            states[:, 1::2] = rng.random(states[:, 1::2].shape) * layout.state_counts
+        members = np.arange(runs)[:, None, None] % layout.counts
+        states = states[members, np.arange(count)[:, None], task.groups]
+        features = task.features.of_arms(task.groups, states).mean(axis=0)
+        joint = features.reshape(count, -1) / layout.n_groups**0.5
+        centre = self.module.multiplier(joint[None])[0].clip(*LOG_LAMBDA_RANGE).astype(float)
+        strata = rng.random(centre.shape).argsort(axis=0) + rng.random(centre.shape)
+        offsets = settings.lambda_spread * (2 * strata / count - 1)
+        return Starts(states, joint, centre, centre + offsets)
+
+    def run(
+        self,
+        now: Round,
+        starts: Starts,
+        move: Move,
+        rng: np.random.Generator,
+        known: Floats | None = None,
+    ) -> Rollouts:
+        """This shard's runs. `known` (L, G, n) is what the actors are told of each start's ω."""
+        task = self.task
+        first = starts.states[now.share_of(self.settings.runs)]
+        states = [first.reshape(-1, *first.shape[2:])]
+        act = self._actor(starts, np.arange(len(states[0])) % len(starts.joint), known, rng)
+        actions = [act(states[0])]
+        for _ in range(self.settings.steps):
+            taken = actions[-1] if task.layout.finite_actions else task.amounts.of(actions[-1])
+            states.append(move(states[-1], taken, rng))
+            actions.append(act(states[-1]))
+        path = np.array(states)
+        return Rollouts(starts, path, np.array(actions), task.rewards(path[1:]))
+
+    def _actor(
+        self, starts: Starts, start_of_run: Ints, known: Floats | None, rng: np.random.Generator
+    ) -> Callable[[Array], Array]:
+        """(E, G) states to sampled actions."""
+        task, module, count = self.task, self.module, len(starts.joint)
+        if rows.fits_a_table(task, self.settings.steps * len(start_of_run) // count):
+            chances = module.probabilities(rows.table_inputs(task, starts.log_lambda, known))
+            table = module.behaviour(chances).reshape(len(chances), count, -1, chances.shape[2])
+            own = np.repeat(start_of_run[:, None], len(table), axis=1)
+            return lambda states: next_states(
+                table, task.groups, own, states, rng.random(own.shape)
+            )
+        log_lambda = starts.log_lambda[start_of_run]
+        extra = None if known is None else known[None, start_of_run]
+
+        def act(states: Array) -> Array:
+            inputs = rows.sample_inputs(task, states[None], log_lambda, extra)
+            if task.layout.finite_actions:
+                chances = module.behaviour(module.probabilities(inputs)).swapaxes(0, 1)
+                return draw_from(chances.cumsum(axis=2), rng.random(chances.shape[:2]))
+            means = module.actors(inputs)[..., 0].T
+            return np.asarray(rng.normal(means, np.exp(module.actors.log_std[:, 0])))
+
+        return act
+
+    @cached_property
+    def _static_worlds(self) -> StaticWorlds | None:
+        natures, settings = self.task.against.strategies, self.settings
+        if not all(isinstance(nature, StaticNature) for nature in natures):
+            return None
+        steps = settings.epochs * settings.subepochs * settings.steps_per_round
+        return StaticWorlds(self.task.problem, np.array([each.omega for each in natures]), steps)
+
+    # Evaluation.
+
+    def sample(
+        self, *, num_timesteps: int | None = None, num_episodes: int | None = None, **kwargs: Any
+    ) -> list[Played]:
+        """Play whole episodes within budget, on fresh draws, and log their scores."""
+        layout = self.task.layout
+        episodes = num_episodes or -(-(num_timesteps or 0) // layout.horizon)
+        self._evaluations += 1
+        if episodes:
+            seed = derive_seed(self._seed or 0, "evaluation", self._evaluations)
+            scores = self.score(episodes, seed)
+            self.metrics.log_value(metrics.EPISODE_RETURN_MEAN, float(scores.mean()), reduce="mean")
+            self.metrics.log_value(metrics.EPISODE_LEN_MEAN, layout.horizon, reduce="mean")
+        self.metrics.log_value(metrics.NUM_EPISODES, episodes, reduce="sum")
+        return [Played(layout.horizon, layout.n_arms)] * episodes
+
+    def score(self, episodes: int, seed: int) -> Floats:
+        """(E,) returns of DDLPO-Act against nature's mix."""
+        task, rng = self.task, stream(seed, "draws")
+        drawn = draw_evenly(task.against.weights, episodes, rng)
+        nature = EpisodeNatures.drawn(task.problem, task.against, drawn)
+        policy = Mix.of([self.module.policy(self.settings.selection)])
+        allocate = Players(policy, np.zeros(episodes, int), rng).allocate
+        outcome = play(
+            task, nature, allocate, episodes=episodes, rounds=task.layout.horizon, seed=seed
+        )
+        return np.asarray(outcome.returns.sum(axis=1))
+
+    # The rest of RLlib's interface.
+
+    def get_metrics(self) -> Any:
+        return self.metrics.reduce()
+
+    def get_spaces(self) -> dict[str, Any]:
+        return {name: (m.observation_space, m.action_space) for name, m in self.module.items()}
+
+    def assert_healthy(self) -> None:
+        assert len(self.module)
+
+    def get_state(
+        self, components: Any = None, *, not_components: Any = None, **kwargs: Any
+    ) -> dict[str, Any]:
+        state: dict[str, Any] = {}
+        if self._check_component(COMPONENT_RL_MODULE, components, not_components):
+            state[COMPONENT_RL_MODULE] = self.module.get_state()
+        if self._check_component("evaluations", components, not_components):
+            state["evaluations"] = self._evaluations
+        return state
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self.set_weights(state.get(COMPONENT_RL_MODULE, {}))
+        self._evaluations = state.get("evaluations", self._evaluations)
+
+    def set_weights(self, weights: dict[str, Any]) -> None:
+        if weights:
+            self.module.set_state(weights)
+
+    def get_ctor_args_and_kwargs(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (), {"config": self.config}

@@ -1,0 +1,28 @@
+"""What changes as training goes on. Past the last epoch, everything stays as it ended."""
+
+from rrdpo.algorithms.batches import Round
+from rrdpo.algorithms.settings import LagrangianSettings
+
+_LEAST_RATE = 0.02
+
+
+def lambda_is_frozen(settings: LagrangianSettings, epoch: int) -> bool:
+    return epoch >= settings.epochs - settings.lambda_freeze_epochs
+
+
+def temperature(settings: LagrangianSettings, now: Round) -> float:
+    """The entropy weight: a sawtooth that falls to the floor before each move of λ.
+
+    Its peaks fall from `entropy_start` to `entropy_end`, and it is flat while λ is frozen.
+    """
+    if lambda_is_frozen(settings, now.epoch):
+        return settings.entropy_floor
+    done = now.epoch / settings.epochs
+    peak = (1 - done) * settings.entropy_start + done * settings.entropy_end
+    return settings.entropy_floor + peak * (1 - now.subepoch / max(settings.subepochs - 1, 1))
+
+
+def rate_factor(settings: LagrangianSettings, now: Round) -> float:
+    """What every learning rate is multiplied by."""
+    done = (now.epoch + now.subepoch / settings.subepochs) / settings.epochs
+    return max(1 - done, _LEAST_RATE) if settings.anneal else 1.0

@@ -1,0 +1,109 @@
+"""From a round's rollouts to the losses of the arms' actors and critics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrdpo.algorithms.batches import Rollouts
+from rrdpo.algorithms.ddlpo.module import DDLPOModule
+from rrdpo.algorithms.ddlpo.rows import rows_of
+from rrdpo.algorithms.networks import losses
+from rrdpo.algorithms.returns import advantages, discounted_mean, standardise
+from rrdpo.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Targets:
+    inputs: Floats  # (G, rows, inputs)
+    actor: losses.Loss
+    critic: losses.Loss
+    spent: Floats  # (L, K) the policies' discounted mean cost of a round, in cost units
+
+
+def finite_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) -> Targets:
+    """The critic learns Q(s, a, λ) = E[R(s') + γV(s')], where V = Σ_a π(a) (Q(s, a, λ) - λ·c_a).
+
+    Exploring actions are corrected for by the ratios π/μ, cut off at 1 within a return.
+    """
+    task, settings = module.task, module.settings
+    inputs, rows = rows_of(task, rollouts)
+    chances, q = module.probabilities(inputs), module.critics(inputs)
+    n_groups, n_rows, n_actions = q.shape
+    costs = task.layout.costs / task.cost_units
+    # The networks' inputs hold each row's log λ, halved.
+    prices = np.exp(2 * inputs[..., task.features.size :][..., : costs.shape[2]])
+    charges = prices @ costs.swapaxes(1, 2)
+    row_values = np.einsum("gra,gra->gr", chances, q - charges)
+    values = row_values.take(rows)
+    cells = rows[:-1] * n_actions + rollouts.actions[:-1]
+    weights = chances / np.maximum(module.behaviour(chances), 1e-300)
+    decay = task.discount * settings.gae_lambda
+    paid, ratios = charges.take(cells), weights.take(cells)
+    net = _centred(module, rollouts.rewards - paid)
+    errors = net + task.discount * values[1:] - values[:-1]
+    excess = advantages(errors, decay * np.minimum(ratios, 1) if settings.exploration else decay)
+
+    def by_cell(samples: Floats | None) -> Floats:
+        flat = None if samples is None else samples.ravel()
+        return np.bincount(cells.ravel(), flat, q.size).reshape(q.shape) * (n_groups / cells.size)
+
+    shares, scaled = by_cell(None), _scaled(module, rollouts, excess)
+    targets = row_values[..., None] + charges + by_cell(excess) / np.maximum(shares, 1e-300)
+    gains = by_cell(np.maximum(scaled, 0))
+    falls = by_cell(np.minimum(scaled, 0))
+    actor = losses.categorical_ppo(
+        chances, weights * gains, weights * falls, shares.sum(axis=2), settings.clip, temperature
+    )
+    expected = (chances @ costs).reshape(n_groups * n_rows, -1).take(rows[:-1], axis=0)
+    return Targets(
+        inputs, actor, losses.squared(targets, shares), _spent(module, rollouts, expected)
+    )
+
+
+def amount_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) -> Targets:
+    """With continuous actions the actors are Gaussian, and the critic learns V(s, λ)."""
+    task, settings = module.task, module.settings
+    inputs, rows = rows_of(task, rollouts)
+    values, draws = module.critics(inputs).take(rows), rollouts.actions[:-1]
+    costs = task.amounts.costs(task.amounts.of(draws)) / task.cost_units
+    prices = np.exp(rollouts.starts.log_lambda)
+    paid = np.einsum("tegk,ek->teg", costs, np.tile(prices, (draws.shape[1] // len(prices), 1)))
+    errors = _centred(module, rollouts.rewards - paid) + task.discount * values[1:] - values[:-1]
+    excess = advantages(errors, task.discount * settings.gae_lambda)
+    inputs = inputs[:, : draws[..., 0].size]
+    actor = losses.gaussian_ppo(
+        _by_group(draws),
+        module.actors(inputs),
+        module.actors.log_std,
+        _by_group(_scaled(module, rollouts, excess))[..., 0],
+        settings.clip,
+        temperature,
+    )
+    targets = _by_group(values[:-1] + excess)
+    critic = losses.squared(targets, np.full(targets.shape, 1 / targets.shape[1]))
+    return Targets(inputs, actor, critic, _spent(module, rollouts, costs))
+
+
+def _by_group(samples: Floats | Ints) -> Floats:
+    return np.asarray(samples.reshape(-1, samples.shape[2]).T[..., None], float)
+
+
+def _centred(module: DDLPOModule, net: Floats) -> Floats:
+    """Take each start's mean reward away. No choice changes, and critics learn only differences."""
+    if not module.settings.normalise:
+        return net
+    by_start = net.reshape(-1, module.settings.starts, net.shape[2])
+    return np.asarray((by_start - by_start.mean(axis=0)).reshape(net.shape))
+
+
+def _scaled(module: DDLPOModule, rollouts: Rollouts, excess: Floats) -> Floats:
+    """Advantages in units of λ, the same for all arms; or else standardised arm by arm."""
+    if module.settings.normalise:
+        return np.asarray(excess / np.exp(rollouts.starts.centre).sum(axis=1).mean())
+    return standardise(excess, axis=(0, 1))
+
+
+def _spent(module: DDLPOModule, rollouts: Rollouts, costs: Floats) -> Floats:
+    """Σ_g count_g · cost_g by start, from (T, E, G, K) costs."""
+    by_run = module.task.layout.counts @ discounted_mean(costs, module.task.discount)
+    return np.asarray(by_run.reshape(-1, *rollouts.starts.centre.shape).mean(axis=0))

@@ -1,0 +1,1 @@
+"""MA-DDLPO (Algorithm 3), the nature oracle."""

@@ -1,0 +1,62 @@
+"""MA-DDLPO's updates: player A's as in DDLPO, and PPO on nature."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rrdpo.algorithms.batches import Rollouts, Round
+from rrdpo.algorithms.ddlpo import schedule
+from rrdpo.algorithms.ddlpo.learner import DDLPOLearner
+from rrdpo.algorithms.maddlpo.module import MADDLPOModule
+from rrdpo.algorithms.maddlpo.runner import Trials
+from rrdpo.algorithms.networks import losses
+from rrdpo.algorithms.networks.bank import Optimiser
+from rrdpo.algorithms.returns import advantages, standardise
+from rrdpo.arrays import Floats
+from rrdpo.policies.network import squash
+from rrdpo.problem.cohorts import Cohorts
+
+
+class MADDLPOLearner(DDLPOLearner):
+    module: MADDLPOModule
+
+    def configure_optimizers(self) -> None:
+        super().configure_optimizers()
+        self.optimisers["nature"] = Optimiser(self.module.nature, str(self._device))
+        if not self.module.static:
+            self.optimisers["nature_critic"] = Optimiser(
+                self.module.nature_critic, str(self._device)
+            )
+
+    def update_static_nature(self, batch: Sequence[Trials], now: Round) -> None:
+        """A static nature takes one action, so the mean reward is all the critic it needs."""
+        draws = np.concatenate([trials.draws for trials in batch]).swapaxes(0, 1)
+        credit = np.concatenate([trials.credit for trials in batch]).T
+        self._improve(np.zeros((*credit.shape, 0)), draws, credit, now)
+
+    def update_reactive_nature(self, batch: tuple[Rollouts, Floats], now: Round) -> None:
+        """Line 20 of Algorithm 3. The critic sees player A's actions beside the joint state."""
+        (rollouts, regret), module = batch, self.module
+        task, settings = module.task, module.settings
+        assert rollouts.draws is not None
+        joint = task.features.joint(Cohorts.of_arms(task.groups, np.concatenate(rollouts.states)))
+        taken = np.concatenate(rollouts.actions)
+        taken = taken / task.layout.n_actions if task.layout.finite_actions else squash(taken)
+        inputs = np.hstack([joint, taken / len(task.groups) ** 0.5])[None]
+        values = module.nature_critic(inputs).reshape(len(regret) + 1, -1)
+        errors = regret + task.discount * values[1:] - values[:-1]
+        excess = advantages(errors, task.discount * settings.gae_lambda)
+        inputs, targets = inputs[:, : excess.size], (values[:-1] + excess).reshape(1, -1, 1)
+        draws = np.concatenate(rollouts.draws[:-1])[None, :, task.uncertain]
+        self._improve(inputs, draws, excess.reshape(1, -1), now)
+        loss = losses.squared(targets, np.full(targets.shape, 1 / excess.size))
+        rate = settings.nature_critic_lr * schedule.rate_factor(settings, now)
+        self.optimisers["nature_critic"].minimise(inputs, loss, rate, settings.updates)
+
+    def _improve(self, inputs: Floats, draws: Floats, rewards: Floats, now: Round) -> None:
+        nature, settings = self.module.nature, self.module.settings
+        loss = losses.gaussian_ppo(
+            draws, nature(inputs), nature.log_std, standardise(rewards, axis=1), settings.clip, 0.0
+        )
+        rate = settings.nature_lr * schedule.rate_factor(settings, now)
+        self.optimisers["nature"].minimise(inputs, loss, rate, settings.updates)

@@ -1,0 +1,105 @@
+"""Nature's reward: how much better player A does than the attacked mix."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rrdpo.algorithms.batches import Rollouts
+from rrdpo.algorithms.episodes import Outcome, play
+from rrdpo.algorithms.maddlpo.module import MADDLPOModule
+from rrdpo.algorithms.task import Task
+from rrdpo.algorithms.worlds import StaticWorlds, draw_evenly
+from rrdpo.arrays import Array, Floats, Ints, stream
+from rrdpo.policies.policy import Policy, Situation
+from rrdpo.policies.run import Players
+from rrdpo.problem.cohorts import Cohorts, pooled_groups, tally
+from rrdpo.problem.dynamics import draw_from
+from rrdpo.problem.nature import Nature
+
+
+def episode_regret(
+    module: MADDLPOModule,
+    nature: Nature,
+    known: Callable[[Cohorts], Floats],
+    attacked: Ints,
+    rounds: int,
+    seed: int,
+) -> Outcome:
+    """Player A's episodes less the mix's, both within budget and on the same random numbers.
+
+    `attacked` (E,) is each episode's policy, and `known` gives what A is told of ω.
+    """
+    task, rng = module.task, stream(seed, "ties")
+    player, players = module.policy("q_knapsack"), Players(task.against, attacked, rng)
+
+    def allocate(cohorts: Cohorts, budget: Floats) -> Array:
+        return player.decide(Situation(0, cohorts, budget, rng), known(cohorts)).allocation
+
+    size = {"episodes": len(attacked), "rounds": rounds, "seed": seed}
+    best = play(task, nature, allocate, None, **size)
+    theirs = play(task, nature, players.allocate, players.observe, **size)
+    return Outcome(best.returns - theirs.returns, best.costs - theirs.costs)
+
+
+def one_step_regret(module: MADDLPOModule, rollouts: Rollouts, rng: np.random.Generator) -> Floats:
+    """(T, E) r_B = Σ_n r_A,n - the mean reward of `n_sims` one-step rollouts of the mix.
+
+    It is in scaled rewards for each arm.
+    """
+    task, n_sims = module.task, module.settings.n_sims
+    assert rollouts.draws is not None
+    states = rollouts.states[:-1]
+    times, runs, n_groups = states.shape[:3]
+    if rollouts.draws.ndim == 3:
+        draws, world_of = rollouts.draws, np.arange(times * runs) % len(rollouts.draws)
+    else:
+        draws, world_of = np.concatenate(rollouts.draws[:-1]), np.arange(times * runs)
+    drawn, sims = np.unique(draw_evenly(task.against.weights, n_sims, rng), return_counts=True)
+    policies = [task.against.strategies[index] for index in drawn]
+    actions = [
+        _actions(task, p, states, count, rng) for p, count in zip(policies, sims, strict=True)
+    ]
+    worlds = StaticWorlds(task.problem, module.omega(draws), n_sims * times * runs)
+    repeated = np.concatenate([np.concatenate(states)] * n_sims)
+    following = worlds.mover(np.tile(world_of, n_sims))(repeated, np.concatenate(actions), rng)
+    theirs = task.rewards(following[None]).reshape(n_sims, times, runs, n_groups).mean(axis=0)
+    return np.asarray((rollouts.rewards - theirs) @ task.layout.counts / task.layout.n_arms)
+
+
+def _actions(
+    task: Task, policy: Policy, states: Array, sims: int, rng: np.random.Generator
+) -> Array:
+    """(sims * T * E, G) what `policy`, with no memory yet, does to each group's followed arm."""
+    layout, parts = task.layout, []
+    for time, batch in enumerate([np.concatenate(states)] if policy.stationary else states):
+        cohorts, followed = _whole_population(task, batch)
+        memory, now = policy.new_memory(len(batch)), min(time, layout.horizon - 1)
+        decision = policy.decide(Situation(now, cohorts, layout.budget, rng, memory))
+        parts.append(decision.allocation[np.arange(len(batch))[:, None], followed])
+    allocation = np.concatenate(parts)
+    if not layout.finite_actions:
+        return np.tile(allocation, (sims, 1))
+    if layout.n_arms == layout.n_groups:
+        return np.tile(allocation.argmax(axis=2), (sims, 1))
+    uniform = rng.random((sims, *allocation.shape[:2]))
+    return np.concatenate(draw_from(allocation.cumsum(axis=2), uniform))
+
+
+def _whole_population(task: Task, states: Array) -> tuple[Cohorts, Ints]:
+    """Cohorts of all arms, and (E, G) the one that each followed arm is in.
+
+    A group's other members take their states from other runs. In a large group, each stands for many.
+    """
+    layout, runs = task.layout, np.arange(len(states))[:, None]
+    sizes = layout.counts
+    if layout.finite_states:
+        sizes = np.where(
+            pooled_groups(layout, sizes), np.minimum(sizes, 8 * layout.n_states), sizes
+        )
+    groups, firsts = np.repeat(task.groups, sizes), sizes.cumsum() - sizes
+    lenders = (runs + np.arange(len(groups)) - firsts[groups]) % len(states)
+    cohorts, cohort_of = tally(layout, groups, states[lenders, groups])
+    followed = cohort_of[:, firsts]
+    counts = cohorts.counts * (layout.counts // sizes)[cohorts.groups]
+    counts[runs, followed] += layout.counts % sizes
+    return Cohorts(cohorts.groups, cohorts.states, counts), followed

@@ -1,0 +1,97 @@
+"""MA-DDLPO's EnvRunner: player A's runs under nature's draws, and nature's rewards."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rrdpo.algorithms.batches import Rollouts, Round
+from rrdpo.algorithms.ddlpo.runner import DDLPORunner
+from rrdpo.algorithms.maddlpo.module import MADDLPOModule
+from rrdpo.algorithms.maddlpo.regret import episode_regret
+from rrdpo.algorithms.worlds import EpisodeNatures, StaticWorlds, draw_evenly
+from rrdpo.arrays import Array, Floats, derive_seed, stream
+from rrdpo.policies.network import squash
+from rrdpo.problem.cohorts import Cohorts
+
+_NEGLIGIBLE = 0.03  # the discount at which training cuts an episode short
+_FULL_CREDIT_GROUPS = 4
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Draws of a static nature, and how well each did."""
+
+    draws: Floats  # (E, G, n)
+    credit: Floats  # (E, G) the reward of each group's part of the draw
+    regret: Floats  # (E,)
+
+
+class MADDLPORunner(DDLPORunner):
+    module: MADDLPOModule
+
+    def roll_out(self, now: Round) -> Rollouts:
+        """Lines 5 to 11 of Algorithm 3."""
+        task, module, settings = self.task, self.module, self.settings
+        starts, rng = self.draw_starts(now), now.own_stream("rollouts")
+        if module.static:
+            draws = module.draw_static(settings.starts, replace(now, shard=0).own_stream("nature"))
+            runs = len(now.share_of(settings.runs)) * settings.starts
+            worlds = StaticWorlds(task.problem, module.omega(draws), runs * settings.steps)
+            move = worlds.mover(np.arange(runs) % settings.starts)
+            return replace(self.run(now, starts, move, rng, np.tanh(draws)), draws=draws)
+        drawn, deviation = [], np.exp(module.nature.log_std[0])
+
+        def draw(states: Array) -> Floats:
+            means = self._nature_means(Cohorts.of_arms(task.groups, states))
+            drawn.append(means + deviation * rng.standard_normal(means.shape))
+            return drawn[-1][:, : task.problem.dimension]
+
+        def reactive(states: Array, actions: Array, rng: np.random.Generator) -> Array:
+            omega = task.problem.from_unit(squash(draw(states)))
+            return task.problem.step(task.groups, states, actions, omega, rng)
+
+        rollouts = self.run(now, starts, reactive, rng)
+        draw(rollouts.states[-1])
+        return replace(rollouts, draws=module.by_group(np.array(drawn)))
+
+    def try_natures(self, now: Round) -> Trials:
+        """Draw a static ω for each of this shard's episodes, and measure its regret."""
+        task, module, rng = self.task, self.module, now.own_stream("trials")
+        layout, episodes = task.layout, max(len(now.share_of(self.settings.episodes)), 2)
+        draws = module.draw_static(episodes, rng)
+        # Each policy costs a call a round, so a large mix is attacked a few policies at a time.
+        weights, most = task.against.weights, self.settings.policies_per_epoch
+        if len(weights) > most:
+            weights = np.bincount(draw_evenly(weights, most, rng), minlength=len(weights)) / most
+        attacked = draw_evenly(weights, -(-episodes // 2), rng).repeat(2)[:episodes]
+        rounds = int((layout.discount ** np.arange(layout.horizon) >= _NEGLIGIBLE).sum())
+        nature, known = EpisodeNatures(module.omega(draws)), np.tanh(draws)
+        seed = int(rng.integers(2**62))
+        gap = episode_regret(module, nature, lambda _: known, attacked, rounds, seed)
+        regret = gap.returns.sum(axis=1)
+        # A group's ω acts on the others only through the budget, whose price is λ. Among many
+        # groups, its own priced regret is a far less noisy reward than the total.
+        prices = np.exp(self.draw_starts(now).centre).mean(axis=0) / task.cost_units
+        own = gap.returns - gap.costs @ prices * task.reward_range[1]
+        shared = min(1.0, _FULL_CREDIT_GROUPS / layout.n_groups) ** 2
+        credit = shared * regret[:, None] + (1 - shared) * own
+        for policy in np.unique(attacked):
+            credit[attacked == policy] -= credit[attacked == policy].mean(axis=0)
+        return Trials(draws, credit, regret)
+
+    def score(self, episodes: int, seed: int) -> Floats:
+        """(E,) the mix's regret against player A, under nature's mean. True regret is no less."""
+        module = self.module
+
+        def known(cohorts: Cohorts) -> Floats:
+            if module.static:
+                return np.tile(np.tanh(module.nature.output_biases), (episodes, 1, 1))
+            return np.tanh(module.by_group(self._nature_means(cohorts)))
+
+        attacked = draw_evenly(self.task.against.weights, episodes, stream(seed, "draws"))
+        rounds, seed = self.task.layout.horizon, derive_seed(seed, "episodes")
+        gap = episode_regret(module, module.mean_nature(), known, attacked, rounds, seed)
+        return np.asarray(gap.returns.sum(axis=1))
+
+    def _nature_means(self, cohorts: Cohorts) -> Floats:
+        return np.asarray(self.module.nature(self.task.features.joint(cohorts)[None])[0])

@@ -1,0 +1,1 @@
+"""Stacks of small networks and their training: a compiled path, and a torch path beside it."""

@@ -1,0 +1,89 @@
+"""Many networks of one shape in one array, and the optimiser that updates them all at once."""
+
+from typing import Any
+
+import numpy as np
+
+from rrdpo.algorithms.networks import kernels, torch_path
+from rrdpo.algorithms.networks.lanes import WIDTH
+from rrdpo.algorithms.networks.losses import Loss
+from rrdpo.algorithms.networks.shape import Shape
+from rrdpo.arrays import Floats
+from rrdpo.policies.network import Networks
+
+
+class Bank:
+    """`weights` is (networks, size), and starts at zero. It is only ever changed in place."""
+
+    def __init__(self, count: int, shape: Shape, *, compiled: bool) -> None:
+        """The kernels are used if `compiled` allows and the shape fits them."""
+        fits = len(shape.hidden) == 2 and max(shape.hidden) <= WIDTH
+        self.compiled = compiled and fits
+        # Narrower layers are padded. A unit with no weights in or out gets no gradient.
+        self._widths = shape.widths
+        self.shape = Shape(shape.inputs, (WIDTH, WIDTH), shape.outputs) if fits else shape
+        self.weights = np.zeros((count, self.shape.size), np.float32)
+
+    def randomise(self, rng: np.random.Generator, spread: float = 1.0) -> None:
+        """Draw the hidden layers, `spread` times wider in the first. Outputs stay constant."""
+        for layer, (weights, biases) in enumerate(self.shape.layers(self.weights)[:-1]):
+            before, after = self._widths[layer : layer + 2]
+            limit = (1.0 if layer else spread) * (3 / max(before, 1)) ** 0.5
+            for part in (weights[:, :before, :after], biases[:, :after]):
+                part[...] = rng.uniform(-limit, limit, part.shape)
+
+    @property
+    def output_biases(self) -> Floats:
+        return np.asarray(self.shape.layers(self.weights)[-1][1])
+
+    @property
+    def log_std(self) -> Floats:
+        return np.asarray(self.shape.log_std(self.weights))
+
+    def __call__(self, inputs: Floats) -> Floats:
+        """(networks, rows, inputs) to (networks, rows, outputs). Further inputs are ignored."""
+        seen = self.visible(inputs)
+        if not self.compiled:
+            return self.export()(seen)
+        outputs = np.empty((*seen.shape[:2], self.shape.outputs), np.float32)
+        kernels.predict(self.weights, seen, outputs)
+        return outputs
+
+    def visible(self, inputs: Floats) -> Floats:
+        """The leading inputs, checked here because the kernels check nothing."""
+        if len(inputs) != len(self.weights) or inputs.shape[2] < self.shape.inputs:
+            raise ValueError(f"inputs {inputs.shape} do not fit {len(self.weights)} × {self.shape}")
+        return np.ascontiguousarray(inputs[..., : self.shape.inputs], np.float32)
+
+    def export(self) -> Networks:
+        """A copy that needs only NumPy."""
+        weights, biases = zip(*self.shape.layers(self.weights), strict=True)
+        return Networks(tuple(w.copy() for w in weights), tuple(b.copy() for b in biases))
+
+
+class Optimiser:
+    """Adam, or plain gradient descent, on a whole bank."""
+
+    def __init__(self, bank: Bank, device: str = "cpu", *, adam: bool = True) -> None:
+        self._bank, self._device, self._adam = bank, device, adam
+        self._moments = np.zeros((2, *bank.weights.shape), np.float32)
+        self._steps = 0
+
+    def minimise(self, inputs: Floats, loss: Loss, rate: float, updates: int) -> None:
+        bank, steps = self._bank, range(self._steps, self._steps + updates)
+        seen = bank.visible(inputs)
+        if loss.columns.shape[1:] != (*seen.shape[:2], bank.shape.outputs):
+            raise ValueError(f"a loss on {loss.columns.shape} does not fit inputs {seen.shape}")
+        arrays = bank.weights, self._moments, seen
+        if bank.compiled and self._device == "cpu":
+            terms = loss.kind, loss.shares, loss.columns, loss.clip, loss.temperature
+            kernels.fit(*arrays, *terms, float(rate), (steps.start, steps.stop), self._adam)
+        else:
+            torch_path.fit(bank.shape, *arrays, loss, rate, steps, self._adam, self._device)
+        self._steps = steps.stop
+
+    def get_state(self) -> dict[str, Any]:
+        return {"moments": self._moments.copy(), "steps": self._steps}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._moments[...], self._steps = state["moments"], state["steps"]

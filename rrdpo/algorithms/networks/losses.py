@@ -1,0 +1,63 @@
+"""The three losses, as data. Each network of a stack has rows of its own.
+
+A row stands for all the samples with the same input, so that a finite arm's loss costs the same
+however many steps were sampled. `torch_path.py` spells out each formula.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrdpo.arrays import Floats
+
+SQUARED, CATEGORICAL, GAUSSIAN = range(3)
+
+MAX_LOG_RATIO = 20.0
+"""Where a Gaussian policy's probability ratio is cut off, well before it overflows."""
+
+
+@dataclass(frozen=True)
+class Loss:
+    kind: int
+    shares: Floats  # (n, rows): each row's share of the samples; rows with none are skipped
+    columns: Floats  # (3, n, rows, outputs), whose meaning depends on the kind
+    clip: float = 0.0
+    temperature: float = 0.0
+
+
+def squared(targets: Floats, shares: Floats) -> Loss:
+    """Σ share · (output - target)² / 2. Both arguments are (n, rows, outputs)."""
+    return _pack(SQUARED, shares @ np.ones(shares.shape[-1]), (targets, shares))
+
+
+def categorical_ppo(
+    old: Floats, gains: Floats, losses: Floats, shares: Floats, clip: float, temperature: float
+) -> Loss:
+    """PPO's clipped loss, less `temperature` times the entropy.
+
+    `old` holds the probabilities when sampling, which are zero for padded actions. `gains` and
+    `losses` are each action's positive and negative advantages, summed and divided by the number
+    of samples: the clipped objective depends on nothing else.
+    """
+    return _pack(CATEGORICAL, shares, (old, gains, losses), clip, temperature)
+
+
+def gaussian_ppo(
+    actions: Floats,
+    means: Floats,
+    log_std: Floats,
+    advantages: Floats,
+    clip: float,
+    temperature: float,
+) -> Loss:
+    """The same for Gaussian `actions`, a row each, drawn with `means` and (n, outputs) `log_std`."""
+    old = -(((actions - means) * np.exp(-log_std[:, None])) ** 2) / 2 - log_std[:, None]
+    shares = np.full(advantages.shape, 1 / advantages.shape[1])
+    return _pack(GAUSSIAN, shares, (actions, old, advantages[..., None]), clip, temperature)
+
+
+def _pack(kind: int, shares: Floats, columns: tuple[Floats, ...], *settings: float) -> Loss:
+    packed = np.zeros((3, *columns[0].shape), np.float32)
+    for target, column in zip(packed, columns, strict=False):
+        target[...] = column
+    return Loss(kind, np.ascontiguousarray(shares, np.float32), packed, *map(float, settings))

@@ -1,0 +1,170 @@
+"""What both algorithms share: set-up that needs no Ray, sampling in shards, and checkpoints."""
+
+import os
+import secrets
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import pyarrow.fs
+import ray
+from ray import cloudpickle
+from ray.rllib.algorithms.algorithm import Algorithm
+from ray.rllib.callbacks.utils import make_callback
+from ray.rllib.env.env_runner_group import EnvRunnerGroup
+from ray.rllib.utils import force_list
+from ray.rllib.utils.actor_manager import FaultTolerantActorManager
+from ray.tune import Checkpoint
+from ray.tune.trainable import Trainable
+
+from rrdpo.algorithms.batches import Round
+
+Sample = TypeVar("Sample")
+
+
+class InProcessRunners(EnvRunnerGroup):
+    """A group with only its local runner. RLlib's own would start Ray, to store the config."""
+
+    def __init__(self, config: Any) -> None:
+        self._remote_config = self._local_config = config
+        self._worker_manager = FaultTolerantActorManager()
+        self._num_env_runners_dropped_lifetime = 0
+        self._local_env_runner = config.env_runner_cls(config=config, worker_index=0)
+
+    def sync_weights(self, from_worker_or_learner_group: Any = None, **kwargs: Any) -> None:
+        """The local runner uses the learner's own module."""
+
+
+class Oracle(Algorithm):
+    """One `train()` is one epoch. The result of the last one has `done` set."""
+
+    def setup(self, config: Any) -> None:
+        config = self.config
+        seeds = (config.stream_seed, config.seed, secrets.randbits(63))
+        self._seed = next(seed for seed in seeds if seed is not None)
+        self._epoch, self._shards = 0, max(config.num_env_runners, 1)
+        self.settings = config.settings
+        self.callbacks = [cls() for cls in force_list(config.callbacks_class)]
+        self.offline_data = self.evaluation_dataset = self._aggregator_actor_manager = None
+        self.env_to_module_connector = self.module_to_env_connector = self.spaces = None
+        self.reward_estimators: dict[str, Any] = {}
+        self.learner_group = config.build_learner_group(
+            rl_module_spec=config.module_spec(self._seed)
+        )
+        self.module = next(iter(self.learner_group.foreach_learner(lambda own: own.module))).get()
+        self.env_runner_group = self._make_runners(config, first_bundle=0)
+        self.evaluation_config = config.get_evaluation_config_object()
+        if self._should_create_evaluation_env_runners(self.evaluation_config):
+            self.eval_env_runner_group = self._make_runners(
+                self.evaluation_config, first_bundle=config.num_env_runners
+            )
+        self._set_up_metrics()
+        arguments = {"algorithm": self, "metrics_logger": self.metrics}
+        make_callback(
+            "on_algorithm_init",
+            self.callbacks,
+            config.callbacks_on_algorithm_init,
+            kwargs=arguments,
+        )
+
+    def _make_runners(self, config: Any, first_bundle: int) -> EnvRunnerGroup:
+        if config.num_env_runners:
+            group = EnvRunnerGroup(
+                config=config, tune_trial_id=self.trial_id, pg_offset=first_bundle
+            )
+        else:
+            group = InProcessRunners(config)
+        group.local_env_runner.module = self.module
+        return group
+
+    def _setup_logdir(self) -> None:
+        # Outside Tune, RLlib would leave an empty folder in the home directory for each algorithm.
+        if self._storage:
+            super()._setup_logdir()
+
+    def sample(self, collect: Callable[[Any, Round], Sample], now: Round) -> list[Sample]:
+        """Call `collect(runner, shard)` for each shard. Who does a shard never changes its result."""
+        shards = [replace(now, shard=shard, shards=self._shards) for shard in range(self._shards)]
+        done: dict[int, Sample] = {}
+        if workers := self.env_runner_group.healthy_worker_ids():
+            weights = self.module.get_state()
+
+            def work(runner: Any) -> dict[int, Sample]:
+                runner.set_weights(weights)
+                own = shards[workers.index(runner.worker_index) :: len(workers)]
+                return {shard.shard: collect(runner, shard) for shard in own}
+
+            for part in self.env_runner_group.foreach_env_runner(
+                work, local_env_runner=False, remote_worker_ids=workers
+            ):
+                done.update(part)
+        return [done[s.shard] if s.shard in done else collect(self.env_runner, s) for s in shards]
+
+    def learn(self, part: str, batch: object, now: Round) -> Any:
+        return self.learner_group.update(batch=batch, part=part, now=now)[0]
+
+    def step(self) -> dict[str, Any]:
+        result: dict[str, Any] = super().step()
+        return {**result, "done": self._epoch >= self.settings.epochs}
+
+    def training_step(self) -> None:
+        self.run_epoch(Round(self._seed, self._epoch))
+        self._epoch += 1
+
+    def run_epoch(self, now: Round) -> None:
+        raise NotImplementedError
+
+    def get_auto_filled_metrics(self, *arguments: Any, **options: Any) -> dict[str, Any]:
+        # RLlib would copy the whole config for every result, which takes as long as an epoch.
+        filled = Trainable.get_auto_filled_metrics(self, *arguments, **options)
+        return {**filled, "config": self._config_as_dict}
+
+    @cached_property
+    def _config_as_dict(self) -> dict[str, Any]:
+        return dict(self.config.to_dict())
+
+    # Checkpoints.
+
+    def get_state(self, *arguments: Any, **options: Any) -> dict[str, Any]:
+        place = {"seed": self._seed, "epoch": self._epoch, "shards": self._shards}
+        return {**super().get_state(*arguments, **options), "place": place}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        super().set_state(state)
+        if place := state.get("place"):
+            self._seed, self._epoch = place["seed"], place["epoch"]
+            self._shards = min(place["shards"], self.settings.runs)
+
+    @classmethod
+    def from_checkpoint(cls, path: Any, filesystem: Any = None, **options: Any) -> Self:
+        """Open a checkpoint with no more env runners than there are CPUs to spare.
+
+        Training continues exactly as it would have, with any number of runners.
+        """
+        if isinstance(path, Checkpoint):
+            path, filesystem = path.path, path.filesystem
+        path = os.fspath(path)
+        if filesystem is None:
+            uri = path if "://" in path else os.path.realpath(path)
+            filesystem, path = pyarrow.fs.FileSystem.from_uri(uri)
+        if "config" not in options:
+            with filesystem.open_input_stream(
+                f"{path}/{cls.CLASS_AND_CTOR_ARGS_FILE_NAME}"
+            ) as file:
+                (config,), _ = cloudpickle.load(file)["ctor_args_and_kwargs"]
+            spare = _cpus() - 1
+            for name in ("num_env_runners", "evaluation_num_env_runners"):
+                config[name] = max(0, min(config[name], spare))
+                spare -= config[name]
+            if not config["evaluation_num_env_runners"]:
+                config["evaluation_parallel_to_training"] = False
+            options["config"] = config
+        restored: Self = super().from_checkpoint(path, filesystem, **options)
+        return restored
+
+
+def _cpus() -> int:
+    if ray.is_initialized():
+        return int(ray.available_resources().get("CPU", 0))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

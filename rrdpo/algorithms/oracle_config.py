@@ -1,0 +1,97 @@
+"""What the configs of both oracles share."""
+
+import os
+from typing import Any, ClassVar, Self
+
+from pydantic import ValidationError
+from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
+from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
+from ray.util import log_once
+
+from rrdpo.algorithms.settings import LagrangianSettings
+from rrdpo.algorithms.task import Task
+from rrdpo.errors import InputError
+from rrdpo.policies.mix import Mix
+from rrdpo.problem.model import Problem
+
+# `update_from_dict` passes these through `training`. RLlib's other options would have no effect.
+_PASSED_ON = {"model", "optimizer", "replay_buffer_config"}
+
+
+class OracleConfig(AlgorithmConfig):
+    """Every field of `settings_class` is an attribute, which Tune can search over."""
+
+    settings_class: ClassVar[type[LagrangianSettings]]
+    module_class: ClassVar[type]
+
+    def __init__(self, algo_class: type) -> None:
+        super().__init__(algo_class=algo_class)
+        self.task: Task | None = None
+        self.stream_seed: int | None = None
+        """Seeds this algorithm alone. RLlib's `seed` does too, but also reseeds the process."""
+        vars(self).update(self.settings_class().model_dump())
+        self.num_env_runners = 0
+        self.evaluation_duration = 1000
+        self.log_sys_usage = False
+        self._dont_auto_sync_env_runner_states = True
+
+    def environment(
+        self, env: Any = None, *, against: Mix[Any] | None = None, **kwargs: Any
+    ) -> Self:
+        """`env` is a problem or the path of its file, and `against` is the opponent's mix."""
+        if isinstance(env, str | os.PathLike):
+            from rrdpo.problem.files import load_problem
+
+            env = load_problem(env)
+        if env is None and against is not None and self.task is not None:
+            env = self.task.problem
+        if isinstance(env, Problem):
+            self.task = Task(env, self.default_opponent(env) if against is None else against)
+        elif env is not None or against is not None:
+            raise InputError("environment() takes a problem, or the path of a problem file.")
+        super().environment(**kwargs)
+        return self
+
+    def default_opponent(self, problem: Problem) -> Mix[Any]:
+        raise NotImplementedError
+
+    def training(self, *, settings: LagrangianSettings | None = None, **changes: Any) -> Self:
+        """Take whole `settings`, and then single ones by name."""
+        known = self.settings_class.model_fields
+        if unknown := sorted(changes.keys() - known.keys() - _PASSED_ON):
+            raise InputError(f"there is no setting {unknown[0]!r}. Choose from {', '.join(known)}.")
+        super().training(**{name: changes.pop(name) for name in _PASSED_ON & changes.keys()})
+        for name, value in {**(settings.model_dump() if settings else {}), **changes}.items():
+            setattr(self, name, value)
+        return self
+
+    @property
+    def settings(self) -> Any:
+        values = {name: getattr(self, name) for name in self.settings_class.model_fields}
+        try:
+            return self.settings_class(**values)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            place = ".".join(map(str, fault["loc"])) or "settings"
+            raise InputError(f"{place}: {fault['msg']}.") from None
+
+    def validate(self) -> None:
+        # RLlib's advice on going back to its old API stack does not apply here.
+        log_once(f"{self.algo_class.__name__}_on_new_api_stack")
+        super().validate()
+        if self.task is None:
+            raise InputError("the config has no problem. Call .environment(problem).")
+        if self.num_learners:
+            raise InputError("one local learner updates all arms at once. Set num_learners to 0.")
+        if self.num_env_runners > self.settings.runs:
+            raise InputError(
+                "env runners share a start's runs. Raise `runs`, or use fewer runners."
+            )
+
+    def module_spec(self, seed: int) -> MultiRLModuleSpec:
+        return MultiRLModuleSpec(
+            multi_rl_module_class=self.module_class,
+            rl_module_specs={},
+            inference_only=False,
+            model_config={"task": self.task, "settings": self.settings, "seed": seed},
+        )

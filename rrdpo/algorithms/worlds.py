@@ -1,0 +1,93 @@
+"""How each group's arm moves in a batch of runs, each of which has its own ω."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrdpo.arrays import Array, Floats, Ints
+from rrdpo.policies.mix import Mix
+from rrdpo.problem.cohorts import Cohorts
+from rrdpo.problem.model import Problem
+from rrdpo.problem.nature import Nature, StaticNature
+from rrdpo.problem.sampling import next_states
+from rrdpo.records import Record
+
+Move = Callable[[Array, Array, np.random.Generator], Array]
+"""(E, G) states and actions to next states."""
+
+_MOST_TABLE_ENTRIES = 2**24
+_ENTRIES_PER_STEP = 30  # building this many table entries costs about one `problem.step` of an arm
+
+
+class StaticWorlds:
+    """A few values of ω, as transition tables where that is quicker than the simulator."""
+
+    def __init__(self, problem: Problem, omegas: Floats, steps: int) -> None:
+        """`omegas` is (W, G, P), and `steps` is how many each group will take in all."""
+        self._problem, self._omegas, self._table = problem, omegas, None
+        layout = problem.layout
+        self._groups = np.arange(layout.n_groups)
+        if problem.has_law:
+            entries = len(omegas) * layout.n_states**2 * layout.n_actions
+            if entries <= min(_ENTRIES_PER_STEP * steps, _MOST_TABLE_ENTRIES / layout.n_groups):
+                tables = np.ascontiguousarray(problem.transitions(omegas).swapaxes(0, 1))
+                self._table = tables.reshape(layout.n_groups, -1, *tables.shape[3:])
+
+    def mover(self, world_of_run: Ints) -> Move:
+        problem, groups, table = self._problem, self._groups, self._table
+        if table is None:
+            omega = self._omegas[world_of_run if len(self._omegas) > 1 else 0]
+            return lambda states, actions, rng: problem.step(groups, states, actions, omega, rng)
+        firsts = world_of_run[:, None] * problem.layout.n_states
+        return lambda states, actions, rng: next_states(
+            table, groups, firsts + states, actions, rng.random(states.shape)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class EpisodeNatures(Nature):
+    """Another nature in each episode of a batch. It lives only while that batch is played."""
+
+    kind = "episodes"
+    omega: Floats  # (E, G, P)
+    reactive: Sequence[tuple[Nature, Ints]] = ()  # state-dependent natures, and their episodes
+
+    @classmethod
+    def drawn(cls, problem: Problem, natures: Mix[Nature], drawn: Ints) -> "EpisodeNatures":
+        omega, reactive = np.zeros((len(drawn), *problem.lower.shape)), []
+        for index in np.unique(drawn):
+            nature, episodes = natures.strategies[index], np.flatnonzero(drawn == index)
+            if isinstance(nature, StaticNature):
+                omega[episodes] = nature.omega
+            else:
+                reactive.append((nature, episodes))
+        return cls(omega, reactive)
+
+    def choose(self, problem: Problem, cohorts: Cohorts) -> Floats:
+        omega = self.omega.copy() if self.reactive else self.omega
+        for nature, episodes in self.reactive:
+            omega[episodes] = nature.choose(problem, cohorts.select(episodes))
+        return omega
+
+    def mover(self, problem: Problem) -> Move:
+        groups = np.arange(problem.layout.n_groups)
+
+        def move(states: Array, actions: Array, rng: np.random.Generator) -> Array:
+            omega = self.choose(problem, Cohorts.of_arms(groups, states))
+            return problem.step(groups, states, actions, omega, rng)
+
+        return move
+
+    def to_record(self) -> Record:
+        raise TypeError("a batch's natures are not a strategy, and are never stored")
+
+    @classmethod
+    def from_record(cls, record: Record) -> Nature:
+        raise TypeError("a batch's natures are not a strategy, and are never stored")
+
+
+def draw_evenly(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Systematic sampling, shuffled: each index comes up within one of its expected count."""
+    points = (np.arange(count) + rng.random()) / count
+    return rng.permutation(np.searchsorted(weights.cumsum()[:-1], points, side="right"))

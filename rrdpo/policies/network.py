@@ -1,0 +1,104 @@
+"""Trained networks as plain arrays, and what they see of a problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrdpo.arrays import Array, Floats, Ints
+from rrdpo.problem.cohorts import Cohorts
+from rrdpo.problem.layout import Layout, pad_stack
+from rrdpo.problem.spaces import BoxStates, FiniteStates
+from rrdpo.records import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Networks:
+    """A stack of tanh perceptrons of one shape."""
+
+    weights: tuple[Floats, ...]  # for each layer, (networks, inputs, outputs)
+    biases: tuple[Floats, ...]  # for each layer, (networks, outputs)
+
+    def __call__(self, inputs: Floats, which: Ints | slice = slice(None)) -> Floats:
+        """(n, rows, inputs) to (n, rows, outputs), through the n networks that `which` picks."""
+        values = inputs.astype(np.float32, copy=False)
+        for layer, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
+            values = (np.tanh(values, out=values) if layer else values) @ weights[which]
+            values += biases[which, None]
+        return values
+
+    def to_record(self) -> Record:
+        return {"weights": list(self.weights), "biases": list(self.biases)}
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Networks":
+        return cls(tuple(record["weights"]), tuple(record["biases"]))
+
+
+def squash(values: Floats) -> Floats:
+    """The real line onto (0, 1): how a Gaussian policy is held within an interval."""
+    return (np.tanh(values, dtype=float) + 1) / 2
+
+
+class Features:
+    """States as network inputs: one-hot, or scaled to [0, 1] where they are ordered."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        spaces = [kind.states for kind in layout.kinds]
+        if isinstance(spaces[0], BoxStates):
+            self._low = np.array(spaces[0].low)
+            self._span = np.array(spaces[0].high) - self._low
+            self.size = len(self._low)
+        else:
+            self._table = pad_stack([_encode(s) for s in spaces if isinstance(s, FiniteStates)])
+            self.size = self._table.shape[2]
+
+    def of_arms(self, groups: Ints, states: Array) -> Floats:
+        """(..., C, F) for (..., C) states of (C,) groups."""
+        if self._layout.finite_states:
+            return np.asarray(self._table[self._layout.kind_of[groups], states])
+        return np.asarray((states - self._low) / self._span, np.float32)
+
+    def joint(self, cohorts: Cohorts) -> Floats:
+        """(E, G * F): each group's mean features, over √G so that their length does not grow."""
+        each, n_groups = self.of_arms(cohorts.groups, cohorts.states), self._layout.n_groups
+        if not np.array_equal(cohorts.groups, np.arange(n_groups)):
+            counts = cohorts.counts[..., None]
+            totals = sum_by_group(each * counts, cohorts.groups, n_groups)
+            each = totals / np.maximum(sum_by_group(counts, cohorts.groups, n_groups), 1)
+        return np.asarray(each.reshape(len(each), -1) / n_groups**0.5, np.float32)
+
+
+def arm_inputs(features: Floats, log_lambda: Floats, extra: Floats | None = None) -> Floats:
+    """What an arm's networks see: its state, log λ, and anything `extra`. Leading axes broadcast."""
+    parts = [features, log_lambda / 2, *([] if extra is None else [extra])]
+    shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+    inputs = np.empty((*shape, sum(part.shape[-1] for part in parts)), np.float32)
+    first = 0
+    for part in parts:
+        inputs[..., first : first + part.shape[-1]] = part
+        first += part.shape[-1]
+    return inputs
+
+
+def sum_by_group(values: Array, groups: Ints, n_groups: int) -> Floats:
+    """(E, C, ...) values of cohorts to (E, G, ...) totals."""
+    order = np.argsort(groups, kind="stable")
+    present, firsts = np.unique(groups[order], return_index=True)
+    totals = np.zeros((len(values), n_groups, *values.shape[2:]))
+    totals[:, present] = np.add.reduceat(values[:, order], firsts, axis=1)
+    return totals
+
+
+def masked_softmax(logits: Floats, allowed: Array) -> Floats:
+    """Probabilities over the last axis: zero where not `allowed`, and never zero elsewhere."""
+    logits = np.where(allowed, logits, -np.inf)
+    odds = np.exp(np.maximum(logits - logits.max(axis=-1, keepdims=True), -40), dtype=float)
+    odds *= allowed
+    return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
+
+
+def _encode(states: FiniteStates) -> Floats:
+    size = len(states.names)
+    table = np.linspace(0, 1, size)[:, None] if states.ordinal else np.eye(size)
+    return table.astype(np.float32)

@@ -1,0 +1,95 @@
+"""DDLPO-Act (Algorithm 2): trained networks choose actions within budget."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rrdpo.arrays import Floats
+from rrdpo.policies.network import Features, Networks, arm_inputs, masked_softmax
+from rrdpo.policies.network_amounts import Amounts
+from rrdpo.policies.policy import Decision, Policy, Situation
+from rrdpo.policies.selection import greedy_proba, knapsack, whittle_search
+from rrdpo.problem.layout import Layout
+from rrdpo.records import Record
+
+LOG_LAMBDA_RANGE = (-9.0, 6.0)
+
+_PRICES = np.linspace(1, -1, 5)
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkPolicy(Policy):
+    """One actor and one critic for each group, and the network that gives log λ.
+
+    A critic gives E[R(s') + γV(s', λ)], without this round's charge. Continuous actions have one
+    rule, `Amounts.allocate`, whatever `selection` says.
+    """
+
+    kind = "network"
+
+    layout: Layout
+    selection: str
+    actors: Networks
+    critics: Networks
+    multiplier: Networks
+    cost_units: Floats  # (K,) the amount of each resource that λ is the price of
+    spread: float  # how far from the network's log λ the arms were trained
+
+    def decide(self, situation: Situation, known: Floats | None = None) -> Decision:
+        """`known` (E, G, n) is what MA-DDLPO's player A is told of ω."""
+        layout, cohorts = self.layout, situation.cohorts
+        groups = cohorts.groups
+        features = self._features.of_arms(groups, cohorts.states).swapaxes(0, 1)
+        extra = None if known is None else known[:, groups].swapaxes(0, 1)
+        centre = self.multiplier(self._features.joint(cohorts)[None])[0].clip(*LOG_LAMBDA_RANGE)
+
+        def ask(networks: Networks, log_lambda: Floats) -> Floats:
+            inputs = arm_inputs(features, log_lambda, extra)[..., : networks.weights[0].shape[1]]
+            return np.ascontiguousarray(networks(inputs, groups).swapaxes(0, 1), float)
+
+        if not layout.finite_actions:
+            path = [ask(self.actors, centre + self.spread * step)[..., 0] for step in _PRICES]
+            amounts = self._amounts.allocate(situation, np.stack(path))
+            return Decision(amounts, amounts)
+        if self.selection == "greedy_proba":
+            chances = masked_softmax(ask(self.actors, centre), layout.allowed[groups])
+            return Decision(greedy_proba(layout, situation, chances), chances)
+        values = ask(self.critics, centre)
+        if self.selection == "q_knapsack":
+            return Decision(knapsack(layout, situation, values), values)
+        costs = layout.costs[groups].sum(axis=2)
+
+        def charged(price: Floats) -> Floats:
+            # A critic knows only the prices that it was trained on. The charge itself is exact.
+            log_lambda = np.log(np.maximum(price[:, None] * self.cost_units, 1e-30))
+            seen = log_lambda.clip(centre - self.spread, centre + self.spread)
+            return ask(self.critics, seen) - price[:, None, None] * costs
+
+        return Decision(whittle_search(layout, situation, charged), values)
+
+    @cached_property
+    def _features(self) -> Features:
+        return Features(self.layout)
+
+    @cached_property
+    def _amounts(self) -> Amounts:
+        return Amounts(self.layout)
+
+    def to_record(self) -> Record:
+        return {
+            "selection": self.selection,
+            "actors": self.actors.to_record(),
+            "critics": self.critics.to_record(),
+            "multiplier": self.multiplier.to_record(),
+            "cost_units": self.cost_units,
+            "spread": self.spread,
+        }
+
+    @classmethod
+    def from_record(cls, layout: Layout, record: Record) -> "NetworkPolicy":
+        actors, critics, multiplier = (
+            Networks.from_record(record[name]) for name in ("actors", "critics", "multiplier")
+        )
+        rest = record["cost_units"], record["spread"]
+        return cls(layout, record["selection"], actors, critics, multiplier, *rest)
