@@ -110,7 +110,7 @@ class Source:
             )
         if not members:
             return groups
-        remembered = _look_up(table[self.id], pl.concat(lists), np.arange(len(names)).repeat(sizes))
+        remembered = look_up(table[self.id], pl.concat(lists), np.arange(len(names)).repeat(sizes))
         placed = (remembered != MISSING) & (key_of_group[remembered] == key_of_row)
         if not placed.all():
             _log.warning(
@@ -133,7 +133,7 @@ class Source:
         return numbers[: len(table)], numbers[len(table) :]
 
 
-def _look_up(ids: pl.Series, known: pl.Series, groups: Ints) -> Ints:
+def look_up(ids: pl.Series, known: pl.Series, groups: Ints) -> Ints:
     """Each id's group: as typed, or else in another letter case where that is unambiguous."""
     found = ids.replace_strict(known, groups, default=MISSING).to_numpy(writable=True)
     if len(lost := np.flatnonzero(found == MISSING)):

@@ -6,10 +6,11 @@ from rrdpo.document import Node
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.files.kinds import DOMAINS, Domain, Fields, Kind
 from rrdpo.problem.files.limits import check_table
+from rrdpo.problem.files.simulators import Simulators
 from rrdpo.problem.spaces import FiniteActions, FiniteStates
 from rrdpo.text import closest, fold, quoted
 
-KIND_KEYS = ("domain", "states", "actions", "population", "options")
+KIND_KEYS = ("domain", "states", "actions", "amount", "population", "options")
 
 
 class Catalogue:
@@ -19,10 +20,10 @@ class Catalogue:
     """
 
     def __init__(
-        self, top: Fields, resources: Sequence[str], groups: int, allow_import: bool
+        self, top: Fields, resources: Sequence[str], groups: int, simulators: Simulators
     ) -> None:
         self._top = {key: top[key] for key in KIND_KEYS if key in top}
-        self._resources, self._groups, self._allow_import = resources, groups, allow_import
+        self._resources, self._groups, self._simulators = resources, groups, simulators
         self._by_text: dict[str, Kind] = {}
         self._by_meaning: dict[object, Kind] = {}
         self._states = self._actions = 0
@@ -54,9 +55,14 @@ class Catalogue:
         return kind
 
     def _domain(self, node: Node) -> tuple[str, Domain]:
+        if ":" in node.name():
+            return node.name(), Domain(self._simulators.make, (), ("options", "actions", "amount"))
         name = fold(node.name())
         if name not in DOMAINS:
-            raise node.error(f"unknown domain {quoted(node.name())}. {closest(name, DOMAINS)}")
+            raise node.error(
+                f"unknown domain {quoted(node.name())}. {closest(name, DOMAINS)} "
+                "A simulator of your own is named as package.module:Class."
+            )
         return name, DOMAINS[name]
 
     def _check_together(self, arm: Node, newest: Kind) -> None:

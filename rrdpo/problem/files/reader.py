@@ -1,5 +1,6 @@
 """From a problem file, or a mapping with the same keys, to a checked `Problem`."""
 
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,16 +11,20 @@ import numpy as np
 
 from rrdpo.arrays import stream
 from rrdpo.document import Node
+from rrdpo.problem.checker import try_out
 from rrdpo.problem.files.catalogue import KIND_KEYS, Catalogue
 from rrdpo.problem.files.history import read_history
 from rrdpo.problem.files.intervals import read_start
 from rrdpo.problem.files.kinds import Fields, Kind
 from rrdpo.problem.files.limits import MAX_ARMS, MAX_GROUPS, MAX_HORIZON
+from rrdpo.problem.files.simulators import Simulators
 from rrdpo.problem.files.spaces import read_budget
 from rrdpo.problem.model import Group, Problem
 from rrdpo.problem.spaces import FiniteStates
 from rrdpo.text import quoted
 from rrdpo.yaml_reader import read_yaml
+
+_log = logging.getLogger(__name__)
 
 PROBLEM_FORMAT = 1
 DEFAULT_HORIZON, DEFAULT_DISCOUNT = 10, 0.9
@@ -29,7 +34,7 @@ PROBLEM_KEYS = (
     *KIND_KEYS,
     *("budget", "horizon", "discount", "arms", "start", "uncertainty"),
     *_DRAWING_KEYS,
-    *("history", "format"),
+    *("history", "format", "code"),
 )
 _ARM_KEYS = ("name", "count", "start", "intervals", "transitions", *KIND_KEYS, "where")
 _TEXT_KEYS = ("name", "start", "transitions", "where")
@@ -37,18 +42,24 @@ _TEXT_KEYS = ("name", "start", "transitions", "where")
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
     """Read and check a problem file. A fault raises `InputError`, with its line and a remedy."""
-    return _read(read_yaml(path), Path(path).parent, allow_import=True)
+    folder = Path(path).parent
+    return _read(read_yaml(path), folder, Simulators(folder, allow_import=True))
 
 
 def build_problem(document: Mapping[str, Any], *, allow_import: bool = True) -> Problem:
     """The same from a mapping with the file's keys, such as another problem's `document`.
 
+    `domain` may be an `ArmSimulator` or its class.
     Turn `allow_import` off for a document from someone else, whose `domain` could name any code.
     """
-    return _read(Node(document, "the problem"), None, allow_import)
+    simulators = Simulators(Path(), allow_import)
+    named = simulators.with_names(document)
+    if isinstance(named, Mapping) and isinstance(named.get("arms"), list | tuple):
+        named = {**named, "arms": [simulators.with_names(arm) for arm in named["arms"]]}
+    return _read(Node(named, "the problem"), None, simulators)
 
 
-def _read(root: Node, folder: Path | None, allow_import: bool) -> Problem:
+def _read(root: Node, folder: Path | None, simulators: Simulators) -> Problem:
     if "format" in (entries := root.items("the keys domain, budget and arms")):
         version = entries["format"]
         if version.whole(1) > PROBLEM_FORMAT:
@@ -58,7 +69,7 @@ def _read(root: Node, folder: Path | None, allow_import: bool) -> Problem:
     horizon = top["horizon"].whole(1, MAX_HORIZON) if "horizon" in top else DEFAULT_HORIZON
     discount = top["discount"].number(0, 1) if "discount" in top else DEFAULT_DISCOUNT
     arms = top["arms"]
-    catalogue = Catalogue(top, tuple(budget), _count_groups(arms), allow_import)
+    catalogue = Catalogue(top, tuple(budget), _count_groups(arms), simulators)
     groups = (_listed_groups if arms.is_list else _drawn_groups)(top, catalogue)
     if (people := sum(group.count for group in groups)) > MAX_ARMS:
         raise arms.error(f"there are {people:,} arms in all. Give at most {MAX_ARMS:,}.")
@@ -66,7 +77,13 @@ def _read(root: Node, folder: Path | None, allow_import: bool) -> Problem:
     if "history" in top:
         names = [group.name for group in groups]
         document["history"] = read_history(top["history"], arms, names, folder)
-    return Problem.of(groups, budget, horizon, discount, document)
+    if digests := sorted(simulators.digests):
+        if document.get("code", digests) != digests:
+            _log.warning("The simulator's code has changed since this problem was first built.")
+        document["code"] = digests
+    problem = Problem.of(groups, budget, horizon, discount, document)
+    try_out(problem)
+    return problem
 
 
 def _count_groups(arms: Node) -> int:

@@ -1,0 +1,79 @@
+"""What `fit` read, left out and found, as plain text."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from rrdpo.arrays import Ints
+from rrdpo.history.fit import Fit
+from rrdpo.history.formats import name_rows
+from rrdpo.text import listed, printable
+
+_ROWS_SHOWN, _WEAKEST = 24, 5
+
+
+def account(fit: Fit) -> Iterator[str]:
+    history, pairs, sizes = fit.history, fit.pairs, fit.sizes
+    first, last = (history.times.show(end(history.seen.time)) for end in (np.min, np.max))
+    yield (
+        f"Read {history.rows_read:,} rows: {sizes.sum():,} people, with "
+        f"{printable(fit.reading.time)} from {first} to {last}."
+    )
+    yield from _left_out(history.rows_left_out, "at")
+    groups = (f"{name} ({size:,})" for name, size in zip(fit.names, sizes, strict=True))
+    yield f"Groups: {listed(groups)}."
+    if pairs.step is None:
+        yield "Step: one visit, whatever the time between."
+    else:
+        yield f"Step: {pairs.step}" + ("." if fit.reading.step else ", the commonest gap.")
+    yield f"Transitions: {len(pairs.firsts):,} of the {pairs.total:,} pairs of successive rows."
+    yield from _left_out(pairs.left_out, "from")
+    if fit.clustered:
+        yield (
+            f"  The earlier half of each person's transitions chose their cluster, and the other "
+            f"{fit.counts.sum():,} give the intervals."
+        )
+    widths = (fit.upper - fit.lower).max(axis=-1)
+    if widths.size <= _ROWS_SHOWN:
+        yield from ("", "Counts:")
+        yield from _counts_table(fit)
+    yield from ("", f"Weakest intervals, at {100 * fit.confidence:g}% confidence:")
+    yield from _weakest_table(fit, (-widths).argsort(axis=None, stable=True)[:_WEAKEST])
+
+
+def _left_out(causes: Mapping[str, Ints], preposition: str) -> Iterator[str]:
+    for cause, rows in causes.items():
+        yield f"  Left out {len(rows):,}: {cause} ({preposition} {name_rows(rows)})."
+
+
+def _counts_table(fit: Fit) -> Iterator[str]:
+    header = ["group", "state", "action", *(f"to {name}" for name in fit.programme.states.names)]
+    rows = np.ndindex(fit.counts.shape[:-1])
+    return _aligned([header, *([*_names(fit, row), *map(str, fit.counts[row])] for row in rows)])
+
+
+def _weakest_table(fit: Fit, flat_rows: Ints) -> Iterator[str]:
+    lines = [["group", "state", "action", "next state", "interval", "transitions"]]
+    states = fit.programme.states
+    for row in zip(*np.unravel_index(flat_rows, fit.counts.shape[:-1]), strict=True):
+        low, high = fit.lower[row], fit.upper[row]
+        to = np.lexsort((states.rewards, (high - low).round(9)))[-1]
+        interval = f"{low[to]:g} to {high[to]:g}"
+        lines.append([*_names(fit, row), states.names[to], interval, str(fit.counts[row].sum())])
+    return _aligned(lines)
+
+
+def _names(fit: Fit, row: Sequence[int]) -> list[str]:
+    group, state, action = row
+    return [
+        fit.names[group],
+        fit.programme.states.names[state],
+        fit.programme.actions.names[action],
+    ]
+
+
+def _aligned(lines: list[list[str]]) -> Iterator[str]:
+    cells = [[printable(cell) for cell in line] for line in lines]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for line in cells:
+        yield "  " + "  ".join(map(str.ljust, line, widths)).rstrip()

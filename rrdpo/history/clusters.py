@@ -1,0 +1,65 @@
+"""Groups from behaviour: a mixture of Markov chains, fitted by expectation-maximisation."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import logsumexp
+
+from rrdpo.arrays import Bools, Floats, Ints
+
+_SAMPLE = 20_000  # people on whom the mixture is fitted
+_STARTS, _ROUNDS = 6, 200
+_TOLERANCE = 1e-5  # log-likelihood for each person
+_PRIOR = 0.5  # pseudo-count of each transition
+
+
+def earlier_half(person: Ints) -> Bools:
+    """The transitions that may decide a cluster, given their sorted owners.
+
+    Sorting people by the transitions that are then counted would make their luck look like a
+    difference between clusters, and the intervals would miss the truth.
+    """
+    totals = np.bincount(person)
+    rank = np.arange(len(person)) - (totals.cumsum() - totals)[person]
+    return np.asarray(rank < totals[person] // 2)
+
+
+def assign_clusters(
+    counts: csr_array, rewards: Floats, clusters: int, rng: np.random.Generator
+) -> Ints:
+    """Each person's likeliest cluster, from (people, S·A·S) transition counts.
+
+    Clusters are numbered from the lowest mean reward up. Those that nobody joins are skipped.
+    """
+    informative = np.flatnonzero(counts.sum(axis=1))
+    if not len(informative):
+        return np.zeros(counts.shape[0], np.int64)
+    sample = counts[np.sort(rng.permutation(informative)[:_SAMPLE])]
+    fits = [_fit_mixture(sample, len(rewards), clusters, rng) for _ in range(_STARTS)]
+    _, log_shares, log_chances = max(fits, key=lambda fit: fit[0])
+    chosen = (counts @ log_chances + log_shares).argmax(axis=1)
+    gained = np.bincount(chosen, counts @ np.resize(rewards, counts.shape[1]))
+    mean_reward = gained / np.maximum(np.bincount(chosen, counts.sum(axis=1)), 1)
+    return np.unique(mean_reward.argsort(stable=True).argsort()[chosen], return_inverse=True)[1]
+
+
+def _fit_mixture(
+    counts: csr_array, states: int, clusters: int, rng: np.random.Generator
+) -> tuple[float, Floats, Floats]:
+    """The mean log-likelihood, (K,) log shares and (S·A·S, K) log transition probabilities."""
+    people = counts.shape[0]
+    # Each cluster starts as one person, blurred towards everyone's average.
+    expected = counts[rng.choice(people, clusters, replace=people < clusters)].toarray().T
+    expected += counts.sum(axis=0)[:, None] / people
+    log_shares, score = np.full(clusters, -np.log(clusters)), -np.inf
+    for _ in range(_ROUNDS):
+        rows = expected.reshape(-1, states, clusters) + _PRIOR
+        log_chances = np.log(rows / rows.sum(axis=1, keepdims=True)).reshape(-1, clusters)
+        joint = counts @ log_chances + log_shares
+        evidence = logsumexp(joint, axis=1, keepdims=True)
+        before, score = score, float(evidence.mean())
+        if abs(score - before) < _TOLERANCE:
+            break
+        belonging = np.exp(joint - evidence)
+        expected = counts.T @ belonging
+        log_shares = np.log((belonging.sum(axis=0) + 1) / (people + clusters))
+    return score, log_shares, log_chances
