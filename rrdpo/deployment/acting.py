@@ -1,0 +1,77 @@
+"""One call of `rrdpo act`: decide, record, and only then hand over the list."""
+
+import logging
+
+from rrdpo.deployment import lists
+from rrdpo.deployment.destination import Destination
+from rrdpo.deployment.ledger import Entry, Ledger, Log
+from rrdpo.deployment.review import Review
+from rrdpo.deployment.rounds import Request, Round, answer, open_log
+from rrdpo.errors import InputError, RRDPOError
+from rrdpo.policies.plan import Plan
+
+_log = logging.getLogger(__name__)
+
+_MOST_WARNINGS = 3
+
+
+def issue_list(
+    plan: Plan,
+    ledger: Ledger,
+    request: Request,
+    destination: Destination,
+    *,
+    seed: int | None = None,
+    dry_run: bool = False,
+) -> Round:
+    """A round is recorded before its list goes out, and marked as delivered afterwards.
+
+    So no list is ever seen that the deployment does not know of, and a call that dies in between
+    can simply be made again.
+    """
+    with ledger.locked():
+        log = open_log(plan, ledger, seed)
+        played = answer(plan, ledger, log, request)
+        content = lists.encode(lists.list_table(plan.layout, played.advice), destination.suffix)
+        destination.check(content)
+        if dry_run:
+            destination.write(content)
+            return played
+        if not played.repeated:
+            ledger.add_round(log, played.entry, played.advice, played.evidence)
+        try:
+            destination.write(content)
+        except RRDPOError as error:
+            number = played.entry.round
+            raise RRDPOError(
+                f"{error} Round {number} is kept: `--round {number}` gives its list again."
+            ) from error
+        if not played.entry.delivered:
+            played.entry.delivered = True
+            ledger.write_log(log)
+    _warn_of_contradictions(plan, log, played)
+    return played
+
+
+def undo_round(ledger: Ledger, number: int | None = None) -> Entry:
+    """Take back the latest round, with what was learnt from its states. The draw is kept."""
+    with ledger.locked():
+        log = ledger.read_log()
+        if log is None or log.latest is None:
+            raise InputError(f"there is no round to take back in {ledger.folder}.")
+        if number not in (None, log.latest.round):
+            raise InputError(f"only the latest round can be taken back: round {log.latest.round}.")
+        return ledger.withdraw_round(log)
+
+
+def _warn_of_contradictions(plan: Plan, log: Log, played: Round) -> None:
+    found = Review.of(plan, log, played.evidence).contradictions
+    if found:
+        lines = [f"  {finding}" for finding in found[:_MOST_WARNINGS]]
+        if len(found) > len(lines):
+            lines.append(f"  and {len(found) - len(lines):,} more, which `rrdpo report` shows")
+        _log.warning(
+            "the evidence contradicts the plan's intervals, so its regret figures may not hold.\n"
+            "%s\nCheck the states and what staff really did. If they are right, make a new plan.",
+            "\n".join(lines),
+        )

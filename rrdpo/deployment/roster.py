@@ -1,0 +1,93 @@
+"""Who is in the programme this round, and in what state."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from rrdpo.arrays import Array, Bools, Ints
+from rrdpo.history.source import look_up
+from rrdpo.history.tables import MISSING
+from rrdpo.records import Record
+
+
+class Standing(IntEnum):
+    """Whether a person can be given a paid action this round, and if not, why."""
+
+    AVAILABLE = 0
+    UNAVAILABLE = 1
+    STATE_MISSING = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Roster:
+    """People in the order of their ids, so that nothing depends on the order of a file's rows."""
+
+    ids: pl.Series
+    groups: Ints
+    states: Array  # (N,) with MISSING or, for continuous states, (N, D) with NaN
+    standing: Ints
+    last_actions: Ints  # what staff did in the round before; MISSING means as advised
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def available(self) -> Bools:
+        return np.asarray(self.standing == Standing.AVAILABLE)
+
+    def positions_in(self, other: "Roster") -> Ints:
+        """(N,) each person's position in another roster, or `MISSING`."""
+        positions = look_up(self.ids, other.ids, np.arange(len(other)))
+        # An id in another letter case is a newcomer if the id as it was is still here.
+        claims = np.bincount(positions + 1)[positions + 1]
+        shared = np.flatnonzero((claims > 1) & (positions != MISSING))
+        renamed = self.ids.gather(shared) != other.ids.gather(positions[shared])
+        positions[shared[renamed.to_numpy()]] = MISSING
+        return positions
+
+    def same_states_as(self, other: "Roster") -> bool:
+        same_states = np.array_equal(self.states, other.states, equal_nan=True)
+        return same_states and self.ids.equals(other.ids)
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for files that say the same, however they were saved."""
+        digest = hashlib.sha256(self._encoded_ids)
+        for column in (self.groups, self.states, self.standing, self.last_actions):
+            digest.update(np.ascontiguousarray(column, "<f8"))
+        return digest.hexdigest()
+
+    def to_record(self) -> Record:
+        return {
+            "ids": np.frombuffer(self._encoded_ids, np.uint8),
+            "groups": narrowed(self.groups),
+            "states": narrowed(self.states),
+            "standing": narrowed(self.standing),
+            "last_actions": narrowed(self.last_actions),
+        }
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Roster":
+        ids = pl.Series(json.loads(record["ids"].tobytes()), dtype=pl.String)
+        columns = ("groups", "states", "standing", "last_actions")
+        return cls(ids, *(widened(record[name]) for name in columns))
+
+    @cached_property
+    def _encoded_ids(self) -> bytes:
+        return json.dumps(self.ids.to_list(), separators=(",", ":")).encode()
+
+
+def narrowed(values: Array) -> Array:
+    """Whole numbers from -1 up in their smallest type: compressing them is most of a save."""
+    if values.dtype.kind == "f":
+        return values
+    return values.astype(np.min_scalar_type(-int(values.max(initial=0)) - 1))
+
+
+def widened(values: Array) -> Array:
+    return values if values.dtype.kind == "f" else values.astype(np.int64)

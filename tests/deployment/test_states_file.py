@@ -1,0 +1,105 @@
+"""States files as planners write them."""
+
+import pytest
+
+from support.programmes import outreach, plan_of
+
+WITH = ("id", "state", "group")
+
+
+def test_unavailable_people_come_last_and_free_their_share(planner, people):
+    for column, answers in [
+        ("Available", ["No", "yes", "", "1"]),
+        ("unavailable", ["x", "", "", ""]),
+    ]:
+        rows = [(*person, answer) for person, answer in zip(people, answers, strict=True)]
+        listed = planner.list(rows, header=(*WITH, column))
+        assert [(row["id"], row["action"], row["note"]) for row in listed] == [
+            ("007", "call", ""),
+            ("cy", "call", ""),
+            ("di", "call", ""),
+            ("ann", "none", "unavailable"),
+        ]
+
+
+def test_nobody_need_be_available(planner, people):
+    assert planner.called([(*person, "no") for person in people], header=(*WITH, "available")) == []
+
+
+def test_yes_and_blanks_alone_are_ambiguous(planner, people):
+    rows = [(*people[0], "yes"), (*people[1], "")]
+    assert "row 3" in planner.refusal(rows, header=(*WITH, "available"))
+
+
+def test_a_missing_state_is_listed_and_reported(planner, people):
+    listed = planner.list([("ann", "NA", "north"), *people[1:]])
+    assert list(listed[-1].values()) == ["ann", "none", "4", "north", "", "state missing"]
+    assert "row 2: the state is missing" in planner.messages
+
+
+def test_a_repeated_row_counts_once(planner, people):
+    assert len(planner.list([*people, ("ann", "LAPSED", "North")])) == 4
+    assert "repeat" in planner.messages
+
+
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        (("ed", "lapsd", "north"), ["row 6", "unknown state", "Did you mean 'lapsed'"]),
+        (("ed", "lapsed", "east"), ["row 6", "unknown group 'east'"]),
+        (("ed", "lapsed", ""), ["row 6", "missing"]),
+        (("", "lapsed", "north"), ["row 6", "blank"]),
+        (("ann", "engaged", "north"), ["rows 2", "6", "'ann' is listed more than once"]),
+    ],
+)
+def test_a_bad_row_is_named_and_nothing_is_recorded(planner, people, row, expected):
+    message = planner.refusal([*people, row])
+    assert all(part in message for part in expected), message
+    assert not planner.deployment.exists()
+
+
+def test_a_file_that_says_nothing_is_refused(planner):
+    assert "states.csv" in planner.refusal([])
+    assert "nobody's state" in planner.refusal([("ann", "", "north")])
+    assert "'state'" in planner.refusal([("ann", "north")], header=("id", "group"))
+    assert "needs a file of states" in planner.refusal(None)
+
+
+def test_a_file_from_a_spreadsheet_gives_the_same_list(planner, people, run_cli, tmp_path):
+    clean = planner.run(people, "--dry-run")[1]
+    lines = ["Week 1;;", "", " ID ;Group;STATE"]
+    lines += [f"{name} ;{group.title()}; {state.upper()}" for name, state, group in people[::-1]]
+    (tmp_path / "saved.csv").write_text("\r\n".join([*lines, ";;"]), "utf-16")
+    assert run_cli("act", planner.folder, tmp_path / "saved.csv")[1] == clean
+
+
+def test_lone_arms_go_by_their_names(planner_of):
+    document = {"domain": "synthetic", "arms": 3, "budget": 1}
+    planner = planner_of(plan_of(document, [[[1]], [[3]], [[2]]]))
+    header = {"header": ("id", "state")}
+    listed = planner.list([("arm-1", 1), ("arm-3", "1.0"), ("arm-2", 0)], **header)
+    assert [(row["id"], row["action"]) for row in listed] == [
+        ("arm-2", "1"),
+        ("arm-3", "0"),
+        ("arm-1", "0"),
+    ]
+    assert "unknown arm 'arm-4'" in planner.refusal([("arm-4", 1)], **header)
+
+
+def test_unlike_arms_have_their_own_names(planner_of):
+    document = outreach(["north"])
+    stay = {"broken": 1}
+    pump = {
+        "name": "pumps",
+        "states": {"working": 1, "worn": 0.5, "broken": 0},
+        "actions": {"leave": 0, "mend": 2},
+        "transitions": {s: {"leave": stay, "mend": stay} for s in ("working", "worn", "broken")},
+    }
+    document["arms"].append(pump)
+    planner = planner_of(plan_of(document, [[[1]], [[5]]]))
+    listed = planner.list([("ann", "engaged", "north"), ("p1", "broken", "pumps")])
+    assert [(row["action"], row["state"]) for row in listed] == [
+        ("mend", "broken"),
+        ("call", "engaged"),
+    ]
+    assert "unknown state 'lapsed'" in planner.refusal([("p1", "lapsed", "pumps")])
