@@ -9,12 +9,17 @@ if TYPE_CHECKING:
     from rrdpo.distributed.solving import audit, solve
     from rrdpo.game.baselines import baseline
     from rrdpo.policies.plan import Plan, load_plan
+    from rrdpo.problem.checker import check_problem
+    from rrdpo.problem.domains.custom import ArmSimulator
+    from rrdpo.problem.domains.gymnasium_arm import GymnasiumArm
     from rrdpo.problem.files import build_problem, load_problem
     from rrdpo.problem.model import Problem
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ArmSimulator",
+    "GymnasiumArm",
     "InputError",
     "Plan",
     "Problem",
@@ -22,6 +27,7 @@ __all__ = [
     "audit",
     "baseline",
     "build_problem",
+    "check_problem",
     "load_plan",
     "load_problem",
     "solve",
@@ -29,11 +35,14 @@ __all__ = [
 
 # Imported on first use, so that opening a plan loads neither Ray nor torch.
 _HOMES = {
+    "ArmSimulator": "rrdpo.problem.domains.custom",
+    "GymnasiumArm": "rrdpo.problem.domains.gymnasium_arm",
     "Plan": "rrdpo.policies.plan",
     "Problem": "rrdpo.problem.model",
     "audit": "rrdpo.distributed.solving",
     "baseline": "rrdpo.game.baselines",
     "build_problem": "rrdpo.problem.files",
+    "check_problem": "rrdpo.problem.checker",
     "load_plan": "rrdpo.policies.plan",
     "load_problem": "rrdpo.problem.files",
     "solve": "rrdpo.distributed.solving",

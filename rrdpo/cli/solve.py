@@ -1,0 +1,89 @@
+"""`rrdpo solve`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rrdpo.cli.options import Address, Workers
+
+
+def solve(
+    problem: Annotated[Path, typer.Argument(metavar="PROBLEM", help="A problem file.")],
+    out: Annotated[
+        str,
+        typer.Option(metavar="DIR", help="A folder or URI for the plan. A rerun continues there."),
+    ],
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="The same seed gives the same plan.")
+    ] = 0,
+    preset: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="default (the best plan), neural (neural oracles only) or paper (its protocol).",
+        ),
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Settings that replace the preset's.")
+    ] = None,
+    no_learning: Annotated[
+        bool,
+        typer.Option("--no-learning", help="Use only policies that do not learn while they run."),
+    ] = False,
+    address: Address = None,
+    workers: Workers = None,
+) -> None:
+    """Find a plan of least worst-case regret, audit it, and write its report."""
+    from rrdpo.problem.files import load_problem
+
+    loaded = load_problem(problem)
+    settings = _read_config(config, preset) if config else {}
+    if no_learning:
+        settings["learning"] = False
+
+    from rrdpo.cli.display import progress_display, resumable
+    from rrdpo.cli.findings import print_findings
+    from rrdpo.distributed import solving
+    from rrdpo.distributed.store import Store
+    from rrdpo.game.solver import Progress
+    from rrdpo.report.plan_page import render_plan_page
+
+    with resumable(), progress_display(f"Solving {problem}") as show:
+
+        def on_progress(now: Progress) -> None:
+            regret = "" if now.table_regret is None else f", table regret {now.table_regret:.4g}"
+            show(now.stage + regret, now.done, now.total)
+
+        plan = solving.solve(
+            loaded,
+            seed,
+            preset=preset,
+            settings=settings,
+            out=out,
+            address=address,
+            workers=workers,
+            on_progress=on_progress,
+        )
+    store = Store(out)
+    if solving.REPORT_FILE not in store.names():
+        store.write(solving.REPORT_FILE, render_plan_page(plan, title=problem.stem).encode())
+    print_findings(plan.summary)
+    sys.stdout.flush()
+    print(f"\nThe plan is in {store}. Read {store.place(solving.REPORT_FILE)}.", file=sys.stderr)
+
+
+def _read_config(path: Path, preset: str | None) -> dict[str, Any]:
+    """A fault in the file is reported with the file's name."""
+    from rrdpo.errors import InputError
+    from rrdpo.game.settings import resolve_settings
+    from rrdpo.yaml_reader import read_yaml
+
+    root = read_yaml(path)
+    settings = {key: node.plain() for key, node in root.items("iterations: 10").items()}
+    try:
+        resolve_settings(overrides=settings | ({"preset": preset} if preset else {}))
+    except InputError as error:
+        raise root.error(str(error)) from error
+    return settings

@@ -1,0 +1,95 @@
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from rrdpo.distributed.connection import _cluster_at, connect
+from rrdpo.errors import InputError, RRDPOError
+from support.processes import PATIENCE
+
+# An address and a route that lead nowhere, so that a stray connection is tried and shows.
+_ISOLATED = """
+ip link set lo up && ip address add 192.0.2.1/32 dev lo && ip route add default dev lo &&
+exec strace --seccomp-bpf -f -qq -e trace=bind,connect,sendto,sendmmsg -o trace "$@"
+"""
+
+_SESSION = """
+import json, os, signal, ray, psutil
+from rrdpo.distributed.connection import connect
+
+@ray.remote
+def worker():
+    from ray._private.authentication.authentication_utils import is_token_auth_enabled
+    print("noise")
+    return os.environ["OPENBLAS_NUM_THREADS"], is_token_auth_enabled()
+
+def surroundings():
+    return dict(os.environ), signal.getsignal(signal.SIGTERM)
+
+before = surroundings()
+with connect(workers=1):
+    seen = ray.get(worker.remote())
+    processes = psutil.Process().children(recursive=True)
+_, running = psutil.wait_procs(processes, 30)
+left = [each.name() for each in running if each.status() != psutil.STATUS_ZOMBIE]
+print(json.dumps([seen, surroundings() == before, len(processes), left]))
+"""
+
+
+def test_the_private_ray_keeps_to_loopback_and_leaves_nothing_behind(tmp_path):
+    isolate = ["unshare", "--map-root-user", "--net"]
+    if not all(map(shutil.which, ("unshare", "strace", "ip"))):
+        pytest.skip("this needs unshare, strace and ip")
+    if subprocess.run([*isolate, "true"], capture_output=True).returncode:
+        pytest.skip("network namespaces are not allowed here")
+    home, temporary = tmp_path / "home", tmp_path / ("long" * 30)
+    home.mkdir()
+    temporary.mkdir()
+    variables = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
+    variables |= {"HOME": str(home), "TMPDIR": str(temporary), "OPENBLAS_NUM_THREADS": "2"}
+    done = subprocess.run(
+        [*isolate, "sh", "-c", _ISOLATED, "sh", sys.executable, "-c", _SESSION],
+        cwd=tmp_path,
+        env=variables,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    seen, restored, started, left = json.loads(done.stdout)
+    assert seen == ["1", True]
+    assert restored
+    assert started >= 3
+    assert left == []
+    trace = (tmp_path / "trace").read_text()
+    addresses = set(re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"([^"]+)"', trace))
+    assert addresses
+    assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    assert "htons(53)" not in trace
+    (folder,) = set(re.findall(r'sun_path="(/tmp/rrdpo-[^/]+)/', trace))
+    assert not os.path.exists(folder)  # noqa: PTH110
+    assert not [*home.iterdir(), *temporary.iterdir()]
+
+
+@pytest.mark.parametrize("address", ["head", "head:port", "http://127.0.0.1:8265", "[::1"])
+def test_what_is_no_address_is_refused(address):
+    with pytest.raises(InputError, match="HOST:PORT"), _cluster_at(address):
+        pass
+
+
+def test_an_address_where_nothing_listens_is_reported():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(RRDPOError, match=f"nothing answers at {address}"), _cluster_at(address):
+            pass
+
+
+def test_no_workers_is_refused():
+    with pytest.raises(InputError, match="workers is 0"), connect(workers=0):
+        pass
