@@ -1,0 +1,133 @@
+"""Charts as PNG files."""
+
+import io
+import math
+import textwrap
+from itertools import cycle
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
+from rrdpo import __version__
+from rrdpo.arrays import Floats
+from rrdpo.report.charts import BASELINES, Chart, Estimate, Plot
+
+_INK, _SOFT = "#1b2733", "#566573"
+# Ours are cool and the baselines warm or grey. Neighbours differ in lightness too, for print.
+_OURS = ("#a6d3e0", "#4aa3bd", "#0b5670", "#b5dfb0", "#5aae61", "#1b6b37", "#cdbbe3", "#9970ab")
+_BASELINE_COLOURS = ("#f5cf87", "#e08a2e", "#a8480b", "#d9a9b8", "#e08a2e", "#b4bec6", "#66737e")
+_PANEL_INCHES = (5.6, 3.1)
+_STYLE = {
+    "font.size": 10,
+    "text.parse_math": False,  # Labels are users' text.
+    "text.color": _INK,
+    "axes.labelcolor": _SOFT,
+    "axes.edgecolor": "#93a1ad",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10.5,
+    "xtick.color": _SOFT,
+    "xtick.labelsize": 9,
+    "ytick.color": _SOFT,
+    "grid.color": "#e4e9ed",
+}
+
+
+def draw(chart: Chart) -> bytes:
+    names = list(dict.fromkeys(name for plot in _fullest_first(chart) for name in plot.series))
+    colours = _colours(names)
+    columns = min(len(chart.plots), 3 if len(chart.plots) == 3 else 2)
+    rows = math.ceil(len(chart.plots) / columns)
+    width = max(8.0, _PANEL_INCHES[0] * min(columns, 2.4))
+    caption = textwrap.fill(chart.caption, int(width * 14.5))
+    legend_columns = min(len(names), max(1, int(width * 11) // (max(map(len, names)) + 7)))
+    head = 0.55 + 0.22 * math.ceil(len(names) / legend_columns)
+    foot = 0.15 + 0.17 * len(caption.splitlines())
+    height = _PANEL_INCHES[1] * rows + head + foot
+    with rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure((width, height))
+        figure.set_layout_engine(
+            "constrained",
+            rect=(0, foot / height, 1, 1 - (head + foot) / height),
+            w_pad=0.12,
+            h_pad=0.1,
+        )
+        left = 0.12 / width
+        figure.text(left, 1 - 0.12 / height, chart.title, size=13, weight="bold", va="top")
+        figure.text(left, 0.1 / height, caption, size=9, color=_SOFT)
+        figure.legend(
+            handles=[Patch(color=colours[name], label=name) for name in names],
+            loc="upper left",
+            bbox_to_anchor=(0, 1 - 0.38 / height),
+            ncols=legend_columns,
+            frameon=False,
+        )
+        for number, plot in enumerate(chart.plots, 1):
+            axes = figure.add_subplot(rows, columns, number)
+            (_bars if chart.measure.per_arm else _lines)(axes, plot, colours)
+            positions = range(len(plot.ticks))
+            axes.set_xticks(positions, [f"{plot.ticks[at]}\n{plot.seeds(at)}" for at in positions])
+            axes.set(
+                xlabel=plot.axis, ylabel=chart.measure.unit, xlim=(-0.55, len(positions) - 0.45)
+            )
+            axes.set_title(textwrap.fill(plot.title, int(width / columns * 10)))
+            axes.grid(axis="y")
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="png", dpi=130, metadata={"Software": f"rrdpo {__version__}"})
+    return buffer.getvalue()
+
+
+def _fullest_first(chart: Chart) -> list[Plot]:
+    return sorted(chart.plots, key=lambda plot: -len(plot.series))
+
+
+def _colours(names: list[str]) -> dict[str, str]:
+    ours = [name for name in names if name not in BASELINES]
+    shades = _OURS[max(0, 3 - len(ours)) :]
+    return dict(zip(ours, cycle(shades))) | dict(zip(BASELINES, _BASELINE_COLOURS, strict=True))
+
+
+def _bars(axes: Axes, plot: Plot, colours: dict[str, str]) -> None:
+    names = [name for name in colours if name in plot.series]
+    width = 0.84 / len(names)
+    for number, name in enumerate(names):
+        shift = (number - (len(names) - 1) / 2) * width
+        positions, means, errors = _arrays(plot.series[name])
+        axes.bar(
+            positions + shift,
+            means,
+            width,
+            color=colours[name],
+            yerr=errors,
+            error_kw={"elinewidth": 0.9, "ecolor": _INK},
+        )
+        if ends := plot.lower_ends.get(name):
+            middles = np.array(list(ends)) + shift
+            axes.hlines(
+                list(ends.values()), middles - width / 2, middles + width / 2, "white", lw=1.3
+            )
+
+
+def _lines(axes: Axes, plot: Plot, colours: dict[str, str]) -> None:
+    """On a logarithmic scale, where a bar's length would mean nothing."""
+    for name, estimates in plot.series.items():
+        axes.errorbar(*_arrays(estimates), color=colours[name], marker="o", markersize=4, capsize=3)
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    low, high = axes.get_ylim()
+    axes.yaxis.set_minor_formatter(
+        StrMethodFormatter("{x:g}") if high < 10 * low else NullFormatter()
+    )
+
+
+def _arrays(estimates: dict[int, Estimate]) -> tuple[Floats, Floats, Floats]:
+    """Positions, means and half-widths of intervals."""
+    own = estimates.values()
+    halves = [np.nan if each.high is None else each.high - each.mean for each in own]
+    return np.array(list(estimates), float), np.array([each.mean for each in own]), np.array(halves)

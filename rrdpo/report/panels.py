@@ -1,0 +1,109 @@
+"""An experiment's rows sorted into panels, each of which varies one thing.
+
+Panels are found from the settings, so any grid gets its figures, and the paper's gets the paper's.
+"""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from rrdpo.distributed.results import METRICS
+from rrdpo.records import Record
+
+SIZE = ("arms", "budget")
+SCALES = (SIZE, ("budget",), ("population",))
+"""What the paper's main figure varies. Anything else is a study of sensitivity."""
+
+DOMAINS = {"synthetic": "Synthetic", "armman": "ARMMAN", "sis": "SIS"}
+_NOT_LABELS = ("setting", "preset", "seed", "method", *METRICS)
+_NEVER_VARIED = ("study", "domain")
+
+
+@dataclass(eq=False)
+class Point:
+    """One problem's results under every preset."""
+
+    labels: Record
+    rows: dict[tuple[str, str], dict[int, Record]] = field(default_factory=dict)
+    """By (method, preset), then by seed."""
+
+    def values(self, method: str, preset: str, metric: str) -> list[float]:
+        by_seed = self.rows.get((method, preset), {})
+        return [row[metric] for row in by_seed.values() if row.get(metric) is not None]
+
+
+@dataclass(frozen=True)
+class Panel:
+    varied: tuple[str, ...]
+    points: list[Point]
+
+
+def points_of(rows: Iterable[Record]) -> list[Point]:
+    """A run that stands in two folders counts once."""
+    points: dict[str, Point] = {}
+    for row in rows:
+        labels = {k: v for k, v in row.items() if k not in _NOT_LABELS and v is not None}
+        point = points.setdefault(_identity(labels), Point(labels))
+        by_seed = point.rows.setdefault((row["method"], str(row.get("preset") or "")), {})
+        figures = {metric: row[metric] for metric in METRICS if row.get(metric) is not None}
+        by_seed[row["seed"]] = figures | by_seed.get(row["seed"], {})
+    return list(points.values())
+
+
+def panels_of(points: Sequence[Point]) -> list[Panel]:
+    """Panels for the points of one study. Every point is in at least one."""
+    keys = dict.fromkeys(key for point in points for key in point.labels)
+    others = [key for key in keys if key not in (*_NEVER_VARIED, *SIZE, "population")]
+    panels = [panel for key in others for panel in _sweeps(points, (key,))]
+    studied = {point for panel in panels for point in panel.points}
+    usual = Counter(_identity(point.labels, others) for point in points).most_common(1)[0][0]
+    for varied in SCALES:
+        panels += [
+            panel
+            for panel in _sweeps(points, varied)
+            if _identity(panel.points[0].labels, others) == usual or set(panel.points) - studied
+        ]
+    shown = {point for panel in panels for point in panel.points}
+    panels += [Panel(SIZE, [point]) for point in points if point not in shown]
+    order = [*DOMAINS, *(point.labels.get("domain") for point in points)]
+    return sorted(panels, key=lambda panel: order.index(panel.points[0].labels.get("domain")))
+
+
+def _sweeps(points: Sequence[Point], varied: tuple[str, ...]) -> Iterator[Panel]:
+    """The sets of points that differ in `varied` and in nothing else."""
+    alike: dict[str, list[Point]] = {}
+    for point in points:
+        fixed = [key for key in point.labels if key not in varied]
+        alike.setdefault(_identity(point.labels, fixed), []).append(point)
+    for members in alike.values():
+        chosen = _one_of_each_size(members) if varied == SIZE else members
+        if len(chosen) > 1:
+            chosen.sort(key=lambda point: [_rank(point.labels.get(key)) for key in varied])
+            yield Panel(varied, chosen)
+
+
+def _one_of_each_size(points: list[Point]) -> list[Point]:
+    """Where a size was run with several budgets, the one in line with the other sizes."""
+    budgets_tried = Counter(point.labels["arms"] for point in points)
+    anchors = [point for point in points if budgets_tried[point.labels["arms"]] == 1]
+    if all(isinstance(point.labels.get("budget"), int | float) for point in points):
+        for power in (0, 1):  # The same budget, or else the same budget for each arm.
+            share = {p: round(p.labels["budget"] / p.labels["arms"] ** power, 9) for p in points}
+            if len({share[point] for point in anchors}) == 1:
+                in_line = [point for point in points if share[point] == share[anchors[0]]]
+                if len(in_line) > 1:
+                    return in_line
+    return anchors
+
+
+def _rank(value: object) -> tuple[float, str]:
+    return (value, "") if isinstance(value, int | float) else (float("-inf"), str(value))
+
+
+def _identity(labels: Record, keys: Iterable[str] | None = None) -> str:
+    """The same text for equal values, such as 1 and 1.0."""
+    chosen = {key: labels[key] for key in (labels if keys is None else keys) if key in labels}
+    return json.dumps(
+        {k: float(v) if type(v) is int else v for k, v in chosen.items()}, sort_keys=True
+    )
