@@ -46,7 +46,6 @@ def drive(runs: Iterable[Run[None]]) -> None:
                 run, orchestrator = steps.pop(finished)
                 pool.give_back(orchestrator)
                 resume(run, finished)
-        pool.keep_one()
     finally:
         pool.close()
 
@@ -103,12 +102,11 @@ class _Pool:
     def give_back(self, orchestrator: ActorHandle) -> None:
         self._load[orchestrator] -= 1
 
-    def keep_one(self) -> None:
-        _spare.clear()
-        if self._load:
-            _spare[self._connection] = self._load.popitem()[0]
-
     def close(self) -> None:
-        """Ending a busy orchestrator ends its tasks too."""
-        for orchestrator in self._load:
-            ray.kill(orchestrator)
+        """Keep one idle orchestrator. Ending a busy one ends its tasks too."""
+        _spare.clear()
+        for orchestrator, load in self._load.items():
+            if load or _spare:
+                ray.kill(orchestrator)
+            else:
+                _spare[self._connection] = orchestrator
