@@ -34,9 +34,8 @@ class Arms:
         return cls(transitions, rewards, layout.costs, layout.allowed, layout.passive, discount)
 
     def select(self, groups: slice) -> "Arms":
-        arrays = (self.transitions, self.rewards, self.costs, self.allowed, self.passive)
-        transitions, rewards, costs, allowed, passive = (array[groups] for array in arrays)
-        return Arms(transitions, rewards, costs, allowed, passive, self.discount)
+        arrays = {name: value[groups] for name, value in vars(self).items() if name != "discount"}
+        return Arms(**arrays, discount=self.discount)
 
     @property
     def value_range(self) -> float:
@@ -58,7 +57,7 @@ class Arms:
 
     def flow(self, policy: Ints) -> Floats:
         """(G, S, S) matrices I − βP of (G, S) policies."""
-        group, state = np.indices(self.rewards.shape, sparse=True)
+        group, state = np.ogrid[: len(self.rewards), : policy.shape[1]]
         return np.eye(state.size) - self.discount * self.transitions[group, state, policy]
 
     def payoffs(self) -> Floats:

@@ -10,7 +10,7 @@ def lottery(counts: Ints, winners: Ints, rng: np.random.Generator) -> Ints:
     episodes, cohorts = counts.shape
     if counts.max(initial=0) <= 1:
         tickets = (1 + rng.random(counts.shape)) * counts
-        drawn = np.zeros(counts.shape, np.int64)
+        drawn: Ints = np.zeros(counts.shape, np.int64)
         order = (-tickets).argsort(axis=1)
         drawn[np.arange(episodes)[:, None], order] = np.arange(cohorts) < winners[:, None]
         return drawn

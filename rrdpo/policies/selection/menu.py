@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rrdpo.arrays import Array, Floats, Ints
+from rrdpo.arrays import Array, Bools, Floats, Ints
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import Layout
 
@@ -42,7 +42,7 @@ class Menu:
 
     def __init__(self, layout: Layout) -> None:
         self.costs = layout.costs
-        self.paid = layout.costs.any(axis=2)  # (G, A); padding costs nothing
+        self.paid: Bools = np.asarray(layout.costs.any(axis=2))  # (G, A); padding costs nothing
         self.free = layout.allowed & ~self.paid
         self.plain = bool(self.paid[:, 1:].all())
         """Whether action 0 is the only free one everywhere, and nothing is padded."""
@@ -85,7 +85,7 @@ class Menu:
         if self.plain:
             bought[..., 0] += idle
         else:
-            episode, cohort = np.indices(idle.shape, sparse=True)
+            episode, cohort = np.ogrid[: len(idle), : len(cohorts.groups)]
             bought[episode, cohort, self.best_free(cohorts.groups, values)] += idle
         return bought
 

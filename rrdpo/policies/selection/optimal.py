@@ -49,5 +49,5 @@ def knapsack_gap(layout: Layout, situation: Situation, values: Floats, allocatio
     gains = menu.gains(cohorts.groups, values)
     options, costs = worthwhile(menu, situation, gains), menu.costs[cohorts.groups]
     bound = relax(options, costs[None], cohorts.counts, situation.budget).bound
-    missed = np.maximum(bound - np.einsum("eca,eca->e", gains, allocation), 0)
+    missed = np.maximum(bound - np.einsum("eca,eca->e", options, allocation), 0)
     return np.asarray(missed / np.where(bound > 0, bound, 1))

@@ -11,7 +11,7 @@ from rrdpo.policies.selection.menu import Menu
 def rank(menu: Menu, situation: Situation, scores: Floats) -> Ints:
     """The paid part of the allocation. (E, C, A) `scores` are 0 for free and padded actions."""
     counts, places = situation.cohorts.counts, menu.places(situation.budget)
-    episode, cohort = np.indices(counts.shape, sparse=True)
+    episode, cohort = np.ogrid[: len(counts), : counts.shape[1]]
     best = episode, cohort, scores.argmax(axis=2)
     bought = np.zeros(scores.shape, np.int64)
     bought[best] = take_best(scores[best], counts, places, situation.rng)

@@ -1,4 +1,4 @@
-"""The knapsack at any size: round its relaxation down, then spend what is left."""
+"""The knapsack at any size: round its relaxation, then spend what is left."""
 
 import numpy as np
 
@@ -27,9 +27,13 @@ def solve_nearly(menu: Menu, situation: Situation, gains: Floats) -> Ints:
     for block in blocks(len(gains), gains[0].size * gains.shape[2]):
         counts = cohorts.counts[block]
         shares, prices, _ = relax(gains[block], costs[None], counts, limit * (1 - _MARGIN))
-        own = (shares * (counts * (1 + _MARGIN / 10))[..., None]).astype(np.int64) * paid
-        # Whatever the arithmetic did, start from a feasible allocation.
-        own[(spending(own, costs) > limit).any(axis=1) | (own.sum(axis=2) > counts).any(axis=1)] = 0
+        wanted = shares * (counts * (1 + _MARGIN / 10))[..., None] * paid
+        # Start from the boldest rounding that fits. Buying nothing always does.
+        own = np.zeros(wanted.shape, np.int64)
+        for rounded in (np.floor(wanted), np.rint(wanted)):
+            fits = (spending(rounded, costs) <= limit).all(axis=1)
+            fits &= (rounded.sum(axis=2) <= counts).all(axis=1)
+            own[fits] = rounded[fits]
         resting = menu.free[cohorts.groups].argmax(axis=1)
         own[:, np.arange(len(resting)), resting] = counts - own.sum(axis=2)
         _fill_up(own, gains[block], costs, limit, prices)
