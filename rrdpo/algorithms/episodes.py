@@ -6,11 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrdpo.algorithms.task import Task
-from rrdpo.arrays import Array, Floats
+from rrdpo.algorithms.worlds import EpisodeNatures, tables_pay
+from rrdpo.arrays import Array, Floats, Ints
 from rrdpo.policies.network import sum_by_group
 from rrdpo.problem.cohorts import Cohorts, Moves
 from rrdpo.problem.nature import Nature
+from rrdpo.problem.sampling import next_states
 from rrdpo.problem.simulator import Simulator
+
+Allocate = Callable[[Cohorts, Floats], Array]
+"""Cohorts and the budget to this round's allocation."""
 
 
 @dataclass(frozen=True)
@@ -21,34 +26,48 @@ class Outcome:
     costs: Floats  # (E, G, K)
 
 
-def play(
-    task: Task,
-    nature: Nature,
-    allocate: Callable[[Cohorts, Floats], Array],
-    observe: Callable[[Iterable[Moves]], None] | None = None,
-    *,
-    episodes: int,
-    rounds: int,
-    seed: int,
-) -> Outcome:
-    """Calls with the same seed share their random numbers."""
-    layout, simulator = task.layout, Simulator(task.problem, nature, episodes, seed)
-    groups = simulator.cohorts.groups
-    earned: Floats = np.zeros(simulator.cohorts.counts.shape)
-    effort: Floats = np.zeros(())
-    for time in range(rounds):
-        weight = layout.discount**time
-        allocation = allocate(simulator.cohorts, layout.budget)
-        moves = simulator.step(allocation)
-        if observe is not None:
-            observe(moves)
-        after = simulator.cohorts
-        earned += weight * task.problem.reward(groups, after.states) * after.counts
-        used = allocation if layout.finite_actions else allocation ** task.amounts.power[groups]
-        effort = effort + weight * used
-    effort = sum_by_group(effort, groups, layout.n_groups)
-    if layout.finite_actions:
-        costs = np.einsum("ega,gak->egk", effort, layout.costs)
-    else:
-        costs = effort[..., None] * task.amounts.unit_costs
-    return Outcome(sum_by_group(earned, groups, layout.n_groups), costs)
+class Episodes:
+    """Everyone who plays them meets the same natures and the same random numbers."""
+
+    def __init__(self, task: Task, nature: Nature, count: int, rounds: int, seed: int) -> None:
+        self._task, self._rounds = task, rounds
+        self._setting, self._tables = (task.problem, nature, count, seed), None
+        static = isinstance(nature, EpisodeNatures) and not nature.reactive
+        if static and tables_pay(task.problem, count, count * rounds):
+            self._tables = task.problem.transitions(nature.omega)  # type: ignore[attr-defined]
+
+    def play(
+        self, allocate: Allocate, observe: Callable[[Iterable[Moves]], None] | None = None
+    ) -> Outcome:
+        task, layout = self._task, self._task.layout
+        kind = Simulator if self._tables is None else _TableForEachEpisode
+        simulator = kind(*self._setting, transitions=self._tables)
+        groups = simulator.cohorts.groups
+        earned: Floats = np.zeros(simulator.cohorts.counts.shape)
+        effort: Floats = np.zeros(())
+        for time in range(self._rounds):
+            weight = layout.discount**time
+            allocation = allocate(simulator.cohorts, layout.budget)
+            moves = simulator.step(allocation)
+            if observe is not None:
+                observe(moves)
+            after = simulator.cohorts
+            earned += weight * task.problem.reward(groups, after.states) * after.counts
+            used = allocation if layout.finite_actions else allocation ** task.amounts.power[groups]
+            effort = effort + weight * used
+        effort = sum_by_group(effort, groups, layout.n_groups)
+        if layout.finite_actions:
+            costs = (effort.swapaxes(0, 1) @ layout.costs).swapaxes(0, 1)
+        else:
+            costs = effort[..., None] * task.amounts.unit_costs
+        return Outcome(sum_by_group(earned, groups, layout.n_groups), costs)
+
+
+class _TableForEachEpisode(Simulator):
+    """Takes (E, G, S, A, S) `transitions`."""
+
+    def _step_by_table(self, table: Floats, states: Ints, actions: Ints) -> Ints:
+        n_episodes, n_groups, n_states = table.shape[:3]
+        firsts = (np.arange(n_episodes)[:, None] * n_groups + self._listed) * n_states
+        flat, uniform = table.reshape(1, -1, *table.shape[3:]), self._rng.random(states.shape)
+        return next_states(flat, np.zeros_like(self._listed), firsts + states, actions, uniform)

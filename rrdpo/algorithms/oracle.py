@@ -83,8 +83,8 @@ class Oracle(Algorithm):
         if self._storage:
             super()._setup_logdir()
 
-    def sample(self, collect: Callable[[Any, Round], Sample], now: Round) -> list[Sample]:
-        """Call `collect(runner, shard)` for each shard. Who does a shard never changes its result."""
+    def sample(self, collect: Callable[..., Sample], now: Round, *arguments: Any) -> list[Sample]:
+        """Call a runner's method on each shard. Which runner does it never changes the result."""
         shards = [replace(now, shard=shard, shards=self._shards) for shard in range(self._shards)]
         done: dict[int, Sample] = {}
         if workers := self.env_runner_group.healthy_worker_ids():
@@ -93,13 +93,16 @@ class Oracle(Algorithm):
             def work(runner: Any) -> dict[int, Sample]:
                 runner.set_weights(weights)
                 own = shards[workers.index(runner.worker_index) :: len(workers)]
-                return {shard.shard: collect(runner, shard) for shard in own}
+                return {shard.shard: collect(runner, shard, *arguments) for shard in own}
 
             for part in self.env_runner_group.foreach_env_runner(
                 work, local_env_runner=False, remote_worker_ids=workers
             ):
                 done.update(part)
-        return [done[s.shard] if s.shard in done else collect(self.env_runner, s) for s in shards]
+        # The local runner does the rest: all of it, or the share of a worker that failed.
+        rest = (shard for shard in shards if shard.shard not in done)
+        done.update({shard.shard: collect(self.env_runner, shard, *arguments) for shard in rest})
+        return [done[shard.shard] for shard in shards]
 
     def learn(self, part: str, batch: object, now: Round) -> Any:
         return self.learner_group.update(batch=batch, part=part, now=now)[0]

@@ -88,6 +88,9 @@ class OracleConfig(AlgorithmConfig):
                 "env runners share a start's runs. Raise `runs`, or use fewer runners."
             )
 
+    def build_learner_connector(self, *arguments: Any, **options: Any) -> None:
+        """Batches are arrays already, and RLlib's default pipeline takes 0.1 s to build."""
+
     def module_spec(self, seed: int) -> MultiRLModuleSpec:
         return MultiRLModuleSpec(
             multi_rl_module_class=self.module_class,

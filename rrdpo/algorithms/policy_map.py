@@ -15,7 +15,7 @@ from ray.util import log_once
 from rrdpo.algorithms.networks import torch_path
 from rrdpo.algorithms.networks.bank import Bank
 
-# Every RLModule's constructor uses a deprecated class of RLlib's own, and then warns the user of it.
+# Every RLModule's constructor uses a deprecated class of RLlib's own, and warns the user of it.
 log_once("RLModule(config=[RLModuleConfig object])")
 
 

@@ -68,16 +68,17 @@ class MADDLPOSettings(LagrangianSettings):
     """The nature oracle."""
 
     starts: PositiveInt = 32
-    runs: PositiveInt = 4
+    runs: PositiveInt = 8
+    gae_lambda: Share = 0.0
 
     nature: Literal["static", "state_dependent"] = "static"
     regret: Literal["episode", "one_step"] = "episode"
-    episodes: Annotated[int, Field(ge=2)] = 256
+    episodes: Annotated[int, Field(ge=2)] = 512
     policies_per_epoch: PositiveInt = 4
     n_sims: PositiveInt = 25
-    nature_lr: PositiveFloat = 0.03
+    nature_lr: PositiveFloat = 0.1
     nature_critic_lr: PositiveFloat = 0.005
-    nature_std: PositiveFloat = 1.0
+    nature_std: PositiveFloat = 2.0
 
     @model_validator(mode="after")
     def _episodes_need_a_static_nature(self) -> Self:

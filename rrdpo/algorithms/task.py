@@ -1,4 +1,4 @@
-"""What an oracle is asked: a problem and the opponent's mix, in the units that networks learn in."""
+"""What an oracle is asked: a problem and the opponent's mix, in the networks' units."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -20,19 +20,25 @@ _MOST_TABLE_ENTRIES = 2**24
 _ENTRIES_PER_STEP = 30  # building this many table entries costs about one `problem.step` of an arm
 
 
+def tables_pay(problem: Problem, worlds: int, steps: int) -> bool:
+    """Whether tables for so many ω are quicker than the simulator, for `steps` of each group."""
+    if not problem.has_law:
+        return False
+    layout = problem.layout
+    entries = worlds * layout.n_states**2 * layout.n_actions
+    return entries <= min(_ENTRIES_PER_STEP * steps, _MOST_TABLE_ENTRIES / layout.n_groups)
+
+
 class StaticWorlds:
     """A few values of ω, as transition tables where that is quicker than the simulator."""
 
     def __init__(self, problem: Problem, omegas: Floats, steps: int) -> None:
         """`omegas` is (W, G, P), and `steps` is how many each group will take in all."""
         self._problem, self._omegas, self._table = problem, omegas, None
-        layout = problem.layout
-        self._groups = np.arange(layout.n_groups)
-        if problem.has_law:
-            entries = len(omegas) * layout.n_states**2 * layout.n_actions
-            if entries <= min(_ENTRIES_PER_STEP * steps, _MOST_TABLE_ENTRIES / layout.n_groups):
-                tables = np.ascontiguousarray(problem.transitions(omegas).swapaxes(0, 1))
-                self._table = tables.reshape(layout.n_groups, -1, *tables.shape[3:])
+        self._groups = np.arange(problem.layout.n_groups)
+        if tables_pay(problem, len(omegas), steps):
+            tables = np.ascontiguousarray(problem.transitions(omegas).swapaxes(0, 1))
+            self._table = tables.reshape(len(tables), -1, *tables.shape[3:])
 
     def mover(self, world_of_run: Ints) -> Move:
         problem, groups, table = self._problem, self._groups, self._table

@@ -70,7 +70,7 @@ class Features:
 
 
 def arm_inputs(features: Floats, log_lambda: Floats, extra: Floats | None = None) -> Floats:
-    """What an arm's networks see: its state, log λ, and anything `extra`. Leading axes broadcast."""
+    """What an arm's networks see: its state, log λ and any `extra`. Leading axes broadcast."""
     parts = [features, log_lambda / 2, *([] if extra is None else [extra])]
     shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
     inputs = np.empty((*shape, sum(part.shape[-1] for part in parts)), np.float32)
@@ -83,6 +83,8 @@ def arm_inputs(features: Floats, log_lambda: Floats, extra: Floats | None = None
 
 def sum_by_group(values: Array, groups: Ints, n_groups: int) -> Floats:
     """(E, C, ...) values of cohorts to (E, G, ...) totals."""
+    if np.array_equal(groups, np.arange(n_groups)):
+        return values
     order = np.argsort(groups, kind="stable")
     present, firsts = np.unique(groups[order], return_index=True)
     totals = np.zeros((len(values), n_groups, *values.shape[2:]))

@@ -42,13 +42,14 @@ class LagrangianOracle(Oracle):
 
     def train_arms_and_lambda(self, now: Round) -> list[Rollouts]:
         """One epoch of Algorithm 1."""
-        rounds = []
+        rounds, starts = [], self.env_runner.draw_starts(now)
+        roll_out = self.config.env_runner_cls.roll_out
         for subepoch in range(self.settings.subepochs):
             within = replace(now, subepoch=subepoch)
-            rounds.append(Rollouts.join(self.sample(_roll_out, within)))
+            rounds.append(Rollouts.join(self.sample(roll_out, within, starts)))
             spent = self.learn("arms", rounds[-1], within)
         if not schedule.lambda_is_frozen(self.settings, now.epoch):
-            self.learn("lambda", (rounds[-1].starts, spent), now)
+            self.learn("lambda", (starts, spent), now)
         self._log_epoch(rounds[-1], spent)
         return rounds
 
@@ -81,7 +82,3 @@ class DDLPO(LagrangianOracle):
         """The networks as plain arrays that act within budget, with no Ray or torch."""
         policy: NetworkPolicy = self.module.policy(self.settings.selection)
         return policy
-
-
-def _roll_out(runner: DDLPORunner, now: Round) -> Rollouts:
-    return runner.roll_out(now)

@@ -29,7 +29,7 @@ def table_inputs(task: Task, log_lambda: Floats, known: Floats | None) -> Floats
 
 
 def sample_inputs(task: Task, states: Floats, log_lambda: Floats, known: Floats | None) -> Floats:
-    """(G, T * E, inputs), for (T, E, G) states, (E, K) `log_lambda` and (T or 1, E, G, n) `known`."""
+    """(G, T * E, inputs), for (T, E, G) states, (E, K) log λ and (T or 1, E, G, n) `known`."""
     features = np.moveaxis(task.features.of_arms(task.groups, states), 2, 0)
     inputs = arm_inputs(features, log_lambda, None if known is None else np.moveaxis(known, 2, 0))
     return inputs.reshape(len(inputs), -1, inputs.shape[3])

@@ -1,4 +1,4 @@
-"""DDLPO's EnvRunner: it steps arrays, with no budget in training and within budget in evaluation."""
+"""DDLPO's EnvRunner. It steps arrays: with no budget in training, within it in evaluation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from ray.rllib.utils.checkpoints import Checkpointable
 from rrdpo.algorithms.batches import Rollouts, Round, Starts
 from rrdpo.algorithms.ddlpo import rows
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
-from rrdpo.algorithms.episodes import play
+from rrdpo.algorithms.episodes import Episodes
 from rrdpo.algorithms.worlds import EpisodeNatures, Move, StaticWorlds, draw_evenly
 from rrdpo.arrays import Array, Floats, Ints, derive_seed, stream
 from rrdpo.policies.mix import Mix
@@ -51,9 +51,9 @@ class DDLPORunner(EnvRunner, Checkpointable):
         module: DDLPOModule = self.config.module_spec(seed=0).build()
         return module
 
-    def roll_out(self, now: Round) -> Rollouts:
-        """Lines 6 to 13 of Algorithm 1."""
-        starts, rng = self.draw_starts(now), now.own_stream("rollouts")
+    def roll_out(self, now: Round, starts: Starts) -> Rollouts:
+        """Lines 7 to 13 of Algorithm 1."""
+        rng = now.own_stream("rollouts")
         natures, runs = self.task.against, len(now.share_of(self.settings.runs)) * len(starts.joint)
         if self.settings.nature_draw == "run":
             drawn = draw_evenly(natures.weights, runs, rng)
@@ -160,9 +160,7 @@ class DDLPORunner(EnvRunner, Checkpointable):
         nature = EpisodeNatures.drawn(task.problem, task.against, drawn)
         policy = Mix.of([self.module.policy(self.settings.selection)])
         allocate = Players(policy, np.zeros(episodes, int), rng).allocate
-        outcome = play(
-            task, nature, allocate, episodes=episodes, rounds=task.layout.horizon, seed=seed
-        )
+        outcome = Episodes(task, nature, episodes, task.layout.horizon, seed).play(allocate)
         return np.asarray(outcome.returns.sum(axis=1))
 
     # The rest of RLlib's interface.

@@ -50,7 +50,7 @@ class MADDLPO(LagrangianOracle):
         if not self.config.task.problem.dimension:
             return
         if self.settings.regret == "episode":
-            trials = self.sample(MADDLPORunner.try_natures, now)
+            trials = self.sample(MADDLPORunner.try_natures, now, rounds[-1].starts)
             self.learn("static_nature", trials, now)
             reward = np.concatenate([each.regret for each in trials]).mean()
         elif self.module.static:

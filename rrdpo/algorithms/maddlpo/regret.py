@@ -1,43 +1,53 @@
 """Nature's reward: how much better player A does than the attacked mix."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from rrdpo.algorithms.batches import Rollouts
-from rrdpo.algorithms.episodes import Outcome, play
+from rrdpo.algorithms.ddlpo.rows import fits_a_table, table_inputs
+from rrdpo.algorithms.episodes import Allocate, Episodes, Outcome
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.task import Task
 from rrdpo.algorithms.worlds import StaticWorlds, draw_evenly
 from rrdpo.arrays import Array, Floats, Ints, stream
 from rrdpo.policies.policy import Policy, Situation
 from rrdpo.policies.run import Players
+from rrdpo.policies.selection import knapsack
 from rrdpo.problem.cohorts import Cohorts, pooled_groups, tally
 from rrdpo.problem.dynamics import draw_from
 from rrdpo.problem.nature import Nature
 
 
+def informed_player(
+    module: MADDLPOModule, log_lambda: Floats, known: Floats, rng: np.random.Generator
+) -> Allocate:
+    """Player A by QKnapsack on its centralised critics, which see each episode's (G, n) `known`."""
+    task = module.task
+    if not fits_a_table(task, task.layout.horizon):
+        policy = module.policy("q_knapsack")
+        return lambda cohorts, budget: (
+            policy.decide(Situation(0, cohorts, budget, rng), known).allocation
+        )
+    q = module.critics(table_inputs(task, log_lambda[None], known)).astype(float)
+    firsts = np.arange(len(known))[:, None] * task.layout.n_states
+
+    def allocate(cohorts: Cohorts, budget: Floats) -> Array:
+        rows = cohorts.groups * q.shape[1] + firsts + cohorts.states
+        values = q.reshape(-1, q.shape[2]).take(rows, axis=0)
+        return knapsack(task.layout, Situation(0, cohorts, budget, rng), values)
+
+    return allocate
+
+
 def episode_regret(
-    module: MADDLPOModule,
-    nature: Nature,
-    known: Callable[[Cohorts], Floats],
-    attacked: Ints,
-    rounds: int,
-    seed: int,
+    task: Task, nature: Nature, player: Allocate, attacked: Ints, rounds: int, seed: int
 ) -> Outcome:
     """Player A's episodes less the mix's, both within budget and on the same random numbers.
 
-    `attacked` (E,) is each episode's policy, and `known` gives what A is told of ω.
+    `attacked` (E,) is each episode's policy.
     """
-    task, rng = module.task, stream(seed, "ties")
-    player, players = module.policy("q_knapsack"), Players(task.against, attacked, rng)
-
-    def allocate(cohorts: Cohorts, budget: Floats) -> Array:
-        return player.decide(Situation(0, cohorts, budget, rng), known(cohorts)).allocation
-
-    size = {"episodes": len(attacked), "rounds": rounds, "seed": seed}
-    best = play(task, nature, allocate, None, **size)
-    theirs = play(task, nature, players.allocate, players.observe, **size)
+    mix = Players(task.against, attacked, stream(seed, "ties"))
+    episodes = Episodes(task, nature, len(attacked), rounds, seed)
+    best, theirs = episodes.play(player), episodes.play(mix.allocate, mix.observe)
     return Outcome(best.returns - theirs.returns, best.costs - theirs.costs)
 
 
@@ -88,7 +98,7 @@ def _actions(
 def _whole_population(task: Task, states: Array) -> tuple[Cohorts, Ints]:
     """Cohorts of all arms, and (E, G) the one that each followed arm is in.
 
-    A group's other members take their states from other runs. In a large group, each stands for many.
+    A group's other members take their states from other runs, and may each stand for many.
     """
     layout, runs = task.layout, np.arange(len(states))[:, None]
     sizes = layout.counts

@@ -1,20 +1,24 @@
 """MA-DDLPO's EnvRunner: player A's runs under nature's draws, and nature's rewards."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from rrdpo.algorithms.batches import Rollouts, Round
+from rrdpo.algorithms.batches import Rollouts, Round, Starts
 from rrdpo.algorithms.ddlpo.runner import DDLPORunner
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
-from rrdpo.algorithms.maddlpo.regret import episode_regret
+from rrdpo.algorithms.maddlpo.regret import episode_regret, informed_player
 from rrdpo.algorithms.worlds import EpisodeNatures, StaticWorlds, draw_evenly
 from rrdpo.arrays import Array, Floats, derive_seed, stream
 from rrdpo.policies.network import squash
+from rrdpo.policies.policy import Situation
 from rrdpo.problem.cohorts import Cohorts
+from rrdpo.problem.simulator import Simulator
 
 _NEGLIGIBLE = 0.03  # the discount at which training cuts an episode short
 _FULL_CREDIT_GROUPS = 4
+_SMALL, _PARAMETERS_PER_COHORT = 16, 30
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,10 @@ class Trials:
 class MADDLPORunner(DDLPORunner):
     module: MADDLPOModule
 
-    def roll_out(self, now: Round) -> Rollouts:
-        """Lines 5 to 11 of Algorithm 3."""
+    def roll_out(self, now: Round, starts: Starts) -> Rollouts:
+        """Lines 8 to 11 of Algorithm 3."""
         task, module, settings = self.task, self.module, self.settings
-        starts, rng = self.draw_starts(now), now.own_stream("rollouts")
+        rng = now.own_stream("rollouts")
         if module.static:
             draws = module.draw_static(settings.starts, replace(now, shard=0).own_stream("nature"))
             runs = len(now.share_of(settings.runs)) * settings.starts
@@ -54,10 +58,10 @@ class MADDLPORunner(DDLPORunner):
         draw(rollouts.states[-1])
         return replace(rollouts, draws=module.by_group(np.array(drawn)))
 
-    def try_natures(self, now: Round) -> Trials:
+    def try_natures(self, now: Round, starts: Starts) -> Trials:
         """Draw a static ω for each of this shard's episodes, and measure its regret."""
         task, module, rng = self.task, self.module, now.own_stream("trials")
-        layout, episodes = task.layout, max(len(now.share_of(self.settings.episodes)), 2)
+        layout, episodes = task.layout, max(len(now.share_of(self._episodes)), 2)
         draws = module.draw_static(episodes, rng)
         # Each policy costs a call a round, so a large mix is attacked a few policies at a time.
         weights, most = task.against.weights, self.settings.policies_per_epoch
@@ -65,13 +69,15 @@ class MADDLPORunner(DDLPORunner):
             weights = np.bincount(draw_evenly(weights, most, rng), minlength=len(weights)) / most
         attacked = draw_evenly(weights, -(-episodes // 2), rng).repeat(2)[:episodes]
         rounds = int((layout.discount ** np.arange(layout.horizon) >= _NEGLIGIBLE).sum())
-        nature, known = EpisodeNatures(module.omega(draws)), np.tanh(draws)
+        player = informed_player(module, starts.centre.mean(axis=0), np.tanh(draws), rng)
         seed = int(rng.integers(2**62))
-        gap = episode_regret(module, nature, lambda _: known, attacked, rounds, seed)
+        gap = episode_regret(
+            task, EpisodeNatures(module.omega(draws)), player, attacked, rounds, seed
+        )
         regret = gap.returns.sum(axis=1)
         # A group's ω acts on the others only through the budget, whose price is λ. Among many
         # groups, its own priced regret is a far less noisy reward than the total.
-        prices = np.exp(self.draw_starts(now).centre).mean(axis=0) / task.cost_units
+        prices = np.exp(starts.centre).mean(axis=0) / task.cost_units
         own = gap.returns - gap.costs @ prices * task.reward_range[1]
         shared = min(1.0, _FULL_CREDIT_GROUPS / layout.n_groups) ** 2
         credit = shared * regret[:, None] + (1 - shared) * own
@@ -79,18 +85,30 @@ class MADDLPORunner(DDLPORunner):
             credit[attacked == policy] -= credit[attacked == policy].mean(axis=0)
         return Trials(draws, credit, regret)
 
+    @cached_property
+    def _episodes(self) -> int:
+        """Fewer where each is dear: with many cohorts, or many parameters."""
+        problem = self.task.problem
+        cohorts = len(Simulator(problem, EpisodeNatures(problem.lower[None]), 1, 0).cohorts.groups)
+        size = max(cohorts, problem.lower.size / _PARAMETERS_PER_COHORT)
+        wanted: int = self.settings.episodes
+        return min(wanted, max(int(wanted * _SMALL / size), wanted // 8))
+
     def score(self, episodes: int, seed: int) -> Floats:
         """(E,) the mix's regret against player A, under nature's mean. True regret is no less."""
-        module = self.module
+        module, rng = self.module, stream(seed, "draws")
+        policy = module.policy("q_knapsack")
 
-        def known(cohorts: Cohorts) -> Floats:
+        def player(cohorts: Cohorts, budget: Floats) -> Array:
             if module.static:
-                return np.tile(np.tanh(module.nature.output_biases), (episodes, 1, 1))
-            return np.tanh(module.by_group(self._nature_means(cohorts)))
+                means = np.tile(module.nature.output_biases, (episodes, 1, 1))
+            else:
+                means = module.by_group(self._nature_means(cohorts))
+            return policy.decide(Situation(0, cohorts, budget, rng), np.tanh(means)).allocation
 
-        attacked = draw_evenly(self.task.against.weights, episodes, stream(seed, "draws"))
+        attacked = draw_evenly(self.task.against.weights, episodes, rng)
         rounds, seed = self.task.layout.horizon, derive_seed(seed, "episodes")
-        gap = episode_regret(module, module.mean_nature(), known, attacked, rounds, seed)
+        gap = episode_regret(self.task, module.mean_nature(), player, attacked, rounds, seed)
         return np.asarray(gap.returns.sum(axis=1))
 
     def _nature_means(self, cohorts: Cohorts) -> Floats:

@@ -50,7 +50,7 @@ def gaussian_ppo(
     clip: float,
     temperature: float,
 ) -> Loss:
-    """The same for Gaussian `actions`, a row each, drawn with `means` and (n, outputs) `log_std`."""
+    """The same for Gaussian `actions`, a row each, drawn with `means` and `log_std`."""
     old = -(((actions - means) * np.exp(-log_std[:, None])) ** 2) / 2 - log_std[:, None]
     shares = np.full(advantages.shape, 1 / advantages.shape[1])
     return _pack(GAUSSIAN, shares, (actions, old, advantages[..., None]), clip, temperature)
