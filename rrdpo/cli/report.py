@@ -43,6 +43,9 @@ def report(
     stores = [
         Store(name) for name in folders if Path(name).name != _PAGE_FILE or Path(name).is_dir()
     ]
+    for store in stores:
+        if Path(store.location).is_file():
+            raise InputError(f"{store} is a file. Name the folder of a plan or an experiment.")
     alone = stores[0] if len(stores) == 1 else None
     if not stores or not (alone or out or figures):
         raise InputError("name one folder, or say where the report goes with --out or --figures.")

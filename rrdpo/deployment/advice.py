@@ -6,10 +6,10 @@ import numpy as np
 
 from rrdpo.arrays import Array, Bools, Floats, Ints
 from rrdpo.deployment.roster import Roster, narrowed, widened
+from rrdpo.policies.network_amounts import Amounts
 from rrdpo.policies.policy import Memory, Policy, Situation
 from rrdpo.problem.cohorts import deal, tally
 from rrdpo.problem.layout import Layout
-from rrdpo.problem.spaces import Amount
 from rrdpo.records import Record
 
 _AMOUNT_DECIMALS = 6
@@ -29,12 +29,8 @@ class Advice:
         groups = self.roster.groups
         if layout.finite_actions:
             return np.asarray(layout.costs[groups, self.actions].sum(axis=0))
-        total = np.zeros(len(layout.resources))
-        for number, kind in enumerate(layout.kinds):
-            assert isinstance(kind.actions, Amount)
-            amounts = self.actions[layout.kind_of[groups] == number]
-            total += np.array(kind.actions.unit_costs) * (amounts**kind.actions.power).sum()
-        return total
+        amounts = Amounts(layout)
+        return np.asarray(self.actions ** amounts.power[groups] @ amounts.unit_costs[groups])
 
     def to_record(self) -> Record:
         own = {"actions": narrowed(self.actions), "queue": narrowed(self.queue)}

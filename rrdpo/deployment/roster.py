@@ -42,12 +42,15 @@ class Roster:
 
     def positions_in(self, other: "Roster") -> Ints:
         """(N,) each person's position in another roster, or `MISSING`."""
-        positions = look_up(self.ids, other.ids, np.arange(len(other)))
-        # An id in another letter case is a newcomer if the id as it was is still here.
-        claims = np.bincount(positions + 1)[positions + 1]
-        shared = np.flatnonzero((claims > 1) & (positions != MISSING))
-        renamed = self.ids.gather(shared) != other.ids.gather(positions[shared])
-        positions[shared[renamed.to_numpy()]] = MISSING
+        nearest = other.ids.search_sorted(self.ids).to_numpy().clip(max=len(other) - 1)
+        found = (other.ids.gather(nearest) == self.ids).to_numpy()
+        positions = np.where(found, nearest.astype(np.int64), MISSING)
+        # One who seems to have left may be here in another letter case.
+        gone = np.flatnonzero(np.bincount(positions[found], minlength=len(other)) == 0)
+        new = np.flatnonzero(~found)
+        if len(gone) and len(new):
+            new = new[self.ids.gather(new).str.to_lowercase().is_unique().to_numpy()]
+            positions[new] = look_up(self.ids.gather(new), other.ids.gather(gone), gone)
         return positions
 
     def same_states_as(self, other: "Roster") -> bool:

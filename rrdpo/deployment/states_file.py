@@ -46,7 +46,8 @@ def read_states(
         raise InputError(f"{path} has no column {quoted(last_action)} of last actions.")
     if not len(table):
         raise InputError(f"{path} lists nobody. Give a row for each person, below the header.")
-    frame = table.frame.select(cells.unguarded(pl.col(pl.String)))
+    marked = [column.name for column in table.frame if column.str.starts_with("'").any()]
+    frame = table.frame.with_columns(cells.unguarded(pl.col(name)) for name in marked)
     table = replace(table, frame=frame).take(frame[source.id].arg_sort().to_numpy())
     given = [name for name in extras if name in table]
 

@@ -44,7 +44,14 @@ MEASURES = (
         "RR-DPO was fitted to the table that scores it, so this is not its worst case.",
     ),
     Measure(
-        "returns", "return", "returns", "Returns with ω known", "return per arm", "", True, False
+        "returns",
+        "return",
+        "returns",
+        "Returns of the agent oracle",
+        "return per arm",
+        "",
+        True,
+        False,
     ),
     Measure("query_time", "seconds", "query-time", "Query time", "seconds", "", per_arm=False),
 )

@@ -33,7 +33,6 @@ _STYLE = {
     "axes.titlelocation": "left",
     "axes.titlesize": 10.5,
     "xtick.color": _SOFT,
-    "xtick.labelsize": 9,
     "ytick.color": _SOFT,
     "grid.color": "#e4e9ed",
 }
@@ -71,16 +70,24 @@ def draw(chart: Chart) -> bytes:
         for number, plot in enumerate(chart.plots, 1):
             axes = figure.add_subplot(rows, columns, number)
             (_bars if chart.measure.per_arm else _lines)(axes, plot, colours)
-            positions = range(len(plot.ticks))
-            axes.set_xticks(positions, [f"{plot.ticks[at]}\n{plot.seeds(at)}" for at in positions])
-            axes.set(
-                xlabel=plot.axis, ylabel=chart.measure.unit, xlim=(-0.55, len(positions) - 0.45)
-            )
+            _label_positions(axes, plot)
+            axes.set_ylabel(chart.measure.unit)
             axes.set_title(textwrap.fill(plot.title, int(width / columns * 10)))
             axes.grid(axis="y")
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=130, metadata={"Software": f"rrdpo {__version__}"})
     return buffer.getvalue()
+
+
+def _label_positions(axes: Axes, plot: Plot) -> None:
+    """The number of seeds stands under each position, or once if it is the same for all."""
+    seeds = [plot.seeds(position) for position in range(len(plot.ticks))]
+    if len(set(seeds)) == 1:
+        labels, axis = plot.ticks, f"{plot.axis} ({seeds[0]} each)"
+    else:
+        labels, axis = list(map("\n".join, zip(plot.ticks, seeds, strict=True))), plot.axis
+    axes.set_xticks(range(len(labels)), labels, size=9 if len(labels) <= 4 else 7.5)
+    axes.set(xlabel=axis, xlim=(-0.55, len(labels) - 0.45))
 
 
 def _fullest_first(chart: Chart) -> list[Plot]:

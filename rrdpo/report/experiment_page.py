@@ -43,6 +43,8 @@ def _table(point: Point, points: Sequence[Point]) -> Record:
     return {
         "study": study,
         "title": describe(point, [other for other in points if other.labels.get("study") == study]),
-        "methods": [(series_name(method), preset) for method, preset in pairs],
+        "methods": [
+            (series_name(method), preset, point.tuning[preset]) for method, preset in pairs
+        ],
         "columns": {measure: cells for measure, cells in columns.items() if any(cells)},
     }

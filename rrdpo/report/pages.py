@@ -50,7 +50,7 @@ def _counted(count: int, one: str, many: str | None = None) -> str:
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("rrdpo.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader("rrdpo.report"), autoescape=True, lstrip_blocks=True
     )
     environment.filters |= {
         "figure": figure,

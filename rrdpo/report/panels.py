@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from rrdpo.distributed.results import METRICS
+from rrdpo.problem.files import PROBLEM_KEYS
 from rrdpo.records import Record
 
 SIZE = ("arms", "budget")
@@ -27,6 +28,8 @@ class Point:
     labels: Record
     rows: dict[tuple[str, str], dict[int, Record]] = field(default_factory=dict)
     """By (method, preset), then by seed."""
+    tuning: dict[str, Record] = field(default_factory=dict)
+    """By preset, the settings that were changed for that preset alone."""
 
     def values(self, method: str, preset: str, metric: str) -> list[float]:
         by_seed = self.rows.get((method, preset), {})
@@ -39,13 +42,21 @@ class Panel:
     points: list[Point]
 
 
-def points_of(rows: Iterable[Record]) -> list[Point]:
+def points_of(rows: Sequence[Record]) -> list[Point]:
     """A run that stands in two folders counts once."""
     points: dict[str, Point] = {}
+    owners: dict[tuple[str, str], str] = {}
+    tuned = _tuned_keys(rows)
     for row in rows:
         labels = {k: v for k, v in row.items() if k not in _NOT_LABELS and v is not None}
+        own = {key: labels.pop(key) for key in tuned[_family(row)] if key in labels}
+        preset = row.get("preset") or ""
+        # Labels do not tell every problem apart: two may differ in their intervals alone.
+        if owners.setdefault((_identity(labels), preset), row["setting"]) != row["setting"]:
+            labels["setting"] = row["setting"]
         point = points.setdefault(_identity(labels), Point(labels))
-        by_seed = point.rows.setdefault((row["method"], str(row.get("preset") or "")), {})
+        point.tuning[preset] = own
+        by_seed = point.rows.setdefault((row["method"], preset), {})
         figures = {metric: row[metric] for metric in METRICS if row.get(metric) is not None}
         by_seed[row["seed"]] = figures | by_seed.get(row["seed"], {})
     return list(points.values())
@@ -68,6 +79,29 @@ def panels_of(points: Sequence[Point]) -> list[Panel]:
     panels += [Panel(SIZE, [point]) for point in points if point not in shown]
     order = [*DOMAINS, *(point.labels.get("domain") for point in points)]
     return sorted(panels, key=lambda panel: order.index(panel.points[0].labels.get("domain")))
+
+
+def _family(row: Record) -> tuple[object, ...]:
+    return tuple(row.get(key) for key in _NEVER_VARIED)
+
+
+def _tuned_keys(rows: Sequence[Record]) -> dict[tuple[object, ...], list[str]]:
+    """In each study of a domain, the solver's settings that go with the preset and nothing else."""
+    families: dict[tuple[object, ...], list[Record]] = {}
+    for row in {row["setting"]: row for row in rows}.values():
+        families.setdefault(_family(row), []).append(row)
+    tuned = {}
+    for family, own in families.items():
+        keys = dict.fromkeys(key for row in own for key in row)
+        presets = {row.get("preset") for row in own}
+        tuned[family] = [
+            key
+            for key in keys
+            if key not in (*PROBLEM_KEYS, *_NOT_LABELS, *_NEVER_VARIED)
+            and len({(row.get("preset"), repr(row.get(key))) for row in own}) == len(presets)
+            and len({repr(row.get(key)) for row in own}) > 1
+        ]
+    return tuned
 
 
 def _sweeps(points: Sequence[Point], varied: tuple[str, ...]) -> Iterator[Panel]:

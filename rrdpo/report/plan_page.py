@@ -111,7 +111,9 @@ def _standing(regrets: list[Record]) -> Record | None:
     noise = 2 * math.hypot(*(row.get("standard_error") or 0 for row in (plan, rival)))
     level = abs(plan["regret"] - rival["regret"]) <= max(noise, 1e-6)
     gain = _Gain.of(plan["regret"], rival["regret"])
-    return {"plan": plan, "rival": rival, "level": level, "gain": gain}
+    lows = [row.get("regret_low", row["regret"]) or 0 for row in (plan, rival)]
+    overlap = max(lows) <= min(plan["regret"], rival["regret"])
+    return {"plan": plan, "rival": rival, "level": level, "overlap": overlap, "gain": gain}
 
 
 def _scenario(summary: Record, uncertainty: list[Record]) -> list[Record]:

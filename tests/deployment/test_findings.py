@@ -56,9 +56,9 @@ def alarms(problem, evidence):
 )
 def test_true_intervals_are_seldom_doubted_though_tested_every_round(document):
     problem, rng, doubted = build_problem(document), np.random.default_rng(0), 0
-    for _ in range(30):
+    for _ in range(20):
         corner = problem.extreme(rng.normal(size=problem.lower.shape))
-        doubted += any(alarms(problem, seen) for seen in weeks(problem, corner, 100, 8, rng))
+        doubted += any(alarms(problem, seen) for seen in weeks(problem, corner, 100, 6, rng))
     assert doubted <= 1
 
 

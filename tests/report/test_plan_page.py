@@ -1,0 +1,154 @@
+import html
+import re
+from dataclasses import replace
+
+import pytest
+
+from rrdpo.errors import InputError
+from rrdpo.game import solver
+from rrdpo.game.settings import resolve_settings
+from rrdpo.problem.files import build_problem
+from rrdpo.report.pages import figure, percent, setting
+from rrdpo.report.plan_page import render_plan_page
+from support.programmes import Planner, outreach, plan_of
+from support.summaries import full_summary
+
+HOSTILE = [
+    "<script>alert(1)</script>",
+    '"><img src=x onerror=alert(2)>',
+    "</style></title><h1>{{ 7*7 }}",
+    "\u202eright to left",
+    "W" * 200,
+]
+
+
+def words(summary):
+    page = render_plan_page(plan_of(outreach(), summary=summary))
+    body = re.sub(r"</?(b|bdi)>", "", page[page.index("<body>") :])
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
+
+
+def test_numbers_are_short_and_plain():
+    assert list(map(figure, (1234567.8, 0.012345, -2.5, -1e-9, None))) == [
+        "1,234,568",
+        "0.0123",
+        "−2.50",
+        "0",
+        "–",
+    ]
+    assert list(map(setting, (20.0, 0.9, 12500, 0))) == ["20", "0.9", "12,500", "0"]
+    assert [percent(share, signed=True) for share in (0.5, -0.04, -1e-9)] == [
+        "+50%",
+        "−4.0%",
+        "0.0%",
+    ]
+
+
+def test_the_headlines_follow_from_the_summary_losses_included():
+    text = words(full_summary())
+    assert "Against doing nothing +50%" in text
+    assert "Against planning on averages −4.0%" in text and "+10% where that method" in text
+    assert "Worst-case regret 3.00" in text and "25% less than the best alternative." in text
+    assert "cuts the worst-case regret by 20%" in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"regret": 5.0, "regret_low": 5.0}, "25% more than the best"),
+        ({"kind": "estimate", "standard_error": 0.6}, "about level with the best"),
+        ({"kind": "estimate", "standard_error": 0.12}, "This plan 3.00 estimate ± 0.12"),
+        ({"comparator": "bracket", "regret_low": 2.0}, "This plan 2.00 to 3.00 bounds"),
+        ({"comparator": "bracket", "regret": 5.0}, "though their ranges overlap"),
+        ({"comparator": "learned"}, "the true regret may be larger"),
+    ],
+)
+def test_each_regret_says_what_kind_of_figure_it_is(changes, expected):
+    summary = full_summary()
+    summary["audit"]["plan"] |= changes
+    summary["worst_case_regret"]["plan"] = summary["audit"]["plan"]["regret"]
+    assert expected in words(summary)
+
+
+def test_no_percentage_is_taken_of_a_negative_return():
+    summary = full_summary()
+    summary["insights"]["returns"]["average"] |= {"plan": -10.0, "No Action": -40.0}
+    assert "Against doing nothing +30.0 in" in words(summary)
+
+
+def test_table_regret_never_stands_in_for_the_worst_case():
+    text = words({**full_summary(), "worst_case_regret": {}, "audit": {}})
+    assert "worst case has not been measured" in text and "Worst-case regret" not in text
+    assert text.count("1.23") == 2  # The last point of the plot, and its key.
+    assert "ending at 1.23. The plan was fitted to those, so this is optimistic" in text
+
+
+def test_a_baseline_has_a_page():
+    text = words({})
+    assert "20 participants in 2 groups" in text and "has not been measured" in text
+
+
+def test_any_block_may_be_null_or_absent():
+    whole = full_summary()
+    without = [{**whole, key: None} for key in whole if key not in ("format", "seed")]
+    without += [{k: v for k, v in whole.items() if k != key} for key in whole]
+    without += [
+        {**whole, "insights": {**whole["insights"], key: None}} for key in whole["insights"]
+    ]
+    for summary in without:
+        text = words(summary)
+        assert "How the plan was made" in text and not re.search(r"\b(None|nan)\b", text)
+
+
+def test_a_damaged_summary_is_named():
+    with pytest.raises(InputError, match=r"summary\.json is damaged"):
+        words({"insights": {"priority": [{"arm": "north"}]}})
+
+
+def test_a_real_solve_fills_every_section(show):
+    quick = {"iterations": 2, "learning": False, "checks": 0, "neural_iterations": 0}
+    quick |= {"rlvmid_policies": 0, "effort": 0.1, "audit": {"effort": 0.1, "neural": False}}
+    problem = build_problem({"domain": "synthetic", "arms": 3, "budget": 1, "horizon": 4})
+    plan = solver.run(problem, resolve_settings(overrides=quick), 0)
+    page = show(render_plan_page(plan))
+    sections = page.eval_on_selector_all("section", "all => all.map(each => each.id)")
+    assert {"gains", "regret", "scenario", "priority", "uncertainty", "method"} <= set(sections)
+    worst = plan.summary["worst_case_regret"]["plan"]
+    assert figure(worst) in page.inner_text("#regret .ours")
+
+
+def test_bars_and_points_are_drawn_to_scale(show):
+    page = show(render_plan_page(plan_of(outreach(), summary=full_summary())))
+    widths = [bar.bounding_box()["width"] for bar in page.locator("#regret .track i").all()]
+    assert [12 * width / widths[-1] for width in widths] == pytest.approx([3, 4, 5, 6, 8, 12], 0.01)
+    plot = page.locator(".plot svg").bounding_box()
+    dots = [dot.bounding_box() for dot in page.locator("g.attack_regret circle").all()]
+    heights = [1 - (dot["y"] + dot["height"] / 2 - plot["y"]) / plot["height"] for dot in dots]
+    assert heights == pytest.approx([1, 0.5], abs=0.01)
+
+
+@pytest.mark.parametrize("width", [1100, 340])
+def test_hostile_names_stay_text_and_fit_the_screen(show, run_cli, tmp_path, width):
+    plan = plan_of(outreach(HOSTILE), summary=full_summary(HOSTILE, parameter=HOSTILE[1]))
+    planner = Planner(run_cli, tmp_path, plan)
+    for state in ("lapsed", "engaged"):
+        planner.list([(f"person-{n}", state, HOSTILE[n % 5]) for n in range(200)])
+    assert run_cli("report", planner.folder, "--title", HOSTILE[2])[0] == 0
+    page = show((planner.folder / "report.html").read_text(), width)
+    assert page.locator("script, img, a").count() == 0
+    assert page.locator("h1").all_inner_texts() == [HOSTILE[2]]
+    for section in ("#scenario", "#priority", "#uncertainty", "#deployment"):
+        assert all(name[:100] in page.inner_text(section) for name in HOSTILE)
+    assert "contradicts the ranges" in page.inner_text("[role=alert]")
+    assert "2 lists issued, and 200 moves" in page.inner_text("#deployment")
+    assert "person-" not in page.content()
+
+
+def test_ten_thousand_arms_make_a_short_page_that_prints(show):
+    names = [f"arm-{n}" for n in range(10_000)]
+    text = render_plan_page(replace(plan_of(outreach()), summary=full_summary(names)))
+    assert len(text) < 400_000
+    page = show(text)
+    assert page.locator("#priority .row:visible").count() == 12
+    assert "arm-9999" in page.inner_text("#priority") and "9,788" in page.inner_text("#priority")
+    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) in range(2, 6)
