@@ -37,7 +37,7 @@ bench: $(VENV)/.dev
 # The paper's experiments and figures. It continues where it stopped. `make paper SEEDS=10` is shorter.
 paper: $(VENV)/.runtime
 	$(BIN)/rrdpo experiment experiments --out out/paper $(if $(SEEDS),--seeds $(SEEDS))
-	$(BIN)/rrdpo report out/paper/*/ --figures docs/figures
+	$(BIN)/rrdpo report out/paper --figures docs/figures
 
 # Record the versions in .venv. The lock names no build of torch, so that it serves any machine.
 lock:

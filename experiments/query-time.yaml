@@ -1,0 +1,9 @@
+# Wall-clock times: run this on an otherwise idle machine, with --workers 1.
+name: Query time on SIS, by population
+study: query_time
+preset: paper
+domain: sis
+known: true
+arms: 10
+budget: 2
+population: [50, 100, 200, 300, 400, 500]

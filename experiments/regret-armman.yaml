@@ -1,0 +1,7 @@
+name: Regret on ARMMAN, by arms and by budget
+study: regret
+preset: [paper, neural, default]
+domain: armman
+grid:
+  - {arms: [5, 10, 15], budget: 1}
+  - {arms: 10, budget: [2, 3]}

@@ -1,0 +1,125 @@
+"""What `rrdpo experiment` shows: the work, its progress, and the means."""
+
+import logging
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+
+from rrdpo.cli.display import duration, print_table, progress_display, resumable
+from rrdpo.distributed.connection import connect
+from rrdpo.distributed.experiment_file import Experiment, Selection
+from rrdpo.distributed.experiments import Trial, run_trials, unfinished
+from rrdpo.distributed.ledger import FAILURES_FILE, Ledger, open_ledger
+from rrdpo.distributed.results import MEANS_FILE, METRICS, RESULTS_FILE, means
+from rrdpo.distributed.store import Store
+from rrdpo.errors import RRDPOError
+from rrdpo.records import Record
+
+_MOST_FAILURES = 20
+_log = logging.getLogger(__name__)
+
+
+def list_work(experiments: Mapping[str, Experiment], out: str | None, chosen: Selection) -> None:
+    total = 0
+    for folder, experiment in experiments.items():
+        ledger = Ledger(experiment, Store(Store(out).inside(folder))) if out else None
+        seeds, points = range(experiment.seeds), [p for p in experiment.points if chosen(p)]
+        if not points:
+            continue
+        left = [sum(not (ledger and ledger.is_finished(p, seed)) for seed in seeds) for p in points]
+        keys = [key for key in points[0].labels if any(p.labels[key] is not None for p in points)]
+        rows = (
+            [*(_label(point.labels[key]) for key in keys), str(len(seeds)), str(count)]
+            for point, count in zip(points, left, strict=True)
+        )
+        print(f"{experiment.name}\n")
+        print_table([*keys, "seeds", "to run"], rows, left=3)
+        print()
+        total += sum(left)
+    print(f"{total:,} runs to do.")
+
+
+def run(
+    experiments: Mapping[str, Experiment],
+    out: str,
+    chosen: Selection,
+    address: str | None,
+    workers: int | None,
+) -> None:
+    with resumable(), ExitStack() as stack:
+        ledgers = [
+            stack.enter_context(open_ledger(experiment, Store(out).inside(folder)))
+            for folder, experiment in experiments.items()
+        ]
+        failures = _run_with_progress(ledgers, chosen, address, workers)
+    for ledger in ledgers:
+        _print_means(ledger)
+    sys.stdout.flush()
+    if failures:
+        more = ["  and more"] * (len(failures) > _MOST_FAILURES)
+        raise RRDPOError(
+            "\n".join(
+                [
+                    f"{len(failures):,} of the runs failed. {FAILURES_FILE}, beside the results, "
+                    "has the details. The same command tries them again.",
+                    *failures[:_MOST_FAILURES],
+                    *more,
+                ]
+            )
+        )
+    print(f"{RESULTS_FILE} and {MEANS_FILE} are under {Store(out)}.", file=sys.stderr)
+
+
+def _run_with_progress(
+    ledgers: list[Ledger], chosen: Selection, address: str | None, workers: int | None
+) -> list[str]:
+    """Gives a line for each failure."""
+    total, failures = sum(1 for _ in unfinished(ledgers, chosen)), []
+    if not total:
+        return []
+    with progress_display(f"{total:,} runs to do") as show, connect(address, workers):
+        times = [time.monotonic()]
+
+        def on_end(trial: Trial, error: Exception | None) -> None:
+            done = len(times)
+            times.append(time.monotonic())
+            if error is not None:
+                failures.append(f"  {trial}: {_last_line(error)}")
+                _log.warning("%s failed: %s", trial, _last_line(error))
+            since = done // 2  # The first runs wait for workers to warm up.
+            left = (times[done] - times[since]) / (done - since) * (total - done)
+            show(f"about {duration(left)} left; last: {trial}", done, total)
+
+        run_trials(unfinished(ledgers, chosen), on_end)
+    return failures
+
+
+def _print_means(ledger: Ledger) -> None:
+    table = means(ledger.rows())
+    if not table:
+        return
+    keys = ledger.experiment.varying
+    metrics = [metric for metric in METRICS if any(row["metric"] == metric for row in table)]
+    lines: dict[tuple[str, str], Record] = {}
+    for row in table:
+        half = "" if row["high"] is None else f" ± {row['high'] - row['mean']:,.2g}"
+        line = lines.setdefault((row["setting"], row["method"]), row)
+        line[row["metric"]] = f"{row['mean']:z,.4g}{half}"
+    header = [*keys, "method", "seeds", *metrics]
+    print(f"{ledger.experiment.name}: means of totals over arms, with 95% confidence intervals\n")
+    print_table(
+        header,
+        ([_label(line.get(key)) for key in header] for line in lines.values()),
+        len(keys) + 1,
+    )
+    print()
+
+
+def _label(value: object) -> str:
+    return "" if value is None else str(value)
+
+
+def _last_line(error: Exception) -> str:
+    """Ray puts the worker's whole traceback in its message."""
+    return (str(error).strip().splitlines() or [type(error).__name__])[-1]
