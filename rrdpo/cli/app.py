@@ -1,5 +1,6 @@
 """The list of commands, and how their failures reach the user."""
 
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -50,6 +51,8 @@ class _Warnings(logging.Handler):
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: with 2 for bad input, and 1 for any other known failure."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may be beyond the locale.
     logger, handler = logging.getLogger("rrdpo"), _Warnings()
     logger.addHandler(handler)
     try:

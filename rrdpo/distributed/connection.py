@@ -4,9 +4,11 @@ import logging
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 from urllib.parse import urlsplit
 
 import ray
@@ -42,6 +44,8 @@ def connect(
         cores = usable_cores()
         connection = private_ray(workers or min(cores, most or cores))
     with _hooks_restored(), connection:
+        # Ray's own handler would print a C++ stack when a scheduler pre-empts the job.
+        _on_terminate(lambda number, _: sys.exit(128 + number))
         yield
 
 
@@ -97,7 +101,10 @@ def _hooks_restored() -> Iterator[None]:
     """Undo what `ray.init` changes and `ray.shutdown` leaves."""
     with ExitStack() as stack:
         stack.enter_context(environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT")}))
-        on_terminate = signal.getsignal(signal.SIGTERM)
-        if on_terminate is not None and threading.current_thread() is threading.main_thread():
-            stack.callback(signal.signal, signal.SIGTERM, on_terminate)
+        stack.callback(_on_terminate, signal.getsignal(signal.SIGTERM))
         yield
+
+
+def _on_terminate(handler: Any) -> None:
+    if handler is not None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, handler)

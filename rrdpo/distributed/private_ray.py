@@ -9,12 +9,14 @@ import logging
 import os
 import secrets
 import shutil
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from unittest.mock import patch
 
+import psutil
 import ray
 from ray._private import ray_constants
 from ray._private.node import Node
@@ -55,6 +57,7 @@ def private_ray(workers: int) -> Iterator[None]:
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
         with environment({**_ONE_THREAD, "PYTHONPATH": path}):
             node = stack.enter_context(local_node(folder, workers))
+        stack.enter_context(_swept_if_killed(node, folder))
         stack.callback(ray.shutdown)
         ray.init(node.gcs_address, logging_level=logging.ERROR, log_to_driver=False)
         yield
@@ -82,7 +85,7 @@ def loopback_only(token: str) -> Iterator[None]:
 
 @contextmanager
 def local_node(folder: str, workers: int, head: Node | None = None) -> Iterator[Node]:
-    """A head node, or one that joins `head`. Its processes die with this one, however it ends."""
+    """A head node, or one that joins `head`."""
     parameters = RayParams(
         gcs_address=head.gcs_address if head else None,
         node_ip_address=_LOOPBACK,
@@ -98,7 +101,37 @@ def local_node(folder: str, workers: int, head: Node | None = None) -> Iterator[
     try:
         yield node
     finally:
+        started = _started_by(node)
         node.kill_all_processes(check_alive=False, allow_graceful=True, wait=True)
+        for process in started:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+
+
+def _started_by(node: Node) -> list[psutil.Process]:
+    """Its agents and workers, which are slow to notice that it has gone."""
+    try:
+        (raylet,) = node.all_processes[ray_constants.PROCESS_TYPE_RAYLET]
+        return list(psutil.Process(raylet.process.pid).children(recursive=True))
+    except psutil.NoSuchProcess:
+        return []
+
+
+@contextmanager
+def _swept_if_killed(node: Node, folder: str) -> Iterator[None]:
+    """A shell that waits for this process to die, then ends the agents and removes the folder."""
+    agents = [str(process.pid) for process in _started_by(node)]
+    with subprocess.Popen(
+        ["sh", "-c", 'read -r _; kill -9 "$@"; rm -rf "$0"', folder, *agents],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as sweeper:
+        try:
+            yield
+        finally:
+            sweeper.kill()
 
 
 @contextmanager
