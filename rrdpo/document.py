@@ -24,6 +24,8 @@ _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 class Unquoted(str):
     """A scalar as it was typed. Its place decides whether it is a name or a number."""
 
+    named = False
+
 
 class LinedDict(dict[str, Any]):
     lines: dict[Any, int]
@@ -106,11 +108,13 @@ class Node:
     def name(self) -> str:
         if not isinstance(self.value, str | Real) or not str(self.value).strip():
             raise self.unexpected("a name")
+        if isinstance(self.value, Unquoted):
+            self.value.named = True
         return str(self.value).strip()
 
     def number(self, low: float = -1e15, high: float = 1e15) -> float:
         value = self.value
-        number = parse_number(value) if isinstance(value, str) else value
+        number: Any = parse_number(value) if isinstance(value, str) else value
         if isinstance(number, bool) or not isinstance(number, float | Real) or number != number:
             raise self.unexpected("a finite number, such as 2 or 0.5")
         if number < low:
@@ -135,20 +139,19 @@ class Node:
             raise self.unexpected("true or false")
         return answer
 
-    def plain(self, text_keys: Collection[str] = (), *, as_text: bool = False) -> Any:
-        """JSON values, and any arrays. Unquoted scalars under `text_keys` stay text."""
+    def plain(self) -> Any:
+        """JSON values, and any arrays. What has been read as a name stays text."""
         value = self.value
         if len(self.path) > MAX_DEPTH:
             raise self.error(f"this is nested more than {MAX_DEPTH} deep. Flatten it.")
         if isinstance(value, str):
-            return _resolve(value) if isinstance(value, Unquoted) and not as_text else str(value)
+            return (
+                _resolve(value) if isinstance(value, Unquoted) and not value.named else str(value)
+            )
         if self.is_mapping:
-            return {
-                key: child.plain(text_keys, as_text=as_text or fold(key) in text_keys)
-                for key, child in self.items().items()
-            }
+            return {key: child.plain() for key, child in self.items().items()}
         if isinstance(value, list | tuple):
-            return [child.plain(text_keys, as_text=as_text) for child in self.elements()]
+            return [child.plain() for child in self.elements()]
         if value is None or isinstance(value, bool | np.ndarray):
             return value
         if isinstance(value, Real) and math.isfinite(value):

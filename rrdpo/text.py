@@ -25,7 +25,9 @@ _MARKS = {
 _WESTERN = "cp1252"
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
-_DECIMAL_COMMA = re.compile(r"[-+]?(0,\d+|\d{4,},\d+|\d+,(\d{1,2}|\d{4,}))(e[-+]?\d+)?", re.I)
+_DECIMAL_COMMA = re.compile(
+    r"[-+]?((0|\d{4,}|\d{1,3}([ .']\d{3})+),\d+|\d+,(\d{1,2}|\d{4,}))(e[-+]?\d+)?"
+)
 _GROUPED = re.compile(r"[-+]?\d{1,3}(([ _']\d{3})+(\.\d+)?|(,\d{3}){2,}|(,\d{3})+\.\d+)")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
@@ -58,14 +60,25 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     except LookupError:
         raise InputError(f"there is no encoding {encoding!r}. Try utf-8 or cp1252.") from None
     except UnicodeError as error:
-        if stated or data.startswith(codecs.BOM_UTF8) or b"\0" in data:
+        if stated or b"\0" in data:
             raise InputError(
-                f"{source} is not readable text ({error}). Save it again as UTF-8."
+                f"{source} is not readable text ({error}). Check that it is the right file, or "
+                "save it again as UTF-8."
+            ) from error
+        if _is_mostly_utf8(data):
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"{source}, line {line}: this line is not UTF-8, though the rest of the file is. "
+                "Type its special characters again."
             ) from error
         text = _decode_code_page(data, source)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{source} holds binary data, not text. Check that it is the right file.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{source}, line {line}: there is binary data here. Remove it, or check that this is "
+            "the right file."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
@@ -74,6 +87,12 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if odd.count(0) > len(odd) / 3 > even.count(0):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > len(even) / 3 > odd.count(0) else None
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data.decode(errors="replace")
+    special, broken = len(text) - len(text.encode("ascii", "ignore")), text.count("\ufffd")
+    return special > 3 * broken or data.startswith(codecs.BOM_UTF8)
 
 
 def _decode_code_page(data: bytes, source: str) -> str:
@@ -127,7 +146,7 @@ def parse_number(text: str) -> float | None:
             share = parse_number(text[:-1])
             return None if share is None else share / 100
         if _DECIMAL_COMMA.fullmatch(text):
-            text = text.replace(",", ".")
+            text = re.sub(r"[ .']", "", text).replace(",", ".")
         elif _GROUPED.fullmatch(text):
             text = re.sub(r"[ _',]", "", text)
         elif not _NUMBER.fullmatch(text):

@@ -1,6 +1,7 @@
 """The one reader of users' YAML: bounded, with line numbers, and with no guessing of types."""
 
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import yaml
@@ -37,7 +38,7 @@ class _Builder:
     """Builds values from the parser's events, so that a limit stops the work as it is passed."""
 
     def __init__(self, text: str, source: str) -> None:
-        self._events = yaml.parse(text, Loader=_Loader)
+        self._events: Iterator[Any] = yaml.parse(text, Loader=_Loader)
         self._source = source
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._size = 0
@@ -90,7 +91,8 @@ class _Builder:
         return values
 
     def _mapping(self, depth: int) -> LinedDict:
-        entries, own = LinedDict(), {}
+        entries = LinedDict()
+        own: dict[str, int] = {}
         entries.lines = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key = self._value(event, depth)
@@ -136,6 +138,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> InputE
     remedy = "Check the indentation and brackets, and put quotes round text that has : # [ { or *."
     if "\t" in typed[: len(typed) - len(typed.lstrip())]:
         remedy = "Indent with spaces, not tabs."
+    elif typed.startswith("```"):
+        remedy = "Remove the lines of backticks."
     context = f" {error.context} from line {begun.line + 1}" if begun and error.context else ""
     return Node(None, source, line + 1).error(
         f"not valid YAML ({error.problem}{context}). {remedy}"

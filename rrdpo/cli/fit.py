@@ -19,8 +19,8 @@ _CONFOUNDING = (
 )
 
 
-def _option(panel: str, text: str, metavar: str | None = None, *names: str, **limits: int) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **limits)
+def _option(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
 
 
 def fit(

@@ -14,7 +14,7 @@ _ROWS_SHOWN, _WEAKEST = 24, 5
 
 def account(fit: Fit) -> Iterator[str]:
     history, pairs, sizes = fit.history, fit.pairs, fit.sizes
-    first, last = (history.times.show(end(history.seen.time)) for end in (np.min, np.max))
+    first, last = (history.times.show(float(end(history.seen.time))) for end in (np.min, np.max))
     yield (
         f"Read {history.rows_read:,} rows: {sizes.sum():,} people, with "
         f"{printable(fit.reading.time)} from {first} to {last}."

@@ -29,15 +29,19 @@ class Wanted:
     optional: Sequence[str]
 
     def score(self, cells: Sequence[str]) -> tuple[int, int]:
-        """How much a row looks like the header."""
+        """How much a row looks like the header: its required names, and then its filled cells."""
         forms = [_header_form(cell) for cell in cells]
         found = sum(_header_form(name) in forms for name in self.required)
-        return found, 0 if found == len(self.required) else sum(map(bool, forms))
+        return found, sum(map(bool, forms))
+
+    def fits(self, cells: Sequence[str]) -> bool:
+        return len(cells) >= len(self.required) == self.score(cells)[0]
 
     def header_among(self, rows: Iterable[Sequence[str]]) -> tuple[int, Sequence[str]]:
         """The first of the likeliest rows, with its position."""
-        top = enumerate(islice(rows, _HEADER_SEARCH))
-        return max(top, key=lambda row: self.score(row[1]), default=(0, []))
+        top = list(enumerate(islice(rows, _HEADER_SEARCH)))
+        whole = next((row for row in top if self.fits(row[1])), None)
+        return whole or max(top, key=lambda row: self.score(row[1]), default=(0, []))
 
     def positions(self, header: Sequence[str]) -> dict[str, int]:
         cells, positions = [cell.strip() for cell in header], {}
@@ -125,14 +129,13 @@ def _read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> tuple[pl.D
         name: wanted.header_among(frame.head(_HEADER_SEARCH).fill_null("").rows())
         for name, frame in frames.items()
     }
-    scores = {name: wanted.score(header) for name, (_, header) in headers.items()}
-    complete = [name for name, (found, _) in scores.items() if found == len(wanted.required)]
+    complete = [name for name, (_, header) in headers.items() if wanted.fits(header)]
     if len(complete) > 1:
         raise InputError(
             f"{wanted.source} has these columns on several sheets: {listed(complete)}. "
             "Choose one with --sheet."
         )
-    best = max(scores, key=scores.__getitem__)
+    best = max(headers, key=lambda name: wanted.score(headers[name][1]))
     (row, header), frame = headers[best], frames[best]
     columns = {name: frame.to_series(at) for name, at in wanted.positions(header).items()}
     return pl.DataFrame(columns).slice(row + 1), row + 2
@@ -186,7 +189,9 @@ def _find_header(data: bytes, wanted: Wanted) -> tuple[str, int, int, Sequence[s
                 ends.insert(-1, line)
         row, header = wanted.header_among(rows)
         candidates.append((delimiter, row, ends[row], header))
-    return max(candidates, key=lambda each: (wanted.score(each[3])[0], len(each[3])))
+        if wanted.fits(header):
+            break
+    return max(candidates, key=lambda each: wanted.score(each[3]))
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[list[str], int]]:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -40,7 +41,7 @@ def read_labels(table: Table, columns: Sequence[str]) -> tuple[list[list[str]], 
         commonest = {forms[code]: spellings[code] for code in by_use if not absent[code]}
         index = {form: at for at, form in enumerate(sorted(commonest, key=_natural_order))}
         labels[:, position] = np.array([*(index.get(f, MISSING) for f in forms), MISSING])[codes]
-        values.append([commonest[form] for form in index])
+        values.append([unicodedata.normalize("NFC", commonest[form]) for form in index])
     return values, labels
 
 

@@ -11,7 +11,7 @@ from rrdpo.errors import InputError
 from rrdpo.history.formats import name_rows
 from rrdpo.history.groups import Key, fill_within, number_groups, read_labels
 from rrdpo.history.settings import Programme, Reading
-from rrdpo.history.tables import Table, is_missing
+from rrdpo.history.tables import MISSING, Table, is_missing
 from rrdpo.history.times import Times, read_times
 from rrdpo.text import closest, find_name, quoted
 
@@ -58,19 +58,23 @@ def read_history(table: Table, reading: Reading, programme: Programme) -> Histor
     times = read_times(table, reading.time, reading.dates)
     no_id = np.append(is_missing(ids), True)[person]
     no_time = np.isnan(times.values) & ~no_id
-    if (usable := ~(no_id | no_time)).sum() < 2:
+    state = table.choose(reading.state, programme.states.names, "state", "Or give it a --reward.")
+    # Such as a row of totals, which must not count as a person.
+    stateless = ~np.isin(person, person[state != MISSING], kind="table") & ~(no_id | no_time)
+    faults = {"no id": no_id, "no time": no_time, "an id that never has a state": stateless}
+    left_out = {cause: table.rows[fault] for cause, fault in faults.items()}
+    if (usable := ~(no_id | no_time | stateless)).sum() < 2:
         raise InputError(
-            f"{table.source} has fewer than two rows with an id and a time. Check that it is the "
-            "right file, and the options --id and --time."
+            f"{table.source} has fewer than two rows with an id, a time and a state. Check that it "
+            "is the right file, and the options --id, --time and --state."
         )
-    left_out = {"no id": table.rows[no_id], "no time": table.rows[no_time]}
     kept = table if usable.all() else table.take(usable)
     values, labels = read_labels(kept, reading.groups)
     seen = Observations(
         kept.rows,
         person[usable],
         times.values[usable],
-        kept.choose(reading.state, programme.states.names, "state", "Or give it a --reward."),
+        state[usable],
         _read_actions(kept, reading, programme),
         labels,
     )

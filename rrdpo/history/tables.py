@@ -34,7 +34,8 @@ class Table:
         return column in self.frame.columns
 
     def __getitem__(self, column: str) -> pl.Series:
-        return self.frame.get_column(column)
+        # polars would read some names as patterns.
+        return self.frame.get_column(column).alias("cell")
 
     def take(self, which: Array) -> "Table":
         """Some rows, by a mask or by positions."""
@@ -86,7 +87,9 @@ class Table:
         commas = cells.str.contains(r"^[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))$").any()
         for position, cell in zip(others, cells.gather(others), strict=True):
             # Other cells can show that the comma in 1,234 is a decimal one.
-            number = parse_number(cell.replace(",", ".") if commas else cell)
+            number = parse_number(cell)
+            if number is None and commas:
+                number = parse_number(cell.replace(",", "."))
             if number is None:
                 raise self.error(
                     (cells == cell).fill_null(False).to_numpy(),

@@ -13,7 +13,7 @@ from rrdpo.history.dates import read_dates
 from rrdpo.history.tables import Table
 from rrdpo.text import fold, parse_number, quoted
 
-_NUMERIC = r"(?i)^[-+−]?[\d\s,']*\d?\.?\d+\.?(e[-+]?\d+)?$"
+_NUMERIC = r"(?i)^[-+−]?([\d\s,']*\.?\d+\.?|[\d.]+,\d+)(e[-+]?\d+)?$"
 _LABELLED = r"^(\D*?)\s*(\d+)\s*(\D*)$"
 _COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?$"
 _CLOCK = (
@@ -56,7 +56,7 @@ class Step:
     def spans(self, before: Floats, after: Floats) -> Bools:
         gaps = after - before
         if self.unit != "month":
-            return np.abs(gaps - self.size) <= 1e-4 * self.size
+            return np.abs(gaps - self.size) <= 1e-8 + 1e-6 * self.size
         near = np.abs(gaps - self.length) <= _MONTH_SLACK
         return np.asarray(near & (_month_of(after) - _month_of(before) == self.size))
 
@@ -100,7 +100,7 @@ def read_times(table: Table, column: str, order: str | None) -> Times:
     elif (labelled := _labelled_numbers(cells)) is not None:
         values, are_dates = labelled, False
     else:
-        dates = Table(table.source, cells.str.replace(_CLOCK, "").to_frame(), examples.rows)
+        dates = Table(table.source, cells.str.replace(_CLOCK, "").to_frame(column), examples.rows)
         days, day_of = _examples(dates, column)
         values, are_dates = np.append(read_dates(days, column, order), np.nan)[day_of], True
         values += _time_of_day(cells)

@@ -48,7 +48,7 @@ class GymnasiumArm(ArmSimulator):
         self._keeps_reward = isinstance(space, Box) and type(self).reward is GymnasiumArm.reward
         self.states = _states_of(space, states)
         if self._keeps_reward:
-            self.states = {**dict(self.states), "reward": reward_range}  # type: ignore[arg-type]
+            self.states = {**dict(self.states), "reward": reward_range}
 
     def restore(self, env: Any, state: Any, parameters: Mapping[str, float]) -> None:
         """Put `env` in a state. Override this where setting attributes is not enough."""
@@ -101,7 +101,7 @@ class GymnasiumArm(ArmSimulator):
     def _action_of(self, action: float) -> Any:
         space = self._env.action_space
         if isinstance(space, Discrete):
-            return int(action + space.start)
+            return int(action) + int(space.start)
         return np.full(space.shape, action, space.dtype)
 
     def _check_environment(self) -> None:

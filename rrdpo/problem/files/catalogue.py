@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rrdpo.document import Node
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.files.kinds import DOMAINS, Domain, Fields, Kind
-from rrdpo.problem.files.limits import check_table
+from rrdpo.problem.files.limits import MAX_TABULAR, check_table
 from rrdpo.problem.files.simulators import Simulators
 from rrdpo.problem.spaces import FiniteActions, FiniteStates
 from rrdpo.text import closest, fold, quoted
@@ -26,7 +26,7 @@ class Catalogue:
         self._resources, self._groups, self._simulators = resources, groups, simulators
         self._by_text: dict[str, Kind] = {}
         self._by_meaning: dict[object, Kind] = {}
-        self._states = self._actions = 0
+        self._states = self._actions = self._parameters = 0
 
     def kind_of(self, arm: Node, fields: Fields) -> Kind:
         own = {key: fields[key] for key in KIND_KEYS if key in fields}
@@ -50,9 +50,10 @@ class Catalogue:
                 raise fields["domain"].error(f"this domain needs `{key}`. Add it.")
         kind = domain.make(fields, self._resources)
         options = repr(fields["options"].value) if "options" in fields else None
-        kind = self._by_meaning.setdefault((name, kind.dynamics.kind, options), kind)
-        self._check_together(arm, kind)
-        return kind
+        meaning = (name, kind.dynamics.kind, options)
+        if self._by_meaning.setdefault(meaning, kind) is kind:
+            self._check_together(arm, kind)
+        return self._by_meaning[meaning]
 
     def _domain(self, node: Node) -> tuple[str, Domain]:
         if ":" in node.name():
@@ -74,6 +75,12 @@ class Catalogue:
             raise arm.error(
                 "where states or actions are continuous, all arms must be of one kind. Use one "
                 "simulator, and let its parameters tell the arms apart."
+            )
+        self._parameters += len(newest.dynamics.parameters)
+        if self._parameters > MAX_TABULAR:
+            raise arm.error(
+                f"the kinds of arm pass the limit of {MAX_TABULAR:,} parameters between them. "
+                "Use fewer states, or let more arms have the same states and actions."
             )
         if isinstance(newest.dynamics, Law) and isinstance(spaces[0].actions, FiniteActions):
             # Unlike arms share one padded table.

@@ -65,7 +65,7 @@ def _read_row(node: Node, states: Sequence[str]) -> Floats:
     """(2, S) ends of a row that can sum to 1. A state's name alone is a certain outcome."""
     ends = np.zeros((2, len(states)))
     if not node.is_mapping:
-        certain = find_name(str(node.value), states)
+        certain = None if node.is_list else find_name(node.name(), states)
         if certain is None:
             raise node.unexpected(f"a state, or probabilities such as {{{states[0]}: 0.4, ...}}")
         ends[:, certain] = 1

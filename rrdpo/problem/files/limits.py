@@ -9,7 +9,7 @@ MAX_RESOURCES = 32
 MAX_TABLE = 100_000_000
 """Groups × states × actions × states: the transition probabilities under one ω."""
 MAX_TABULAR = 2_000_000
-"""States × actions × states of one `tabular` kind, where each is a named parameter."""
+"""States × actions × states summed over the `tabular` kinds, where each is a named parameter."""
 
 
 def check_table(where: Node, groups: int, states: int, actions: int, most: int = MAX_TABLE) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rrdpo.arrays import stream
+from rrdpo.arrays import Floats, stream
 from rrdpo.document import Node
 from rrdpo.problem.checker import try_out
 from rrdpo.problem.files.catalogue import KIND_KEYS, Catalogue
@@ -37,7 +37,6 @@ PROBLEM_KEYS = (
     *("history", "format", "code"),
 )
 _ARM_KEYS = ("name", "count", "start", "intervals", "transitions", *KIND_KEYS, "where")
-_TEXT_KEYS = ("name", "start", "transitions", "where")
 
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
@@ -73,7 +72,7 @@ def _read(root: Node, folder: Path | None, simulators: Simulators) -> Problem:
     groups = (_listed_groups if arms.is_list else _drawn_groups)(top, catalogue)
     if (people := sum(group.count for group in groups)) > MAX_ARMS:
         raise arms.error(f"there are {people:,} arms in all. Give at most {MAX_ARMS:,}.")
-    document = {key: node.plain(_TEXT_KEYS, as_text=key in _TEXT_KEYS) for key, node in top.items()}
+    document = {key: node.plain() for key, node in top.items()}
     if "history" in top:
         names = [group.name for group in groups]
         document["history"] = read_history(top["history"], arms, names, folder)
@@ -129,7 +128,7 @@ def _drawn_groups(top: Fields, catalogue: Catalogue) -> list[Group]:
     return [_group(f"arm-{number}", kind, ends, top) for number, ends in enumerate(drawn, 1)]
 
 
-def _group(name: str, kind: Kind, ends: Any, fields: Fields) -> Group:
+def _group(name: str, kind: Kind, ends: Floats, fields: Fields) -> Group:
     if "uncertainty" in fields and (multiplier := fields["uncertainty"].number(0, 100)) != 1:
         middle = kind.dynamics.middle(*ends)
         ends = np.clip(middle + multiplier * (ends - middle), *kind.valid)
