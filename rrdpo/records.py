@@ -37,9 +37,9 @@ def encode(record: Record) -> tuple[bytes, bytes]:
         for number, array in enumerate(arrays):
             # An explicit entry has a fixed date, where `np.savez` may stamp the clock's.
             entry = zipfile.ZipInfo(f"{number}.npy")
-            entry.compress_type = zipfile.ZIP_DEFLATED
-            with archive.open(entry, "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
+            member = io.BytesIO()
+            np.lib.format.write_array(member, array, allow_pickle=False)
+            archive.writestr(entry, member.getvalue(), zipfile.ZIP_DEFLATED, compresslevel=1)
     return text.encode() + b"\n", buffer.getvalue()
 
 

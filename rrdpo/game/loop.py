@@ -20,6 +20,8 @@ from rrdpo.problem.nature import Nature, StaticNature
 from rrdpo.records import Record
 
 _SMALLEST_WEIGHT = 0.004  # a policy with less costs time and is almost never drawn
+_ROUGH_EPSILON = 10  # times ε, where simulation or the cost of learning forbids more precision
+_WORTH_LEARNING = 0.01  # the share of regret that learning must save, to be more than noise
 _HOLE = 0.015  # the share by which a check must beat the table for the loop to go on
 
 
@@ -36,6 +38,8 @@ class Game:
     """Those that an audit's adversaries have attacked too."""
     prior: Floats = field(default_factory=lambda: np.zeros(0))
     """The mix of natures that the agent last responded to."""
+    fixed: Floats | None = None
+    """The plan as it stood before policies that learn came in."""
     history: Sequence[Record] = ()
 
     def best_of(self, mixes: Sequence[Floats]) -> tuple[Floats, float]:
@@ -49,7 +53,13 @@ class Game:
         tried = self.checked or self.attacked
         if settings.smoothing == 0 or not tried:
             return self.table.equilibrium().rows
-        return self.best_of(tried)[0]
+        best, regret = self.best_of(tried)
+        if (
+            self.fixed is not None
+            and regret >= (1 - _WORTH_LEARNING) * self.best_of([self.fixed])[1]
+        ):
+            return self.fixed
+        return best
 
     def baselines(self) -> list[tuple[str, Policy]]:
         return [(row.found_by, row.strategy) for row in self.table.rows[: self.n_baselines]]
@@ -90,8 +100,11 @@ class DoubleOracle:
         # Equilibria leap about while the table is small. Responding to a point between the best
         # mix so far and the equilibrium steadies the loop ("in-out" stabilisation).
         incumbent = game.best_of(game.attacked)[0] if game.attacked else np.zeros(0)
-        mix = _blend(incumbent, equilibrium.rows, settings.smoothing)
-        prior = _blend(game.prior, equilibrium.columns, settings.smoothing)
+        # If that taught the table nothing, only the equilibrium itself can.
+        stalled = game.history and np.isclose(game.history[-1]["table_regret"], equilibrium.value)
+        smoothing = 0.0 if stalled else settings.smoothing
+        mix = _blend(incumbent, equilibrium.rows, smoothing)
+        prior = _blend(game.prior, equilibrium.columns, smoothing)
         responses = self.fan_out([self._ask(name, game, mix, prior, number) for name in oracles])
         found = [(s, name) for name, each in zip(oracles, responses, strict=True) for s in each]
         rows = [Entry(s, name, number) for s, name in found if isinstance(s, Policy)]
@@ -111,8 +124,9 @@ class DoubleOracle:
         }
         # Algorithm 4's rule, with its sign put right: neither response improves on the value.
         gain = max(upper - equilibrium.value, equilibrium.value - lower)
-        slack = (settings.epsilon or 0) * abs(equilibrium.value) + 1e-12
-        converged = settings.epsilon is not None and gain <= slack
+        exact = game.table.comparators[0].exact and "learning" not in oracles
+        share = (settings.epsilon or 0) * (1 if exact else _ROUGH_EPSILON)
+        converged = settings.epsilon is not None and gain <= share * abs(equilibrium.value) + 1e-12
         return replace(game, history=(*game.history, record)), converged
 
     def check(self, game: Game) -> tuple[Game, bool]:

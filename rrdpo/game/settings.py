@@ -49,7 +49,7 @@ class Settings(_Section):
     neural_iterations: NonNegativeInt = 2
     learning: bool = True
     learning_iterations: NonNegativeInt | None = None
-    epsilon: NonNegativeFloat | None = 0.002
+    epsilon: NonNegativeFloat | None = 0.0015
     smoothing: Annotated[float, Field(ge=0, lt=1)] = 0.6
     checks: NonNegativeInt = 3
     protocol: Literal["best_response", "paper"] = "best_response"

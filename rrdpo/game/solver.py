@@ -7,7 +7,7 @@ from itertools import dropwhile
 
 import numpy as np
 
-from rrdpo.arrays import Floats, derive_seed
+from rrdpo.arrays import derive_seed
 from rrdpo.game import insights
 from rrdpo.game.agenda import Step, agenda, notes, oracles_for
 from rrdpo.game.audit.floor import regret_floor
@@ -43,7 +43,6 @@ class SolveState:
     done: int = 0
     game: Game = field(default_factory=Game)
     converged: bool = False
-    without_learning: Floats | None = None  # the plan as it stood before learning began
     finalists: Sequence[Record] = ()
     audit: Record = field(default_factory=dict)
     findings: Record = field(default_factory=dict)
@@ -97,7 +96,7 @@ def advance(problem: Problem, settings: Settings, state: SolveState, fan_out: Fa
             steps = rest if hole else list(dropwhile(_LOOP.__contains__, rest))
             return replace(state, game=game, steps=steps)
         case Step.KEEP:
-            return replace(state, without_learning=game.plan_weights(settings))
+            return replace(state, game=replace(game, fixed=game.plan_weights(settings)))
         case Step.ATTACK_BASELINES:
             return replace(state, game=loop.attack_baselines(game))
         case Step.SEARCH:
@@ -152,8 +151,8 @@ def audit_plan(problem: Problem, plan: Plan, seed: int, fan_out: FanOut) -> Plan
 def _audit(problem: Problem, settings: Settings, state: SolveState) -> Audit:
     game, weights = state.game, state.game.plan_weights(settings)
     mixes = [("plan", weights)]
-    if state.without_learning is not None and not np.array_equal(state.without_learning, weights):
-        mixes.append((WITHOUT_LEARNING, state.without_learning))
+    if game.fixed is not None and not np.array_equal(game.fixed, weights):
+        mixes.append((WITHOUT_LEARNING, game.fixed))
     mixes += zip((name for name, _ in game.baselines()), np.eye(game.n_baselines), strict=True)
     subjects = [
         Subject(name, game.table.policies(mix), worst_known(game.table, mix)) for name, mix in mixes
@@ -179,7 +178,7 @@ def _explain(problem: Problem, settings: Settings, state: SolveState, fan_out: F
         ]
     )
     found = {"returns": returns, "priority": priority, "uncertainty": uncertainty}
-    if state.without_learning is not None:
+    if game.fixed is not None:
         without = state.audit.get(WITHOUT_LEARNING, state.audit["plan"])
         found["learning"] = {"with": state.audit["plan"]["regret"], "without": without["regret"]}
     return {"floor": floor, "insights": found}

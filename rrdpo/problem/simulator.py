@@ -25,7 +25,7 @@ class Simulator:
         pool: bool = True,
         transitions: Floats | None = None,
     ) -> None:
-        """`transitions` saves building a static nature's table again."""
+        """`transitions` saves building a static nature's table again. Each episode may have one."""
         self.problem, self.nature = problem, nature
         self._rng, self._pool_rng = stream(seed, "listed"), stream(seed, "pooled")
         layout = problem.layout
@@ -71,7 +71,13 @@ class Simulator:
         # Imported here because acting on a plan must not pay for numba.
         from rrdpo.problem.sampling import next_states
 
-        return next_states(table, self._listed, states, actions, self._rng.random(states.shape))
+        uniform, groups = self._rng.random(states.shape), self._listed
+        if table.ndim == 4:
+            return next_states(table, groups, states, actions, uniform)
+        # With a table for each episode, every arm of every episode is a column of its own.
+        groups = (np.arange(len(table))[:, None] * table.shape[1] + groups).ravel()
+        flat = (part.reshape(1, -1) for part in (states, actions, uniform))
+        return next_states(table.reshape(-1, *table.shape[2:]), groups, *flat).reshape(states.shape)
 
     def _step_pools(self, allocation: Ints, omega: Floats) -> Moves:
         table = self.problem.transitions(omega) if self._transitions is None else self._transitions

@@ -17,7 +17,7 @@ from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
 from rrdpo.records import Record
 
-_EPISODES = 12  # times those of a step of the search
+_EPISODES = 10  # times those of a step of the search
 
 
 def measure(
@@ -53,18 +53,20 @@ def _against_the_best(
         return _entry(regret, regret, own.mean, own.variance, "exact", evaluator.exact)
     tight = relax(arena.problem, scenario.transitions, TIGHT, scenario.relaxation.prices)
     rival = Mix.of([arena.scenario(omega, tight.prices).rival])
-    feasible = MixReturn(arena, rival, episodes, seed).at(scenario).mean
-    high = tight.bound - own.mean
-    low = min(feasible - own.mean, high)
-    return _entry(low, high, own.mean, own.variance, "bracket", exact=False)
+    feasible = MixReturn(arena, rival, episodes, seed).at(scenario)
+    low, high = min(feasible.mean, tight.bound) - own.mean, tight.bound - own.mean
+    return _entry(low, high, own.mean, own.variance + feasible.variance, "bracket", exact=False)
 
 
 def _entry(
     low: float, high: float, own: float, variance: float, comparator: str, exact: bool
 ) -> Record:
-    """Regret is never negative: the plan itself is open to a planner who knows ω."""
+    """The headline is the low end, which a policy really attains; the LP's end can be far out.
+
+    Regret is never negative: the plan itself is open to a planner who knows ω.
+    """
     return {
-        "regret": max(high, 0.0),
+        "regret": max(low, 0.0),
         "standard_error": float(np.sqrt(variance)),
         "kind": "exact" if exact else "estimate",
         "comparator": comparator,

@@ -13,7 +13,7 @@ from rrdpo.game.evaluation.sampled_law import with_law
 from rrdpo.policies.index import IndexPolicy
 from rrdpo.problem.model import Problem
 
-_COHORT_EPISODES = 16_000  # in one simulation: the fewer the cohorts, the more the episodes
+_COHORT_EPISODES = 14_000  # in one simulation: the fewer the cohorts, the more the episodes
 
 
 class Arena:
@@ -45,7 +45,8 @@ class Arena:
     @cached_property
     def episodes(self) -> int:
         """For one table cell, or one step of a search."""
-        return int(np.clip(_COHORT_EPISODES // self._columns, 16, 3000))
+        length = np.sqrt(max(self.problem.layout.horizon / 10, 1))
+        return int(np.clip(_COHORT_EPISODES / self._columns, 16, 2500) / length) + 1
 
     @cached_property
     def cost(self) -> float:
@@ -73,7 +74,7 @@ class Arena:
             return layout.n_arms
         return int(
             np.where(
-                layout.counts > layout.state_counts, 3 * layout.state_counts, layout.counts
+                layout.counts > layout.state_counts, 5 * layout.state_counts, layout.counts
             ).sum()
         )
 

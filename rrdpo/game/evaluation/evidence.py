@@ -5,7 +5,8 @@ whose probability is uncertain. So a policy with memory has a return that is a p
 transitions, and the best policy for a prior comes from one backward pass: Bayes-adaptive planning.
 """
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from rrdpo.problem.model import Problem
 
 _MOST_EDGES = 1_500_000
 _MOST_COUNTS = 4_000_000  # evidences × uncertain moves, in one layer
+_MOST_REMEMBERED = 20_000_000  # coefficients
 _SMALLEST_CHANCE = 1e-12
 
 
@@ -48,6 +50,7 @@ class EvidenceTree:
     first: Floats  # the chance of each node of the first layer
     layers: list[Layer]
     edges: list[Edges]
+    _known: dict[bytes, Floats] = field(default_factory=dict)  # every job meets the same policies
 
     @property
     def complete(self) -> bool:
@@ -90,6 +93,14 @@ class EvidenceTree:
 
     def coefficients(self, policy: LookupPolicy) -> Floats:
         """(evidences of all layers, G × S × A): the discounted visits that `reach` gives."""
+        key = hashlib.sha256(policy.keys.tobytes() + policy.choices.tobytes()).digest()
+        if key not in self._known:
+            if sum(known.size for known in self._known.values()) > _MOST_REMEMBERED:
+                self._known.clear()
+            self._known[key] = self._coefficients(policy)
+        return self._known[key]
+
+    def _coefficients(self, policy: LookupPolicy) -> Floats:
         space, layout = self.space, self.space.problem.layout
         choices = []
         for layer in self.layers:
