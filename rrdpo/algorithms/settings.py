@@ -37,19 +37,19 @@ class LagrangianSettings(BaseModel):
     lambda_hidden: Widths = (8, 8)
     backend: Literal["auto", "torch"] = "auto"
 
-    actor_lr: PositiveFloat = 0.01
+    actor_lr: PositiveFloat = 0.02
     critic_lr: PositiveFloat = 0.02
-    lambda_lr: PositiveFloat = 1.0
+    lambda_lr: PositiveFloat = 0.5
     anneal: bool = True
     normalise: bool = True
     clip: PositiveFloat = 0.5
-    gae_lambda: Share = 0.5
+    gae_lambda: Share = 0.0
 
-    entropy_start: NonNegativeFloat = 0.5
+    entropy_start: NonNegativeFloat = 0.2
     entropy_end: NonNegativeFloat = 0.0
     entropy_floor: NonNegativeFloat = 0.2
     exploration: Share = 0.2
-    lambda_spread: NonNegativeFloat = 0.5
+    lambda_spread: NonNegativeFloat = 1.0
     lambda_freeze_epochs: NonNegativeInt = 4
 
     @property
@@ -69,7 +69,7 @@ class MADDLPOSettings(LagrangianSettings):
 
     starts: PositiveInt = 32
     runs: PositiveInt = 8
-    gae_lambda: Share = 0.0
+    lambda_spread: NonNegativeFloat = 0.0
 
     nature: Literal["static", "state_dependent"] = "static"
     regret: Literal["episode", "one_step"] = "episode"
@@ -91,8 +91,8 @@ _PAPER = LagrangianSettings(
     epochs=25,
     subepochs=4,
     starts=1,
-    runs=5,
-    steps=20,
+    runs=10,
+    steps=10,
     updates=20,
     actor_lr=2e-3,
     critic_lr=2e-3,

@@ -81,6 +81,12 @@ class Task:
         return np.where(units > 0, units, 1.0)
 
     @cached_property
+    def scarcity(self) -> float:
+        """-log of the share of arms that the tightest budget can serve; at least 1."""
+        shares = self.layout.budget / (self.layout.n_arms * self.cost_units)
+        return max(1.0, float(-np.log(shares[shares > 0].min(initial=1.0))))
+
+    @cached_property
     def uncertain(self) -> Bools:
         """(G, n): lays ω's degrees of freedom out by group, padded to the most that any has."""
         sizes = self.problem.free.sum(axis=1)

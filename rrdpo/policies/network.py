@@ -45,6 +45,7 @@ class Features:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         spaces = [kind.states for kind in layout.kinds]
+        self.ordered = all(isinstance(s, BoxStates) or s.ordinal for s in spaces)
         if isinstance(spaces[0], BoxStates):
             self._low = np.array(spaces[0].low)
             self._span = np.array(spaces[0].high) - self._low

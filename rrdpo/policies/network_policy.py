@@ -10,6 +10,7 @@ from rrdpo.policies.network import Features, Networks, arm_inputs, masked_softma
 from rrdpo.policies.network_amounts import Amounts
 from rrdpo.policies.policy import Decision, Policy, Situation
 from rrdpo.policies.selection import greedy_proba, knapsack, whittle_search
+from rrdpo.policies.selection.menu import spending
 from rrdpo.problem.layout import Layout
 from rrdpo.records import Record
 
@@ -53,12 +54,21 @@ class NetworkPolicy(Policy):
             amounts = self._amounts.allocate(situation, np.stack(path))
             return Decision(amounts, amounts)
         if self.selection == "greedy_proba":
-            chances = masked_softmax(ask(self.actors, centre), layout.allowed[groups])
+            chances = None
+            for step in _PRICES if self.spread else [0]:
+                logits = ask(self.actors, centre + self.spread * step)
+                cheaper = masked_softmax(logits, layout.allowed[groups])
+                # Lower the price for as long as the arms' expected spending fits the budget.
+                wanted = spending(cheaper * cohorts.counts[..., None], layout.costs[groups])
+                fits = (wanted <= situation.budget).all(axis=1)[:, None, None]
+                chances = cheaper if chances is None else np.where(fits, cheaper, chances)
+            assert chances is not None
             return Decision(greedy_proba(layout, situation, chances), chances)
         values = ask(self.critics, centre)
-        if self.selection == "q_knapsack":
+        # Several budgets have no single charge to search for.
+        if self.selection == "q_knapsack" or len(layout.budget) > 1:
             return Decision(knapsack(layout, situation, values), values)
-        costs = layout.costs[groups].sum(axis=2)
+        costs = layout.costs[groups, :, 0]
 
         def charged(price: Floats) -> Floats:
             # A critic knows only the prices that it was trained on. The charge itself is exact.

@@ -13,6 +13,7 @@ from rrdpo.policies.network_policy import NetworkPolicy
 
 _FIRST_LOG_LAMBDA = -1.2
 _FIRST_LOG_STD = -0.5
+_SHARPNESS = 4.0
 
 
 class DDLPOModule(BankedModules):
@@ -33,6 +34,9 @@ class DDLPOModule(BankedModules):
             self.new_bank(n_groups, Shape(n_features + n_resources + extra, hidden, outputs))
             for extra in self.omega_inputs()
         )
+        if self.task.features.ordered:
+            for bank in (self.actors, self.critics):
+                bank.sharpen(n_features, _SHARPNESS, self._rng)
         joint = Shape(n_groups * n_features, self.settings.lambda_hidden, n_resources)
         self.multiplier = self.new_bank(1, joint)
         self.multiplier.output_biases[:] = _FIRST_LOG_LAMBDA

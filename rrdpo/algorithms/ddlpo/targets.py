@@ -48,7 +48,7 @@ def finite_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) 
         return np.bincount(cells.ravel(), flat, q.size).reshape(q.shape) * (n_groups / cells.size)
 
     shares, scaled = by_cell(None), _scaled(module, rollouts, excess)
-    targets = row_values[..., None] + charges + by_cell(excess) / np.maximum(shares, 1e-300)
+    targets = row_values[..., None] + charges + by_cell(errors) / np.maximum(shares, 1e-300)
     gains = by_cell(np.maximum(scaled, 0))
     falls = by_cell(np.minimum(scaled, 0))
     actor = losses.categorical_ppo(
@@ -97,9 +97,14 @@ def _centred(module: DDLPOModule, net: Floats) -> Floats:
 
 
 def _scaled(module: DDLPOModule, rollouts: Rollouts, excess: Floats) -> Floats:
-    """Advantages in units of λ, the same for all arms; or else standardised arm by arm."""
+    """Advantages in one unit for all arms, so that their probabilities can be compared.
+
+    At temperature τ, a useless action is then taken at about (budget share)^(1/τ), which leaves
+    the budget to useful ones. Without `normalise`, advantages are standardised arm by arm.
+    """
     if module.settings.normalise:
-        return np.asarray(excess / np.exp(rollouts.starts.centre).sum(axis=1).mean())
+        price = np.exp(rollouts.starts.centre).sum(axis=1).mean()
+        return np.asarray(excess * (module.task.scarcity / price))
     return standardise(excess, axis=(0, 1))
 
 

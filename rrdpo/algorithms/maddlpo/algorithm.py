@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from ray.rllib.utils.metrics import LEARNER_RESULTS
 
-from rrdpo.algorithms.batches import Rollouts, Round
+from rrdpo.algorithms.batches import Rollouts, Round, Starts
 from rrdpo.algorithms.ddlpo.algorithm import LagrangianOracle
 from rrdpo.algorithms.maddlpo.learner import MADDLPOLearner
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
@@ -19,6 +19,8 @@ from rrdpo.errors import InputError
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature
+
+_OUTWARDS = np.array([1.0, 3.0, 100.0])
 
 
 class MADDLPOConfig(OracleConfig):
@@ -53,6 +55,8 @@ class MADDLPO(LagrangianOracle):
             trials = self.sample(MADDLPORunner.try_natures, now, rounds[-1].starts)
             self.learn("static_nature", trials, now)
             reward = np.concatenate([each.regret for each in trials]).mean()
+            if now.epoch == self.settings.epochs - 1:
+                self._settle(rounds[-1].starts, now)
         elif self.module.static:
             trials = [self._one_step_trials(rollouts, now) for rollouts in rounds]
             self.learn("static_nature", trials, now)
@@ -63,6 +67,12 @@ class MADDLPO(LagrangianOracle):
             self.learn("reactive_nature", (rollouts, regret), now)
             reward = regret.mean()
         self.metrics.log_value((LEARNER_RESULTS, "nature", "reward"), float(reward), window=1)
+
+    def _settle(self, starts: Starts, now: Round) -> None:
+        """Regret tends to peak at the intervals' ends, which tanh only nears. Try them too."""
+        means = self.module.nature.output_biases
+        candidates = _OUTWARDS[:, None, None] * means
+        means[...] = candidates[self.env_runner.try_means(now, starts, candidates).argmax()]
 
     def _one_step_trials(self, rollouts: Rollouts, now: Round) -> Trials:
         draws = rollouts.draws

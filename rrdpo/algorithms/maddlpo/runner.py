@@ -7,10 +7,11 @@ import numpy as np
 
 from rrdpo.algorithms.batches import Rollouts, Round, Starts
 from rrdpo.algorithms.ddlpo.runner import DDLPORunner
+from rrdpo.algorithms.episodes import Outcome
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.maddlpo.regret import episode_regret, informed_player
 from rrdpo.algorithms.worlds import EpisodeNatures, StaticWorlds, draw_evenly
-from rrdpo.arrays import Array, Floats, derive_seed, stream
+from rrdpo.arrays import Array, Floats, Ints, derive_seed, stream
 from rrdpo.policies.network import squash
 from rrdpo.policies.policy import Situation
 from rrdpo.problem.cohorts import Cohorts
@@ -60,20 +61,15 @@ class MADDLPORunner(DDLPORunner):
 
     def try_natures(self, now: Round, starts: Starts) -> Trials:
         """Draw a static ω for each of this shard's episodes, and measure its regret."""
-        task, module, rng = self.task, self.module, now.own_stream("trials")
+        task, rng = self.task, now.own_stream("trials")
         layout, episodes = task.layout, max(len(now.share_of(self._episodes)), 2)
-        draws = module.draw_static(episodes, rng)
+        draws = self.module.draw_static(episodes, rng)
         # Each policy costs a call a round, so a large mix is attacked a few policies at a time.
         weights, most = task.against.weights, self.settings.policies_per_epoch
         if len(weights) > most:
             weights = np.bincount(draw_evenly(weights, most, rng), minlength=len(weights)) / most
         attacked = draw_evenly(weights, -(-episodes // 2), rng).repeat(2)[:episodes]
-        rounds = int((layout.discount ** np.arange(layout.horizon) >= _NEGLIGIBLE).sum())
-        player = informed_player(module, starts.centre.mean(axis=0), np.tanh(draws), rng)
-        seed = int(rng.integers(2**62))
-        gap = episode_regret(
-            task, EpisodeNatures(module.omega(draws)), player, attacked, rounds, seed
-        )
+        gap = self._regret(draws, attacked, starts, rng)
         regret = gap.returns.sum(axis=1)
         # A group's ω acts on the others only through the budget, whose price is λ. Among many
         # groups, its own priced regret is a far less noisy reward than the total.
@@ -84,6 +80,25 @@ class MADDLPORunner(DDLPORunner):
         for policy in np.unique(attacked):
             credit[attacked == policy] -= credit[attacked == policy].mean(axis=0)
         return Trials(draws, credit, regret)
+
+    def try_means(self, now: Round, starts: Starts, means: Floats) -> Floats:
+        """The regret at each of some (n, G, outputs) values, on the same random numbers."""
+        episodes, regrets = 2 * self._episodes, []
+        for mean in means:
+            rng = now.own_stream("means")
+            attacked = draw_evenly(self.task.against.weights, episodes, rng)
+            gap = self._regret(np.tile(mean, (episodes, 1, 1)), attacked, starts, rng)
+            regrets.append(gap.returns.sum(axis=1).mean())
+        return np.array(regrets)
+
+    def _regret(
+        self, draws: Floats, attacked: Ints, starts: Starts, rng: np.random.Generator
+    ) -> Outcome:
+        module, layout, seed = self.module, self.task.layout, int(rng.integers(2**62))
+        rounds = int((layout.discount ** np.arange(layout.horizon) >= _NEGLIGIBLE).sum())
+        player = informed_player(module, starts.centre.mean(axis=0), np.tanh(draws), rng)
+        nature = EpisodeNatures(module.omega(draws))
+        return episode_regret(self.task, nature, player, attacked, rounds, seed)
 
     @cached_property
     def _episodes(self) -> int:

@@ -24,13 +24,19 @@ class Bank:
         self.shape = Shape(shape.inputs, (WIDTH, WIDTH), shape.outputs) if fits else shape
         self.weights = np.zeros((count, self.shape.size), np.float32)
 
-    def randomise(self, rng: np.random.Generator, spread: float = 1.0) -> None:
-        """Draw the hidden layers, `spread` times wider in the first. Outputs stay constant."""
+    def randomise(self, rng: np.random.Generator) -> None:
+        """Draw the hidden layers. The last layer stays at zero, so outputs start out constant."""
         for layer, (weights, biases) in enumerate(self.shape.layers(self.weights)[:-1]):
             before, after = self._widths[layer : layer + 2]
-            limit = (1.0 if layer else spread) * (3 / max(before, 1)) ** 0.5
+            limit = (3 / before) ** 0.5
             for part in (weights[:, :before, :after], biases[:, :after]):
                 part[...] = rng.uniform(-limit, limit, part.shape)
+
+    def sharpen(self, inputs: int, factor: float, rng: np.random.Generator) -> None:
+        """Steepen the first layer in its leading `inputs`, with each unit's bend inside [0, 1]."""
+        weights, biases = self.shape.layers(self.weights)[0]
+        weights[:, :inputs] *= factor
+        biases[...] = -(weights[:, :inputs] * rng.random(weights[:, :inputs].shape)).sum(axis=1)
 
     @property
     def output_biases(self) -> Floats:
