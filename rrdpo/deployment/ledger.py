@@ -91,7 +91,8 @@ class Ledger:
         """None before the first round."""
         path = self.folder / LOG_FILE
         if not path.exists():
-            if self._round_files(2)[0].exists():
+            # One round with no log is a first call that died. More mean that the log was lost.
+            if len(list(self.folder.glob("rounds/*.json"))) > 1:
                 raise records.damaged(f"the deployment in {self.folder}", f"{LOG_FILE} is missing")
             return None
         try:

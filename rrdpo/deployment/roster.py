@@ -62,7 +62,7 @@ class Roster:
         """Equal for files that say the same, however they were saved."""
         digest = hashlib.sha256(self._encoded_ids)
         for column in (self.groups, self.states, self.standing, self.last_actions):
-            digest.update(np.ascontiguousarray(column, "<f8"))
+            digest.update(column.astype("<f8").tobytes())
         return digest.hexdigest()
 
     def to_record(self) -> Record:

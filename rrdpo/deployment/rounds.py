@@ -20,6 +20,8 @@ _log = logging.getLogger(__name__)
 
 # Among this many people, a round in which nobody moves is an old file rather than evidence.
 _TOO_MANY_TO_STAND_STILL = 500
+# A handful of arms often return to the states of some earlier round.
+_TOO_MANY_TO_RECUR = 30
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,8 @@ def _play(
     evidence, changes = Evidence(), dict[str, int]()
     if log.latest:
         before, evidence = ledger.read_round(log.latest)
-        evidence, changes = _look_back(layout, log.latest.round, before, evidence, roster, number)
+        learn = not _is_old_file(log, before.roster, roster, number) and not request.missed
+        evidence, changes = _look_back(layout, before, evidence, roster, learn)
     elif (roster.last_actions != MISSING).any():
         _log.warning("last actions are not used in a first round: there are no earlier states.")
     if number > layout.horizon:
@@ -123,13 +126,32 @@ def _play(
         people=len(roster),
         contacted=int(advice.contacted(layout).sum()),
         unavailable=int((~roster.available).sum()),
+        delivered=False,
         **changes,
     )
     return Round(entry, advice, evidence, repeated=False)
 
 
+def _is_old_file(log: Log, before: Roster, roster: Roster, number: int) -> bool:
+    """Whether these states are surely an earlier round's file. Warns if they may be."""
+    if roster.same_states_as(before):
+        twin = log.latest
+    elif len(roster) >= _TOO_MANY_TO_RECUR:
+        twin = next((entry for entry in log.rounds if entry.digest == roster.digest), None)
+    else:
+        twin = None
+    surely = twin is not None and len(roster) >= _TOO_MANY_TO_STAND_STILL
+    if twin:
+        _log.warning(
+            "these are the same people in the same states as in round %d%s. If this is that "
+            "round's file again, take round %d back with --undo; `--round %d` repeats a list.",
+            *(twin.round, ", so nothing is learnt from them" if surely else "", number, twin.round),
+        )
+    return surely
+
+
 def _look_back(
-    layout: Layout, previous: int, before: Advice, evidence: Evidence, roster: Roster, number: int
+    layout: Layout, before: Advice, evidence: Evidence, roster: Roster, learn: bool
 ) -> tuple[Evidence, dict[str, int]]:
     """The evidence with the moves since the previous round, and the log's counts of changes."""
     positions = roster.positions_in(before.roster)
@@ -138,20 +160,10 @@ def _look_back(
     changes = {"joined": len(roster) - len(now), "left": len(before.roster) - len(now)}
     if min(changes.values()) > len(now):
         _log.warning(
-            "most ids are not those of round %d, so little is learnt from it. If a spreadsheet "
-            "changed them (007 to 7), take this round back with --undo and save them as text.",
-            previous,
+            "most ids are not those of the last round, so little is learnt. If a spreadsheet "
+            "changed them (007 to 7), take this round back with --undo and save them as text."
         )
-    stale = roster.same_states_as(before.roster)
-    implausible = stale and len(roster) >= _TOO_MANY_TO_STAND_STILL
-    if stale:
-        _log.warning(
-            "these are the same people in the same states as in round %d%s. If this is that "
-            "round's file again, take round %d back with --undo; `--round %d` repeats a list.",
-            *(previous, ", so nothing is learnt from them" if implausible else ""),
-            *(number, previous),
-        )
-    if implausible or number > previous + 1 or not (layout.finite_states and layout.finite_actions):
+    if not (learn and layout.finite_states and layout.finite_actions):
         return evidence, changes
 
     advised, reported = before.actions[then], roster.last_actions[now]

@@ -69,6 +69,7 @@ def read_states(
     columns = (groups, states, standing, last_actions)
     first = _first_mentions(table, source.id, columns)
     roster = Roster(table[source.id].filter(first), *(column[first] for column in columns))
+    _warn_of_case_twins(table.source, roster.ids)
     return roster, table.frame.columns
 
 
@@ -85,7 +86,7 @@ def _states(layout: Layout, table: Table, column: str, groups: Ints) -> tuple[Ar
         _log.warning(
             "%s, %s: values of %s lie outside the range that the plan knows. Check their units.",
             table.source,
-            table.place(outside.any(axis=1)),
+            table.place(np.flatnonzero(outside.any(axis=1))),
             listed(np.array(space.names)[outside.any(axis=0)]),
         )
     return values, np.asarray(np.isnan(values).any(axis=1))
@@ -96,7 +97,7 @@ def _choose(
 ) -> Ints:
     """Each row's index into the names of its own kind of arm."""
     chosen = np.empty(len(table), np.int64)
-    for kind in np.flatnonzero(np.bincount(kinds)):
+    for kind in np.flatnonzero(np.bincount(kinds)).tolist():
         own = kinds == kind
         rows = table if own.all() else table.take(own)
         chosen[own] = rows.choose(column, names_by_kind[kind], what)
@@ -117,6 +118,15 @@ def _unavailable(table: Table, given: Sequence[str]) -> Bools:
             )
         away |= no if column == _AVAILABLE else yes
     return away
+
+
+def _warn_of_case_twins(source: str, ids: pl.Series) -> None:
+    lower = ids.str.to_lowercase()
+    if not lower.equals(ids) and len(twins := ids.filter(lower.is_duplicated())):
+        _log.warning(
+            "%s: these ids differ only in letter case, and are taken as different people: %s.",
+            *(source, listed(twins)),
+        )
 
 
 def _first_mentions(table: Table, id_column: str, columns: Sequence[Array]) -> Bools:

@@ -1,11 +1,13 @@
 """What an experiment's figures show: means over seeds, with their intervals. No drawing here."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from string import ascii_lowercase
 
 from rrdpo.distributed.results import mean_interval
+from rrdpo.records import Record
 from rrdpo.report.pages import setting
 from rrdpo.report.panels import DOMAINS, SCALES, SIZE, Panel, Point, panels_of
 
@@ -122,14 +124,29 @@ def charts_of(points: Sequence[Point]) -> Iterator[Chart]:
 
 def describe(point: Point, among: Sequence[Point], leaving_out: Sequence[str] = ()) -> str:
     """A point's domain and size, and whatever else sets it apart from most of its study."""
-    words = []
+    words, usual = [], _usual(among)
     for key, value in point.labels.items():
-        usual = sum(other.labels.get(key) == value for other in among) > len(among) / 2
         if key == "domain":
             words.append(DOMAINS.get(value, str(value)))
-        elif key not in leaving_out and (key in (*SIZE, "population") or not usual):
-            words.append(f"{_SYMBOLS.get(key, key)} = {_text(value)}")
+        elif key not in ("study", *leaving_out) and usual.get(key) != value:
+            words.append(_stated(key, value))
     return ", ".join(words)
+
+
+def _usual(points: Sequence[Point]) -> Record:
+    """The labels that most of the points share, bar those that every title gives."""
+    counts = Counter((key, repr(value)) for point in points for key, value in point.labels.items())
+    return {
+        key: value
+        for point in points
+        for key, value in point.labels.items()
+        if counts[key, repr(value)] > len(points) / 2
+        and key not in ("study", "domain", *SIZE, "population")
+    }
+
+
+def _stated(key: str, value: object) -> str:
+    return f"{_SYMBOLS.get(key, key)} = {_text(value)}"
 
 
 def series_name(method: str, preset: str = "") -> str:
@@ -175,6 +192,8 @@ def _chart(
         "Means over seeds, with 95% Student intervals.",
         measure.note,
     ]
+    if usual := [_stated(*label) for label in _usual(study).items() if label[0] != topic]:
+        sentences.append(f"Unless stated, {', '.join(usual)}.")
     if any(plot.lower_ends for plot in plots):
         sentences.append(
             "A white mark is the regret against a feasible planner; the bar then ends at the "

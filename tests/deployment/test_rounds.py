@@ -99,6 +99,7 @@ def test_a_newcomer_whose_id_differs_only_in_case_has_no_past(planner, people):
     planner.list(people)
     planner.list([*people, ("ANN", "engaged", "north")])
     assert sum(seen(planner).values()) == 4
+    assert "differ only in letter case" in planner.messages
 
 
 def test_nothing_is_learnt_from_a_missing_state_or_a_change_of_group(planner, people):
@@ -130,6 +131,13 @@ def test_the_same_file_twice_is_pointed_out(planner, size, learnt):
     planner.list(rows)
     assert "same states as in round 1" in planner.messages and "--undo" in planner.messages
     assert sum(seen(planner).values()) == learnt
+
+
+def test_an_older_file_is_pointed_out(planner):
+    rows = [(n, "lapsed", "north") for n in range(30)]
+    for states in (rows, all_engaged(rows), rows):
+        planner.list(states)
+    assert "same states as in round 1" in planner.messages
 
 
 def test_ids_that_a_spreadsheet_changed_are_pointed_out(planner):

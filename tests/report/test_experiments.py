@@ -51,6 +51,8 @@ def test_the_papers_grid_gives_the_papers_figures():
     assert plots[0].ticks == ["3, 1", "6, 1", "9, 1", "12, 1"]
     assert plots[6].ticks == ["3, 1", "21, 7", "48, 16"]
     assert len(plots[0].series) == 3
+    assert plots[5].title == "(f) SIS, N = 5, B = 4"
+    assert "H = 10, uncertainty multiplier = 1" in made["regret-audited"].caption
     for topic, ticks in [("horizon", "10 25 50 100"), ("uncertainty", "0.25 0.5 1")]:
         assert [plot.ticks for plot in made[f"regret-audited-by-{topic}"].plots] == [
             ticks.split()
