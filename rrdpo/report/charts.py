@@ -11,7 +11,7 @@ from rrdpo.records import Record
 from rrdpo.report.pages import setting
 from rrdpo.report.panels import DOMAINS, SCALES, SIZE, Panel, Point, panels_of
 
-BASELINES = ("HP", "HM", "HO", "RLvMid", "Hawkins", "Rand", "No Action")
+BASELINES = ("HP", "HM", "HO", "RLvMid", "Hawkins", "Hawkins set-up", "Rand", "No Action")
 _PRESETS = ("paper", "neural", "default")
 _SYMBOLS = {"arms": "N", "budget": "B", "horizon": "H", "uncertainty": "uncertainty multiplier"}
 
@@ -55,7 +55,15 @@ MEASURES = (
         True,
         False,
     ),
-    Measure("query_time", "seconds", "query-time", "Query time", "seconds", "", per_arm=False),
+    Measure(
+        "query_time",
+        "seconds",
+        "query-time",
+        "Query time",
+        "CPU seconds",
+        "A method's time is for the decisions of one episode; a set-up is paid once.",
+        per_arm=False,
+    ),
 )
 
 
@@ -85,8 +93,8 @@ class Plot:
     axis: str
     ticks: list[str]
     series: dict[str, dict[int, Estimate]] = field(default_factory=dict)
-    lower_ends: dict[str, dict[int, float]] = field(default_factory=dict)
-    """Where the audit brackets the regret, the mean of the brackets' lower ends."""
+    bounds: dict[str, dict[int, float]] = field(default_factory=dict)
+    """Where the audit brackets the regret, the mean of the brackets' upper ends."""
 
     def seeds(self, position: int) -> str:
         counts = [own[position].seeds for own in self.series.values() if position in own]
@@ -194,10 +202,10 @@ def _chart(
     ]
     if usual := [_stated(*label) for label in _usual(study).items() if label[0] != topic]:
         sentences.append(f"Unless stated, {', '.join(usual)}.")
-    if any(plot.lower_ends for plot in plots):
+    if any(plot.bounds for plot in plots):
         sentences.append(
-            "A white mark is the regret against a feasible planner; the bar then ends at the "
-            "regret against a bound."
+            "A bar with a pale top is the regret against a feasible planner, and the top reaches "
+            "the regret against a bound."
         )
     if several:
         favoured = "the paper preset, or else " if measure.metric == "table_regret" else ""
@@ -227,9 +235,9 @@ def _fill(plot: Plot, position: int, point: Point, measure: Measure, several: bo
             chosen[name] = merit, method, preset, estimate
     for name, (_, method, preset, estimate) in chosen.items():
         plot.series.setdefault(name, {})[position] = estimate
-        lower = Estimate.of(point, method, preset, "regret_low", measure.per_arm)
-        if measure.metric == "worst_case_regret" and lower and lower.mean < 0.995 * estimate.mean:
-            plot.lower_ends.setdefault(name, {})[position] = lower.mean
+        bound = Estimate.of(point, method, preset, "regret_high", measure.per_arm)
+        if measure.metric == "worst_case_regret" and bound and bound.mean > 1.005 * estimate.mean:
+            plot.bounds.setdefault(name, {})[position] = bound.mean
 
 
 def _text(value: object) -> str:

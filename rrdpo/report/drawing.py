@@ -19,7 +19,16 @@ from rrdpo.report.charts import BASELINES, Chart, Estimate, Plot
 _INK, _SOFT = "#1b2733", "#566573"
 # Ours are cool and the baselines warm or grey. Neighbours differ in lightness too, for print.
 _OURS = ("#a6d3e0", "#4aa3bd", "#0b5670", "#b5dfb0", "#5aae61", "#1b6b37", "#cdbbe3", "#9970ab")
-_BASELINE_COLOURS = ("#f5cf87", "#e08a2e", "#a8480b", "#d9a9b8", "#e08a2e", "#b4bec6", "#66737e")
+_BASELINE_COLOURS = (
+    "#f5cf87",
+    "#e08a2e",
+    "#a8480b",
+    "#d9a9b8",
+    "#e08a2e",
+    "#a8480b",
+    "#b4bec6",
+    "#66737e",
+)
 _PANEL_INCHES = (5.6, 3.1)
 _STYLE = {
     "font.size": 10,
@@ -114,11 +123,9 @@ def _bars(axes: Axes, plot: Plot, colours: dict[str, str]) -> None:
             yerr=errors,
             error_kw={"elinewidth": 0.9, "ecolor": _INK},
         )
-        if ends := plot.lower_ends.get(name):
-            middles = np.array(list(ends)) + shift
-            axes.hlines(
-                list(ends.values()), middles - width / 2, middles + width / 2, "white", lw=1.3
-            )
+        if bounds := plot.bounds.get(name):
+            middles, tops = np.array(list(bounds)) + shift, list(bounds.values())
+            axes.bar(middles, tops, width, color=colours[name], alpha=0.3, zorder=0.9)
 
 
 def _lines(axes: Axes, plot: Plot, colours: dict[str, str]) -> None:

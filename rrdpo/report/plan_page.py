@@ -99,6 +99,8 @@ def _regrets(summary: Record) -> list[Record]:
         for method, regret in (summary.get("worst_case_regret") or {}).items()
         if regret is not None
     ]
+    for row in rows:
+        row["bound"] = max(row["regret"], row.get("regret_high") or 0)
     return sorted(rows, key=lambda row: (row["regret"], row["method"] != "plan"))
 
 
@@ -111,8 +113,7 @@ def _standing(regrets: list[Record]) -> Record | None:
     noise = 2 * math.hypot(*(row.get("standard_error") or 0 for row in (plan, rival)))
     level = abs(plan["regret"] - rival["regret"]) <= max(noise, 1e-6)
     gain = _Gain.of(plan["regret"], rival["regret"])
-    lows = [row.get("regret_low", row["regret"]) or 0 for row in (plan, rival)]
-    overlap = max(lows) <= min(plan["regret"], rival["regret"])
+    overlap = max(plan["regret"], rival["regret"]) <= min(plan["bound"], rival["bound"])
     return {"plan": plan, "rival": rival, "level": level, "overlap": overlap, "gain": gain}
 
 

@@ -111,10 +111,7 @@ def save(folder, rows):
 
 def test_a_folder_of_experiments_gives_a_page_and_figures(run_cli, show, tmp_path):
     hostile = "<script>alert(1)</script> $\\frac{$"
-    bracket = {"worst_case_regret": 6.0, "regret_low": 3.0}
-    save(
-        tmp_path / "all/regret", [row(hostile, n, figures=bracket, domain=hostile) for n in (0, 1)]
-    )
+    save(tmp_path / "all/regret", [row(hostile, n, domain=hostile) for n in (0, 1)])
     timed = [
         row("Hawkins", figures={"seconds": n}, study="query_time", population=n) for n in (1, 9)
     ]

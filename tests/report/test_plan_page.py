@@ -55,11 +55,12 @@ def test_the_headlines_follow_from_the_summary_losses_included():
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
-        ({"regret": 5.0, "regret_low": 5.0}, "25% more than the best"),
+        ({"regret": 5.0, "regret_high": 5.0}, "25% more than the best"),
         ({"kind": "estimate", "standard_error": 0.6}, "about level with the best"),
         ({"kind": "estimate", "standard_error": 0.12}, "This plan 3.00 estimate ± 0.12"),
-        ({"comparator": "bracket", "regret_low": 2.0}, "This plan 2.00 to 3.00 bounds"),
-        ({"comparator": "bracket", "regret": 5.0}, "though their ranges overlap"),
+        ({"comparator": "bracket", "regret_high": 3.5}, "This plan 3.00 to 3.50 bounds"),
+        ({"comparator": "bracket", "regret_high": 3.5}, "found (at most 3.50 there)"),
+        ({"comparator": "bracket", "regret_high": 5.0}, "though their ranges overlap"),
         ({"comparator": "learned"}, "the true regret may be larger"),
     ],
 )
