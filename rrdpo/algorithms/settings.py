@@ -37,9 +37,9 @@ class LagrangianSettings(BaseModel):
     lambda_hidden: Widths = (8, 8)
     backend: Literal["auto", "torch"] = "auto"
 
-    actor_lr: PositiveFloat = 0.02
-    critic_lr: PositiveFloat = 0.02
-    lambda_lr: PositiveFloat = 0.5
+    actor_lr: PositiveFloat = 0.03
+    critic_lr: PositiveFloat = 0.03
+    lambda_lr: PositiveFloat = 0.35
     anneal: bool = True
     normalise: bool = True
     clip: PositiveFloat = 0.5
@@ -76,9 +76,9 @@ class MADDLPOSettings(LagrangianSettings):
     episodes: Annotated[int, Field(ge=2)] = 512
     policies_per_epoch: PositiveInt = 4
     n_sims: PositiveInt = 25
-    nature_lr: PositiveFloat = 0.1
+    nature_lr: PositiveFloat = 0.15
     nature_critic_lr: PositiveFloat = 0.005
-    nature_std: PositiveFloat = 2.0
+    nature_std: PositiveFloat = 3.0
 
     @model_validator(mode="after")
     def _episodes_need_a_static_nature(self) -> Self:

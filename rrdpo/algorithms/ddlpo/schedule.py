@@ -3,7 +3,7 @@
 from rrdpo.algorithms.batches import Round
 from rrdpo.algorithms.settings import LagrangianSettings
 
-_LEAST_RATE = 0.02
+_LEAST_LEFT = 0.06
 
 
 def lambda_is_frozen(settings: LagrangianSettings, epoch: int) -> bool:
@@ -23,6 +23,6 @@ def temperature(settings: LagrangianSettings, now: Round) -> float:
 
 
 def rate_factor(settings: LagrangianSettings, now: Round) -> float:
-    """What every learning rate is multiplied by."""
+    """What every learning rate is multiplied by. Many small last steps average the noise away."""
     done = (now.epoch + now.subepoch / settings.subepochs) / settings.epochs
-    return max(1 - done, _LEAST_RATE) if settings.anneal else 1.0
+    return max(1 - done, _LEAST_LEFT) ** 2 if settings.anneal else 1.0

@@ -51,6 +51,9 @@ def finite_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) 
     targets = row_values[..., None] + charges + by_cell(errors) / np.maximum(shares, 1e-300)
     gains = by_cell(np.maximum(scaled, 0))
     falls = by_cell(np.minimum(scaled, 0))
+    # A softmax that has all but dropped an action gets no gradient to take it up again when λ
+    # moves. So the ratio does not scale down an action that the critic prefers.
+    weights = np.where(q - charges > row_values[..., None], np.maximum(weights, 1), weights)
     actor = losses.categorical_ppo(
         chances, weights * gains, weights * falls, shares.sum(axis=2), settings.clip, temperature
     )
