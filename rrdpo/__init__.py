@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rrdpo.errors import InputError, RRDPOError
 
 if TYPE_CHECKING:
+    from rrdpo.distributed.connection import connect
     from rrdpo.distributed.solving import audit, solve
     from rrdpo.game.baselines import baseline
     from rrdpo.policies.plan import Plan, load_plan
@@ -28,6 +29,7 @@ __all__ = [
     "baseline",
     "build_problem",
     "check_problem",
+    "connect",
     "load_plan",
     "load_problem",
     "solve",
@@ -43,6 +45,7 @@ _HOMES = {
     "baseline": "rrdpo.game.baselines",
     "build_problem": "rrdpo.problem.files",
     "check_problem": "rrdpo.problem.checker",
+    "connect": "rrdpo.distributed.connection",
     "load_plan": "rrdpo.policies.plan",
     "load_problem": "rrdpo.problem.files",
     "solve": "rrdpo.distributed.solving",

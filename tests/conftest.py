@@ -50,3 +50,19 @@ def run_cli(capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def bucket():
+    """Gives the URI of a folder on an S3 server of the test's own."""
+    from pyarrow import fs
+
+    server = pytest.importorskip("moto.server").ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    endpoint = "{}:{}".format(*server.get_host_and_port())
+    options = {"scheme": "http", "region": "us-east-1", "endpoint_override": endpoint}
+    keys = {"access_key": "dummy", "secret_key": "hunter2"}
+    fs.S3FileSystem(allow_bucket_creation=True, **keys, **options).create_dir("results")
+    query = "&".join(f"{key}={value}" for key, value in options.items())
+    yield lambda folder: f"s3://dummy:hunter2@results/{folder}?{query}"
+    server.stop()

@@ -85,8 +85,8 @@ def _run_with_progress(
             done = len(times)
             times.append(time.monotonic())
             if error is not None:
-                failures.append(f"  {trial}: {_last_line(error)}")
-                _log.warning("%s failed: %s", trial, _last_line(error))
+                failures.append(f"  {trial}: {last_line(error)}")
+                _log.warning("%s failed: %s", trial, last_line(error))
             since = done // 2  # The first runs wait for workers to warm up.
             left = (times[done] - times[since]) / (done - since) * (total - done)
             show(f"about {duration(left)} left; last: {trial}", done, total)
@@ -120,6 +120,6 @@ def _label(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _last_line(error: Exception) -> str:
+def last_line(error: Exception) -> str:
     """Ray puts the worker's whole traceback in its message."""
     return (str(error).strip().splitlines() or [type(error).__name__])[-1]

@@ -16,12 +16,11 @@ _METHODS = {
 }
 _COMPARATORS = {
     "exact": "Regret is against the best policy for the scenario, found exactly.",
-    "bracket": "Regret is against an upper bound on the best return in the scenario. "
-    '"At least" is against the best feasible policy that was found for it.',
+    "bracket": "Regret is against the best feasible policy that was found for the scenario. The "
+    "upper end is against a bound that no policy can pass there.",
     "learned": "Regret is against the best policy that was learnt for the scenario, so the true "
     "regret there may be larger.",
 }
-_BOUNDS = {"exact": "bound", "estimate": "estimated bound"}
 _MOST_PARAMETERS = 8
 
 Figure = Callable[[float | None], str]
@@ -58,8 +57,8 @@ def _print_regrets(audits: Record, in_table: Record, figure: Figure) -> None:
 
     add("worst case", lambda a: figure(a["regret"]))
     add("std. error", lambda a: figure(a["standard_error"]) if a["kind"] != "exact" else "")
-    add("at least", lambda a: figure(a["regret_low"]) if a["comparator"] == "bracket" else "")
-    add("kind", lambda a: _BOUNDS[a["kind"]] if a["comparator"] == "bracket" else a["kind"])
+    add("upper end", lambda a: figure(a["regret_high"]) if a["comparator"] == "bracket" else "")
+    add("kind", lambda a: a["kind"] + ", lower end" * (a["comparator"] == "bracket"))
     if in_table:
         columns["table regret"] = [figure(in_table.get(method)) for method in methods]
     print_table(list(columns), zip(*columns.values(), strict=True))

@@ -169,7 +169,7 @@ def _point(chosen: dict[str, Node], grid: Node, folder: Path) -> Point:
     )
     document |= {key: value for key, value in values.items() if key in _PROBLEM_KEYS}
     try:
-        point = Point(study, document, resolve_settings(preset, _nested(values)), {})
+        point = Point(study, document, resolve_settings(preset, nested(values)), {})
         first = point.problem(0)
     except InputError as error:
         hint = " Here a list is an axis, so write a list value as [[a, b]]."
@@ -196,7 +196,8 @@ def _point(chosen: dict[str, Node], grid: Node, folder: Path) -> Point:
     )
 
 
-def _nested(values: Record) -> Record:
+def nested(values: Record) -> Record:
+    """The settings among `values`, with their dotted keys opened out."""
     overrides: dict[str, Any] = {}
     for key, value in values.items():
         *parents, last = parts = key.split(".")

@@ -87,7 +87,7 @@ def _regret_rows(summary: Record) -> list[Record]:
             "method": method,
             "table_regret": table.get(method),
             "worst_case_regret": worst.get(method),
-            "regret_low": audits.get(method, {}).get("regret_low"),
+            "regret_high": audits.get(method, {}).get("regret_high"),
         }
         for method in {**table, **worst}
     ]

@@ -32,7 +32,13 @@ def claim(
     """
     name = f"{command}.json"
     identity = json.loads(records.encode({"rrdpo": __version__, **identity})[0])
-    with LockedStore(location) as store:
+    store = LockedStore(location)
+    if "/runtime_resources/working_dir_files/" in store.root:
+        raise InputError(
+            f"{store} is inside Ray's temporary copy of the job's working folder, where results "
+            "would be lost. Give --out an absolute path on the head node, or a URI."
+        )
+    with store:
         earlier = store.read_record(name, MANIFEST_FORMAT)
         if earlier is None:
             taken = {*outputs, *(f"{other}.json" for other in _COMMANDS)} & {*store.names()}

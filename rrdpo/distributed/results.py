@@ -16,7 +16,7 @@ from rrdpo.records import Record
 
 RESULTS_FILE, MEANS_FILE = "results.csv", "means.csv"
 
-METRICS = ("table_regret", "worst_case_regret", "regret_low", "return", "seconds")
+METRICS = ("table_regret", "worst_case_regret", "regret_high", "return", "seconds")
 """Totals over arms. `table_regret` is the paper's protocol, and the next two are the audit's."""
 
 _TEXT_COLUMNS = ("setting", "method")
@@ -49,8 +49,8 @@ def means(rows: Iterable[Record]) -> list[Record]:
 
 def write_results(store: Store, rows: Sequence[Record]) -> None:
     """Write both tables. All rows have the same keys."""
-    store.write(RESULTS_FILE, _to_csv(rows))
-    store.write(MEANS_FILE, _to_csv(means(rows)))
+    store.write(RESULTS_FILE, to_csv(rows))
+    store.write(MEANS_FILE, to_csv(means(rows)))
 
 
 def is_experiment(folder: Location) -> bool:
@@ -75,7 +75,7 @@ def read_results(folder: Location) -> list[Record]:
         raise records.damaged(store.place(RESULTS_FILE), error) from error
 
 
-def _to_csv(rows: Sequence[Record]) -> bytes:
+def to_csv(rows: Sequence[Record]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(rows[0] if rows else ())

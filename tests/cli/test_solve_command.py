@@ -92,13 +92,13 @@ def test_findings_show_both_ends_of_a_bracket_and_names_as_text(capsys):
     scenario = [{"arm": "[red]a\x1b", "parameter": "p", "value": 0.2, "low": 0.1, "high": 0.2}]
     entry = {"standard_error": 1.25, "kind": "estimate", "comparator": "bracket"}
     audits = {
-        "plan": entry | {"regret": 150.0, "regret_low": 120.0, "scenario": scenario},
-        "HM": entry | {"regret": 100.0, "regret_low": 90.0},
+        "plan": entry | {"regret": 150.0, "regret_high": 170.0, "scenario": scenario},
+        "HM": entry | {"regret": 100.0, "regret_high": 110.0},
     }
     floor = {"value": 40.0, "standard_error": 0.5, "kind": "estimate", "holds_for": "all plans"}
     print_findings({"table_regret": 1, "audit": audits, "floor": floor, "notes": ["[b]x"]})
     shown = " ".join(capsys.readouterr().out.split())
-    assert "plan (RR-DPO) 150.0 1.2 120.0 estimated bound" in shown
+    assert "plan (RR-DPO) 150.0 1.2 170.0 estimate, lower end" in shown
     assert "50% above that of the best baseline, HM" in shown
     assert "Floor (estimate): 40.0 ± 0.5, for all plans" in shown
     assert "'[red]a\\x1b' p 0.2" in shown

@@ -138,3 +138,9 @@ def test_files_of_unknown_origin_are_never_overwritten(tmp_path):
     ):
         pass
     assert [path.name for path in tmp_path.iterdir()] == ["a"]
+
+
+def test_a_folder_that_ray_would_delete_with_the_job_is_refused(tmp_path):
+    folder = tmp_path / "runtime_resources/working_dir_files/_ray_pkg_1/out"
+    with pytest.raises(InputError, match="would be lost"), claim(folder, "solve", {}, []):
+        pass

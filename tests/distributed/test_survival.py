@@ -11,7 +11,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-from pyarrow import fs
 
 from rrdpo.cli import main
 from rrdpo.distributed.results import read_results
@@ -146,20 +145,6 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(file, undisturbed, small
     ballast.unlink()
     assert run_cli("experiment", file, "--out", out, "--seeds", 8)[0] == 0
     assert read_results(out) == first(8, undisturbed)
-
-
-@pytest.fixture
-def bucket():
-    """Gives the URI of a folder on an S3 server of the test's own."""
-    server = pytest.importorskip("moto.server").ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    endpoint = "{}:{}".format(*server.get_host_and_port())
-    options = {"scheme": "http", "region": "us-east-1", "endpoint_override": endpoint}
-    keys = {"access_key": "dummy", "secret_key": "hunter2"}
-    fs.S3FileSystem(allow_bucket_creation=True, **keys, **options).create_dir("results")
-    query = "&".join(f"{key}={value}" for key, value in options.items())
-    yield lambda folder: f"s3://dummy:hunter2@results/{folder}?{query}"
-    server.stop()
 
 
 def test_results_and_plans_go_to_s3_and_continue_there(

@@ -1,0 +1,106 @@
+"""Throughput of `rrdpo experiment` on one core and on two, and what scheduling costs.
+
+The work is the paper's protocol on Synthetic (3,1), without the audit. Every process is pinned to
+the cores under test. Workers are warmed first, and that time is given apart.
+
+A larger cluster multiplies everything but the driver and Ray's head. To see what one run costs the
+driver, a run's real messages and checkpoints are replayed with no work behind them.
+"""
+
+import os
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psutil
+
+from rrdpo.distributed.checkpoints import Checkpoint, solving
+from rrdpo.distributed.connection import connect
+from rrdpo.distributed.experiment_file import Experiment, Point, read_experiment
+from rrdpo.distributed.experiments import Trial, run_trials, unfinished
+from rrdpo.distributed.ledger import open_ledger
+from rrdpo.distributed.scheduler import Run, drive, drive_one, single_step
+from rrdpo.distributed.store import Store
+
+EXPERIMENT = "{preset: paper, domain: synthetic, arms: 3, budget: 1, audit.enabled: false}"
+SEEDS, REPLAYS, EMPTY_JOBS = 4, 40, 1000
+ROLES = {"ray::Orchestrator": "orchestrators", "gcs_server": "head", "ray::IDLE": "workers"}
+
+
+def run_experiment(experiment: Experiment) -> None:
+    def stop_on_failure(_: Trial, error: Exception | None) -> None:
+        if error:
+            raise error
+
+    with TemporaryDirectory() as folder, open_ledger(experiment, folder) as ledger:
+        run_trials(unfinished([ledger], lambda _: True), stop_on_failure)
+
+
+def recording(point: Point, outcomes: list[object]) -> Run[None]:
+    run = solving(point.problem(0), point.settings, 0)
+    with suppress(StopIteration):
+        step = next(run)
+        while True:
+            outcomes.append((yield step))
+            step = run.send(outcomes[-1])
+
+
+def replaying(point: Point, outcomes: list[object], checkpoint: Checkpoint) -> Run[None]:
+    run = solving(point.problem(0), point.settings, 0, checkpoint)
+    with suppress(StopIteration):
+        step = next(run)
+        for outcome in outcomes:
+            step = run.send((yield lambda _, sent=(step, outcome): sent[1]))
+
+
+def cpu_seconds() -> Counter[str]:
+    """So far, by role. Call it while the workers are idle: their names tell the roles."""
+    seconds = Counter({"driver": time.process_time()})
+    for process in psutil.Process().children(recursive=True):
+        seconds[ROLES.get(process.name(), "node")] += sum(process.cpu_times()[:2])
+    return seconds
+
+
+def measure(experiment: Experiment, cores: list[int]) -> dict[str, float]:
+    os.sched_setaffinity(0, cores)
+    (point,), outcomes = experiment.points, []
+    began = time.perf_counter()
+    with connect(workers=len(cores)), TemporaryDirectory() as folder:
+        drive([recording(point, outcomes)])
+        warm, before = time.perf_counter(), cpu_seconds()
+        run_experiment(experiment)
+        ended, after = time.perf_counter(), cpu_seconds()
+        drive_one(single_step(lambda fan_out: fan_out([int] * EMPTY_JOBS)))
+        job = (cpu_seconds() - after).total() / EMPTY_JOBS
+        replay_began = time.perf_counter()
+        drive(replaying(point, outcomes, Checkpoint(Store(folder), str(n))) for n in range(REPLAYS))
+        replay = (time.perf_counter() - replay_began) / REPLAYS
+    each = {role: (after[role] - before[role]) / SEEDS for role in after}
+    return {
+        "start and one warming run, s": warm - began,
+        "runs a minute": 60 * SEEDS / (ended - warm),
+        **{f"CPU s a run: {role}": each[role] for role in sorted(each, reverse=True)},
+        "CPU ms of an empty job, all processes": 1000 * job,
+        "ms to pass one run through the driver": 1000 * replay,
+        "cores that one driver could feed": sum(each.values()) / replay,
+    }
+
+
+def main() -> None:
+    cores = sorted(os.sched_getaffinity(0))
+    if len(cores) < 2:
+        raise SystemExit("This needs two cores.")
+    with TemporaryDirectory() as folder:
+        Path(folder, "experiment.yaml").write_text(EXPERIMENT)
+        experiment = read_experiment(Path(folder, "experiment.yaml"), SEEDS)
+    one, two = measure(experiment, cores[:1]), measure(experiment, cores[:2])
+    print("| | one core | two cores |\n|---|---:|---:|")
+    for name in one:
+        print(f"| {name} | {one[name]:.3g} | {two[name]:.3g} |")
+    print(f"| throughput, relative | 1 | {two['runs a minute'] / one['runs a minute']:.2f} |")
+
+
+if __name__ == "__main__":
+    main()
