@@ -45,10 +45,11 @@ class _Search:
         self.open_groups = np.flatnonzero(self.problem.free.any(axis=1))
 
     def all(self, starts: Sequence[tuple[Floats, str]]) -> list[Found]:
-        corners = np.unique(
-            random_corners(self.problem, max(1, int(_SCREENING * self.left)), self.rng), axis=0
-        )
+        screened = max(1, int(_SCREENING * self.left))
+        corners = np.unique(random_corners(self.problem, screened, self.rng), axis=0)
         proposed = [*starts, *((corner, "corner") for corner in corners)]
+        # With few parameters the corners run out, and edges and faces get the tries that are left.
+        proposed += [(self.random_point(), "random point") for _ in range(screened - len(corners))]
         found = [Found(omega, self.at(omega, False).regret, origin) for omega, origin in proposed]
         queue = sorted(found, key=lambda each: each.regret)
         reserve = 0 if self.regret.exact else _POLISHING * self.evaluations
@@ -66,12 +67,18 @@ class _Search:
         self.left -= 1
         return self.regret.at(omega, slope)
 
+    def random_point(self) -> Floats:
+        """About half of its parameters are at an end of their interval."""
+        return self.problem.from_unit(
+            self.rng.uniform(-0.5, 1.5, self.problem.dimension).clip(0, 1)
+        )
+
     def next_start(self, turn: int, queue: list[Found], found: list[Found]) -> Floats:
         """In turn: the best point not yet climbed, twice; a kick to a summit; a random point."""
         if turn % 4 < 2 and queue:
             return queue.pop().omega
         if turn % 4 == 3:
-            return self.problem.from_unit(self.rng.random(self.problem.dimension))
+            return self.random_point()
         summits = sorted(found, key=lambda each: -each.regret)
         kicked = summits[min(self.rng.geometric(0.3), len(summits)) - 1].omega.copy()
         groups = self.rng.choice(self.open_groups, 1 + len(self.open_groups) // 4)

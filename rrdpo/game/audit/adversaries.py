@@ -42,7 +42,7 @@ def attack(
     regret: Regret
     if arena.has_model:
         regret = ModelRegret(arena, mix, arena.episodes, draws)
-        usual = np.clip(20 * problem.dimension, 120, 400) if arena.space else arena.afford(100, 24)
+        usual = min(220 + 6 * problem.dimension, 400) if arena.space else arena.afford(100, 24)
     else:
         regret = RivalRegret(problem, mix, rivals, arena.episodes // 4 + 2, draws)
         usual = arena.afford(50, 12)
