@@ -68,6 +68,16 @@ def test_a_mean_is_per_arm_with_a_student_interval_and_repeats_count_once():
     assert plot.seeds(0) == "3 seeds"
 
 
+def test_a_bound_is_shown_only_where_the_audit_brackets():
+    rows = [
+        row(budget=budget, figures={"worst_case_regret": 3.0, "regret_high": bound})
+        for budget, bound in [(1, 3.0), (2, 6.0)]
+    ]
+    chart = charts(rows)["regret-audited"]
+    assert chart.plots[0].bounds == {"RR-DPO": {1: 2.0}}
+    assert "against a bound" in chart.caption
+
+
 def test_problems_with_equal_labels_are_not_merged():
     other = row(figures={"worst_case_regret": 6.0}) | {"setting": "other"}
     made = charts([row(), other])
@@ -111,7 +121,10 @@ def save(folder, rows):
 
 def test_a_folder_of_experiments_gives_a_page_and_figures(run_cli, show, tmp_path):
     hostile = "<script>alert(1)</script> $\\frac{$"
-    save(tmp_path / "all/regret", [row(hostile, n, domain=hostile) for n in (0, 1)])
+    bracket = {"worst_case_regret": 3.0, "regret_high": 6.0}
+    save(
+        tmp_path / "all/regret", [row(hostile, n, figures=bracket, domain=hostile) for n in (0, 1)]
+    )
     timed = [
         row("Hawkins", figures={"seconds": n}, study="query_time", population=n) for n in (1, 9)
     ]
