@@ -1,4 +1,4 @@
-"""SIS given only as a simulator, with the neural oracles alone. Its twin with a law is the judge."""
+"""SIS given only as a simulator, with the neural oracles alone, judged on its twin with a law."""
 
 from _shared import ROOT, header, row, solve
 
