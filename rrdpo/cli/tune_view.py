@@ -1,0 +1,92 @@
+"""What `rrdpo tune` shows: its progress, the leading trials, and the winner's check."""
+
+import logging
+import sys
+
+from rrdpo.cli.display import print_table, progress_display, resumable
+from rrdpo.distributed.connection import connect
+from rrdpo.distributed.ledger import FAILURES_FILE
+from rrdpo.distributed.sweeps.book import UNTUNED, Book
+from rrdpo.distributed.sweeps.file import Sweep
+from rrdpo.distributed.sweeps.results import BEST_FILE, TRIALS_FILE, check, open_book
+from rrdpo.distributed.sweeps.search import Trial
+from rrdpo.errors import RRDPOError
+from rrdpo.records import Record
+
+_LEADERS, _MOST_FAILURES = 3, 20
+_log = logging.getLogger(__name__)
+
+
+def run(sweep: Sweep, out: str, address: str | None, workers: int | None) -> None:
+    with resumable(), open_book(sweep, out) as book:
+        if next(book.ready(), None):
+            _run_with_progress(book, address, workers)
+    _print_leaders(book)
+    if checked := check(book):
+        _print_check(checked, sweep)
+    sys.stdout.flush()
+    if book.winner():
+        best, table = map(book.store.place, (BEST_FILE, TRIALS_FILE))
+        print(
+            f"\nPass {best} to `rrdpo solve --config`. Every trial is in {table}.", file=sys.stderr
+        )
+    if book.failures:
+        lines = [f"  {name}: {_cause(book, name)}" for name in sorted(book.failures)]
+        more = ["  and more"] * (len(lines) > _MOST_FAILURES)
+        heading = (
+            f"{len(lines):,} of the trials failed. {book.store.place(FAILURES_FILE)} has the "
+            "details. The same command tries them again."
+        )
+        raise RRDPOError("\n".join([heading, *lines[:_MOST_FAILURES], *more]))
+
+
+def _run_with_progress(book: Book, address: str | None, workers: int | None) -> None:
+    from rrdpo.distributed.sweeps.running import run_sweep
+
+    sweep = book.sweep
+    heading = f"Tuning {sweep.tune}: {sweep.trials:,} trials, and then a check on new seeds"
+    with progress_display(heading) as show, connect(address, workers):
+
+        def on_end(trial: Trial) -> None:
+            if trial.status == "failed":
+                _log.warning("%s failed: %s", trial.name, _cause(book, trial.name))
+            score = f", {sweep.target.score} {trial.means[-1]:z.4g}" if trial.scores else ""
+            show(f"{trial.name} {trial.status}{score}", *book.progress())
+
+        run_sweep(book, on_end)
+
+
+def _cause(book: Book, name: str) -> str:
+    return book.failures[name].strip().splitlines()[-1]
+
+
+def _print_leaders(book: Book) -> None:
+    sweep, trials = book.sweep, book.searched()
+    finished = [trial for trial in trials if trial.status == "finished"]
+    leaders = sorted(finished, key=lambda trial: -sweep.target.sign * trial.means[-1])[:_LEADERS]
+    if not leaders:
+        return
+    stopped = sum(trial.status == "stopped" for trial in trials)
+    early = f" ASHA stopped {stopped:,} early." if stopped else ""
+    print(f"The best of {len(trials):,} trials.{early}\n")
+    rows = [[key, *(str(trial.values[key]) for trial in leaders)] for key in sweep.space]
+    rows.append([f"{sweep.target.score} in the search", *(f"{t.means[-1]:z.4g}" for t in leaders)])
+    print_table(["", *(trial.name for trial in leaders)], rows)
+
+
+def _print_check(checked: Record, sweep: Sweep) -> None:
+    print(f"\nTrained again on {sweep.check_seeds} new seeds, which had no part in the choice:\n")
+    names = {"best": checked["trial"], UNTUNED: UNTUNED, "improvement": "improvement"}
+    print_table(
+        ["", sweep.target.score, "95% interval"],
+        (
+            [
+                name,
+                f"{checked[key]['mean']:z.4g}",
+                "{low:z.4g} to {high:z.4g}".format(**checked[key]),
+            ]
+            for key, name in names.items()
+        ),
+    )
+    if checked["improvement"]["low"] <= 0:
+        print("\nThese seeds do not show that the winner is better than the untuned settings.")

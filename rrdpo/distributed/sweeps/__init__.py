@@ -1,0 +1,1 @@
+"""`rrdpo tune`: searching for settings on Ray Tune. `docs/sweeps.md` is the reference."""
