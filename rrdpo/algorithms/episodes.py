@@ -7,11 +7,10 @@ import numpy as np
 
 from rrdpo.algorithms.task import Task
 from rrdpo.algorithms.worlds import EpisodeNatures, tables_pay
-from rrdpo.arrays import Array, Floats, Ints
+from rrdpo.arrays import Array, Floats
 from rrdpo.policies.network import sum_by_group
 from rrdpo.problem.cohorts import Cohorts, Moves
 from rrdpo.problem.nature import Nature
-from rrdpo.problem.sampling import next_states
 from rrdpo.problem.simulator import Simulator
 
 Allocate = Callable[[Cohorts, Floats], Array]
@@ -32,16 +31,15 @@ class Episodes:
     def __init__(self, task: Task, nature: Nature, count: int, rounds: int, seed: int) -> None:
         self._task, self._rounds = task, rounds
         self._setting, self._tables = (task.problem, nature, count, seed), None
-        static = isinstance(nature, EpisodeNatures) and not nature.reactive
-        if static and tables_pay(task.problem, count, count * rounds):
-            self._tables = task.problem.transitions(nature.omega)  # type: ignore[attr-defined]
+        worthwhile = tables_pay(task.problem, count, count * rounds)
+        if worthwhile and isinstance(nature, EpisodeNatures) and not nature.reactive:
+            self._tables = task.problem.transitions(nature.omega)
 
     def play(
         self, allocate: Allocate, observe: Callable[[Iterable[Moves]], None] | None = None
     ) -> Outcome:
         task, layout = self._task, self._task.layout
-        kind = Simulator if self._tables is None else _TableForEachEpisode
-        simulator = kind(*self._setting, transitions=self._tables)
+        simulator = Simulator(*self._setting, transitions=self._tables)
         groups = simulator.cohorts.groups
         earned: Floats = np.zeros(simulator.cohorts.counts.shape)
         effort: Floats = np.zeros(())
@@ -61,13 +59,3 @@ class Episodes:
         else:
             costs = effort[..., None] * task.amounts.unit_costs
         return Outcome(sum_by_group(earned, groups, layout.n_groups), costs)
-
-
-class _TableForEachEpisode(Simulator):
-    """Takes (E, G, S, A, S) `transitions`."""
-
-    def _step_by_table(self, table: Floats, states: Ints, actions: Ints) -> Ints:
-        n_episodes, n_groups, n_states = table.shape[:3]
-        firsts = (np.arange(n_episodes)[:, None] * n_groups + self._listed) * n_states
-        flat, uniform = table.reshape(1, -1, *table.shape[3:]), self._rng.random(states.shape)
-        return next_states(flat, np.zeros_like(self._listed), firsts + states, actions, uniform)

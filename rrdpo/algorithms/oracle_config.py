@@ -17,6 +17,8 @@ from rrdpo.problem.model import Problem
 # `update_from_dict` passes these through `training`. RLlib's other options would have no effect.
 _PASSED_ON = {"model", "optimizer", "replay_buffer_config"}
 
+_RUNS, _CHEAP_STEPS, _FEW_STATES = 32, 20_000, 64
+
 
 class OracleConfig(AlgorithmConfig):
     """Every field of `settings_class` is an attribute, which Tune can search over."""
@@ -67,13 +69,19 @@ class OracleConfig(AlgorithmConfig):
 
     @property
     def settings(self) -> Any:
+        """The checked settings, with the number of runs filled in."""
         values = {name: getattr(self, name) for name in self.settings_class.model_fields}
         try:
-            return self.settings_class(**values)
+            settings = self.settings_class(**values)
         except ValidationError as error:
             fault = error.errors()[0]
             place = ".".join(map(str, fault["loc"])) or "settings"
             raise InputError(f"{place}: {fault['msg']}.") from None
+        if settings.runs is not None or self.task is None:
+            return settings
+        cheap = self.task.problem.has_law and self.task.layout.n_states <= _FEW_STATES
+        runs = _CHEAP_STEPS // (self.task.layout.n_groups * settings.starts * settings.steps)
+        return settings.model_copy(update={"runs": max(_RUNS, runs * cheap)})
 
     def validate(self) -> None:
         # RLlib's advice on going back to its old API stack does not apply here.

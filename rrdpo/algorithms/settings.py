@@ -29,7 +29,8 @@ class LagrangianSettings(BaseModel):
     epochs: PositiveInt = 24
     subepochs: PositiveInt = 2
     starts: PositiveInt = 4
-    runs: PositiveInt = 32
+    runs: PositiveInt | None = None
+    """For each start. None is 32, or more where few groups and a table make them cheap."""
     steps: PositiveInt = 10
     updates: PositiveInt = 10
 
@@ -48,13 +49,9 @@ class LagrangianSettings(BaseModel):
     entropy_start: NonNegativeFloat = 0.2
     entropy_end: NonNegativeFloat = 0.0
     entropy_floor: NonNegativeFloat = 0.2
-    exploration: Share = 0.2
+    random_actions: Share = 0.2
     lambda_spread: NonNegativeFloat = 1.0
     lambda_freeze_epochs: NonNegativeInt = 4
-
-    @property
-    def steps_per_round(self) -> int:
-        return self.starts * self.runs * self.steps
 
 
 class DDLPOSettings(LagrangianSettings):
@@ -68,7 +65,7 @@ class MADDLPOSettings(LagrangianSettings):
     """The nature oracle."""
 
     starts: PositiveInt = 32
-    runs: PositiveInt = 8
+    runs: PositiveInt | None = 8
     lambda_spread: NonNegativeFloat = 0.0
 
     nature: Literal["static", "state_dependent"] = "static"
@@ -104,7 +101,7 @@ _PAPER = LagrangianSettings(
     entropy_start=0.5,
     entropy_end=0.0,
     entropy_floor=0.0,
-    exploration=0.0,
+    random_actions=0.0,
     lambda_spread=0.0,
     lambda_freeze_epochs=5,
 ).model_dump()

@@ -63,7 +63,7 @@ class LagrangianOracle(Oracle):
                 self.metrics.log_value(place, float(value), window=1)
         self.metrics.log_value(
             (metrics.ENV_RUNNER_RESULTS, metrics.NUM_ENV_STEPS_SAMPLED_LIFETIME),
-            settings.subepochs * settings.steps_per_round,
+            settings.subepochs * last.rewards[..., 0].size,
             reduce="lifetime_sum",
         )
 

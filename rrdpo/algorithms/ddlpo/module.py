@@ -65,7 +65,7 @@ class DDLPOModule(BankedModules):
 
     def behaviour(self, probabilities: Floats) -> Floats:
         """What training plays: π, mixed with uniform so that the critics see every action."""
-        allowed, share = self.task.layout.allowed[:, None], self.settings.exploration
+        allowed, share = self.task.layout.allowed[:, None], self.settings.random_actions
         if not share:
             return probabilities
         return (1 - share) * probabilities + share * allowed / allowed.sum(axis=2, keepdims=True)

@@ -133,7 +133,9 @@ class DDLPORunner(EnvRunner, Checkpointable):
         natures, settings = self.task.against.strategies, self.settings
         if not all(isinstance(nature, StaticNature) for nature in natures):
             return None
-        steps = settings.epochs * settings.subepochs * settings.steps_per_round
+        steps = (
+            settings.epochs * settings.subepochs * settings.starts * settings.runs * settings.steps
+        )
         return StaticWorlds(self.task.problem, np.array([each.omega for each in natures]), steps)
 
     # Evaluation.

@@ -41,7 +41,7 @@ def finite_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) 
     paid, ratios = charges.take(cells), weights.take(cells)
     net = _centred(module, rollouts.rewards - paid)
     errors = net + task.discount * values[1:] - values[:-1]
-    excess = advantages(errors, decay * np.minimum(ratios, 1) if settings.exploration else decay)
+    excess = advantages(errors, decay * np.minimum(ratios, 1) if settings.random_actions else decay)
 
     def by_cell(samples: Floats | None) -> Floats:
         flat = None if samples is None else samples.ravel()
