@@ -1,4 +1,3 @@
-# Wall-clock times: run this on an otherwise idle machine, with --workers 1.
 name: Query time on SIS, by population
 study: query_time
 preset: paper
