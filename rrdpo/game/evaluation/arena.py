@@ -14,6 +14,7 @@ from rrdpo.policies.index import IndexPolicy
 from rrdpo.problem.model import Problem
 
 _COHORT_EPISODES = 14_000  # in one simulation: the fewer the cohorts, the more the episodes
+_MULTINOMIAL = 5  # the work of a counted cohort, in lone arms
 
 
 class Arena:
@@ -57,7 +58,7 @@ class Arena:
             return rollouts
         entries = layout.n_groups * layout.n_states**2 * layout.n_actions
         sampling = 0 if self.problem.has_law else self.problem.lower.shape[1] / 4
-        return rollouts * layout.n_actions / 2 + entries * (layout.horizon + 2) / 2e6 + sampling
+        return rollouts + entries * (layout.horizon + 2) / 2e6 + sampling
 
     def afford(self, at_unit_cost: float, least: int) -> int:
         """How many of something to do. The number falls as the root of the cost."""
@@ -67,16 +68,14 @@ class Arena:
         return Scenario(self.model, omega, prices)
 
     @cached_property
-    def _columns(self) -> int:
-        """The cohorts of an episode, where a multinomial draw counts as several."""
+    def _columns(self) -> float:
+        """The work of one round of one episode, counted in lone arms of ARMMAN's size."""
         layout = self.problem.layout
         if not self.has_model:
             return layout.n_arms
-        return int(
-            np.where(
-                layout.counts > layout.state_counts, 5 * layout.state_counts, layout.counts
-            ).sum()
-        )
+        pooled = layout.counts > layout.state_counts
+        cohorts = np.where(pooled, _MULTINOMIAL * layout.state_counts, layout.counts).sum()
+        return float(cohorts * max(layout.n_actions / 2, 1) ** 2 * (layout.n_states / 3) ** 0.25)
 
 
 @dataclass(frozen=True, eq=False)
