@@ -14,6 +14,10 @@ MAX_BYTES = 20_000_000
 MAX_VALUES = 2_000_000
 """Keys and values in one file, with each alias counted at its full size."""
 
+_TOO_MANY = (
+    f"the file passes the limit of {MAX_VALUES:,} values, with aliases counted at their full "
+    "size. Shorten it; `count` stands for many equal arms."
+)
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "map", "seq")}
 
@@ -23,6 +27,9 @@ def read_yaml(path: str | os.PathLike[str]) -> Node:
     source = os.fspath(path)
     # Text pasted from a web page or a word processor brings no-break spaces.
     text = read_text(path, MAX_BYTES).replace("\xa0", " ")
+    # Counting is far quicker than parsing up to the limit.
+    if text.count(",") + text.count("\n") > MAX_VALUES:
+        raise InputError(f"{source}: {_TOO_MANY}")
     try:
         return Node(_Builder(text, source).document(), source)
     except yaml.MarkedYAMLError as error:
@@ -121,11 +128,7 @@ class _Builder:
     def _count(self, event: Any, size: int) -> None:
         self._size += size
         if self._size > MAX_VALUES:
-            raise self._error(
-                event,
-                f"the file passes the limit of {MAX_VALUES:,} values, with aliases counted at "
-                "their full size. Shorten it; `count` stands for many equal arms.",
-            )
+            raise self._error(event, _TOO_MANY)
 
     def _error(self, event: Any, message: str) -> InputError:
         return Node(None, self._source, event.start_mark.line + 1).error(message)

@@ -48,7 +48,8 @@ FAULTS = {
     "# nothing\n": "is empty",
     "[" * 50 + "]" * 50: "nested more than 40 deep",
     "[" * 100_000: "line 1: .*nest",
-    ALIAS_BOMB: "limit of 2,000,000 values",
+    ALIAS_BOMB: "line \\d+: .*limit of 2,000,000 values",
+    "[" + "1," * 2_000_001: r"yaml: .*limit of 2,000,000 values",
 }
 
 

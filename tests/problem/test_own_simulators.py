@@ -113,6 +113,7 @@ def test_nothing_is_imported_without_consent(tmp_path, monkeypatch, on_the_arm):
     ("domain", "message"),
     [
         ("absent.inner:Coin", "line 1, domain: there is no module 'absent.inner'"),
+        ("plan:Coin", "there is no module 'plan'"),
         ("coin:Coins", "Did you mean 'Coin'"),
         ("coin:flip", "is no simulator"),
         ("rrdpo:ArmSimulator", "needs `step"),
@@ -121,6 +122,7 @@ def test_nothing_is_imported_without_consent(tmp_path, monkeypatch, on_the_arm):
     ],
 )
 def test_a_wrong_name_is_explained(tmp_path, domain, message):
+    (tmp_path / "plan").mkdir()
     with pytest.raises(InputError, match=message):
         load_problem(write_coin(tmp_path, domain=domain))
 

@@ -1,15 +1,7 @@
-import re
-from pathlib import Path
-
 import pytest
 
 from rrdpo import check_problem, load_problem
-
-DOCS = Path(__file__).parents[2] / "docs"
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+from support.pages import blocks
 
 
 @pytest.mark.parametrize("text", blocks("problem-format.md", "yaml"), ids=lambda text: text[:14])

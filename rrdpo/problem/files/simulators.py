@@ -94,7 +94,12 @@ class Simulators:
         sys.path.insert(0, str(folder))
         importlib.invalidate_caches()
         try:
-            return importlib.import_module(name)
+            module = importlib.import_module(name)
+            if hasattr(module, "__path__") and not getattr(module, "__file__", None):
+                # A bare folder of that name, such as the plan's own.
+                del sys.modules[name]
+                raise ModuleNotFoundError(name=name)
+            return module
         except ModuleNotFoundError as error:
             if not f"{name}.".startswith(f"{error.name}."):
                 raise
