@@ -17,6 +17,7 @@ MAX_DEPTH = 40
 
 _WHOLE = re.compile(r"[-+]?(0|[1-9]\d{0,30})", re.ASCII)
 _LEADING_ZERO = re.compile(r"[-+]?0\d")
+_NUMBERS = (float, int, np.floating, np.integer)
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -115,7 +116,7 @@ class Node:
     def number(self, low: float = -1e15, high: float = 1e15) -> float:
         value = self.value
         number: Any = parse_number(value) if isinstance(value, str) else value
-        if isinstance(number, bool) or not isinstance(number, float | Real) or number != number:
+        if isinstance(number, bool) or not isinstance(number, _NUMBERS) or number != number:
             raise self.unexpected("a finite number, such as 2 or 0.5")
         if number < low:
             bound = "may not be negative. Give 0" if low == 0 else f"is too small. Give {low:,.15g}"

@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from rrdpo.errors import InputError
 from rrdpo.history.fit import Fit
 from rrdpo.problem.files.history import MEMBERS_FORMAT
 from rrdpo.problem.files.intervals import REST
 from rrdpo.problem.files.reader import PROBLEM_FORMAT
 from rrdpo.problem.files.spaces import SOLE_RESOURCE
 from rrdpo.text import printable
+from rrdpo.yaml_reader import MAX_BYTES
 
 _YAML_WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 
@@ -21,8 +23,13 @@ _YAML_WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 def problem_files(fit: Fit, path: Path) -> dict[Path, bytes]:
     """The files to write, in order: the members of any clusters, and then the problem."""
     members = path.with_suffix(".members.json") if fit.clustered else None
-    text = "\n".join(_lines(fit, members)) + "\n"
-    return ({members: _members(fit)} if members else {}) | {path: text.encode()}
+    text = ("\n".join(_lines(fit, members)) + "\n").encode()
+    if len(text) > MAX_BYTES:
+        raise InputError(
+            f"{len(fit.names):,} groups make a problem file too large to read. Choose coarser "
+            "--group columns, or fewer --clusters."
+        )
+    return ({members: _members(fit)} if members else {}) | {path: text}
 
 
 def _members(fit: Fit) -> bytes:
