@@ -17,13 +17,13 @@ from functools import partial
 from statistics import median
 from unittest.mock import patch
 
-from rrdpo.distributed.connection import connect  # isort: skip
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 
 from rrdpo.algorithms import RestlessEnv
 from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 from rrdpo.algorithms.training import train_agent, train_nature
+from rrdpo.distributed.connection import connect
 from rrdpo.policies.hawkins import hawkins_policy
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.files import build_problem
@@ -98,14 +98,18 @@ def stock_ppo_seconds(problem: Problem) -> float:
 def on_equal_work() -> None:
     with connect(workers=1):  # Stock RLlib cannot be built without Ray.
         stock = {name: stock_ppo_seconds(drawn(document)) for name, document in COMPARED.items()}
-    print("| the paper's settings | stock PPO, s | DDLPO, s | speed-up | MA-DDLPO, s | × DDLPO |")
+    natures = "MA-DDLPO, static nature, s | MA-DDLPO, state-dependent, s"
+    print(f"| the paper's settings | stock PPO, s | DDLPO, s | speed-up | {natures} |")
     print("|---|---|---|---|---|---|")
+    static = PAPER_MADDLPO.model_copy(update={"nature": "static"})
     for name, document in COMPARED.items():
         problem = drawn(document)
         ours = seconds(agent(problem, PAPER_DDLPO), 3)
-        both = seconds(nature(problem, PAPER_MADDLPO), 3)
-        figures = f"{ours:.3f} | {stock[name] / ours:.0f}× | {both:.2f} | {both / ours:.1f}"
-        print(f"| {name} | {stock[name]:.0f} | {figures} |", flush=True)
+        cells = [name, f"{stock[name]:.0f}", f"{ours:.3f}", f"{stock[name] / ours:.0f}×"]
+        for settings in (static, PAPER_MADDLPO):
+            taken = seconds(nature(problem, settings), 3)
+            cells.append(f"{taken:.2f} ({taken / ours:.1f}× DDLPO)")
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def with_the_defaults() -> None:

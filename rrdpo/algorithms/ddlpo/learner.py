@@ -37,11 +37,11 @@ class DDLPOLearner(TorchLearner):
         targets_of = finite_targets if module.task.layout.finite_actions else amount_targets
         targets = targets_of(module, rollouts, schedule.temperature(settings, now))
         factor = schedule.rate_factor(settings, now)
-        for name, loss, rate in (
+        for name, (inputs, loss), rate in (
             ("actors", targets.actor, settings.actor_lr),
             ("critics", targets.critic, settings.critic_lr),
         ):
-            self.optimisers[name].minimise(targets.inputs, loss, factor * rate, settings.updates)
+            self.optimisers[name].minimise(inputs, loss, factor * rate, settings.updates)
         return targets.spent
 
     def update_lambda(self, batch: tuple[Starts, Floats], now: Round) -> None:

@@ -1,5 +1,7 @@
 """The distinct inputs of a round. While λ is fixed, a finite arm's policy is a table."""
 
+import math
+
 import numpy as np
 
 from rrdpo.algorithms.batches import Rollouts
@@ -49,3 +51,30 @@ def rows_of(task: Task, rollouts: Rollouts) -> tuple[Floats, Ints]:
         known = known[None, start_of_run]
     inputs = sample_inputs(task, states, log_lambda[start_of_run], known)
     return inputs, np.arange(times * runs).reshape(times, runs, 1) + task.groups * inputs.shape[1]
+
+
+def prices_of(task: Task, inputs: Floats) -> Floats:
+    """(G, R, K) each row's λ, read back from what `arm_inputs` made."""
+    first = task.features.size
+    return np.exp(2 * inputs[..., first : first + len(task.layout.budget)])
+
+
+class Cells:
+    """Passes between a round's (T, E, G) samples and (G, R, A) tables by row and action."""
+
+    def __init__(self, rows: Ints, rollouts: Rollouts, shape: tuple[int, ...]) -> None:
+        self._cells, self._shape = rows[:-1] * shape[2] + rollouts.actions[:-1], shape
+        self.shares = self.sum(None)
+        """Each cell's share of its group's samples."""
+
+    def take(self, table: Floats) -> Floats:
+        return table.take(self._cells)
+
+    def sum(self, samples: Floats | None) -> Floats:
+        """Totals, divided by the number of samples of a group."""
+        flat = None if samples is None else samples.ravel()
+        totals = np.bincount(self._cells.ravel(), flat, math.prod(self._shape))
+        return totals.reshape(self._shape) * (self._shape[0] / self._cells.size)
+
+    def mean(self, samples: Floats) -> Floats:
+        return self.sum(samples) / np.maximum(self.shares, 1e-300)

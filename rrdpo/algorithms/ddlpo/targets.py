@@ -1,12 +1,12 @@
 """From a round's rollouts to the losses of the arms' actors and critics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rrdpo.algorithms.batches import Rollouts
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
-from rrdpo.algorithms.ddlpo.rows import rows_of
+from rrdpo.algorithms.ddlpo.rows import Cells, prices_of, rows_of
 from rrdpo.algorithms.networks import losses
 from rrdpo.algorithms.returns import advantages, discounted_mean, standardise
 from rrdpo.arrays import Floats, Ints
@@ -14,53 +14,46 @@ from rrdpo.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Targets:
-    inputs: Floats  # (G, rows, inputs)
-    actor: losses.Loss
-    critic: losses.Loss
+    actor: tuple[Floats, losses.Loss]  # (G, rows, inputs), and the loss on them
+    critic: tuple[Floats, losses.Loss]
     spent: Floats  # (L, K) the policies' discounted mean cost of a round, in cost units
 
 
 def finite_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) -> Targets:
     """The critic learns Q(s, a, λ) = E[R(s') + γV(s')], where V = Σ_a π(a) (Q(s, a, λ) - λ·c_a).
 
-    Exploring actions are corrected for by the ratios π/μ, cut off at 1 within a return.
+    Random actions are corrected for by the ratios π/μ, which are cut off at 1 within a return.
     """
     task, settings = module.task, module.settings
     inputs, rows = rows_of(task, rollouts)
     chances, q = module.probabilities(inputs), module.critics(inputs)
-    n_groups, n_rows, n_actions = q.shape
     costs = task.layout.costs / task.cost_units
-    # The networks' inputs hold each row's log λ, halved.
-    prices = np.exp(2 * inputs[..., task.features.size :][..., : costs.shape[2]])
-    charges = prices @ costs.swapaxes(1, 2)
+    charges = prices_of(task, inputs) @ costs.swapaxes(1, 2)
     row_values = np.einsum("gra,gra->gr", chances, q - charges)
-    values = row_values.take(rows)
-    cells = rows[:-1] * n_actions + rollouts.actions[:-1]
-    weights = chances / np.maximum(module.behaviour(chances), 1e-300)
-    decay = task.discount * settings.gae_lambda
-    paid, ratios = charges.take(cells), weights.take(cells)
-    net = _centred(module, rollouts.rewards - paid)
+    values, cells = row_values.take(rows), Cells(rows, rollouts, q.shape)
+    net = _centred(module, rollouts.rewards - cells.take(charges))
     errors = net + task.discount * values[1:] - values[:-1]
-    excess = advantages(errors, decay * np.minimum(ratios, 1) if settings.random_actions else decay)
+    targets = row_values[..., None] + charges + cells.mean(errors)
+    critic = inputs, losses.squared(targets, cells.shares)
 
-    def by_cell(samples: Floats | None) -> Floats:
-        flat = None if samples is None else samples.ravel()
-        return np.bincount(cells.ravel(), flat, q.size).reshape(q.shape) * (n_groups / cells.size)
-
-    shares, scaled = by_cell(None), _scaled(module, rollouts, excess)
-    targets = row_values[..., None] + charges + by_cell(errors) / np.maximum(shares, 1e-300)
-    gains = by_cell(np.maximum(scaled, 0))
-    falls = by_cell(np.minimum(scaled, 0))
+    ratios = chances / np.maximum(module.behaviour(chances), 1e-300)
+    excess = errors
+    if settings.gae_lambda:
+        traces = task.discount * settings.gae_lambda * cells.take(np.minimum(ratios, 1))
+        excess = advantages(errors, traces)
     # A softmax that has all but dropped an action gets no gradient to take it up again when λ
-    # moves. So the ratio does not scale down an action that the critic prefers.
-    weights = np.where(q - charges > row_values[..., None], np.maximum(weights, 1), weights)
-    actor = losses.categorical_ppo(
-        chances, weights * gains, weights * falls, shares.sum(axis=2), settings.clip, temperature
-    )
-    expected = (chances @ costs).reshape(n_groups * n_rows, -1).take(rows[:-1], axis=0)
-    return Targets(
-        inputs, actor, losses.squared(targets, shares), _spent(module, rollouts, expected)
-    )
+    # moves. So the ratio never scales down an action that the critic prefers.
+    ratios = np.where(q - charges > row_values[..., None], np.maximum(ratios, 1), ratios)
+    scaled = _scaled(module, rollouts, excess) * cells.take(ratios)
+    expected = (chances @ costs).reshape(row_values.size, -1).take(rows[:-1], axis=0)
+    if module.actors.shape.inputs < inputs.shape[2]:  # Actors that do not see ω have fewer rows.
+        inputs, rows = rows_of(task, replace(rollouts, draws=None))
+        chances = module.probabilities(inputs)
+        cells = Cells(rows, rollouts, chances.shape)
+    gains, falls = cells.sum(np.maximum(scaled, 0)), cells.sum(np.minimum(scaled, 0))
+    shares = cells.shares.sum(axis=2)
+    actor = losses.categorical_ppo(chances, gains, falls, shares, settings.clip, temperature)
+    return Targets((inputs, actor), critic, _spent(module, rollouts, expected))
 
 
 def amount_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) -> Targets:
@@ -84,7 +77,7 @@ def amount_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) 
     )
     targets = _by_group(values[:-1] + excess)
     critic = losses.squared(targets, np.full(targets.shape, 1 / targets.shape[1]))
-    return Targets(inputs, actor, critic, _spent(module, rollouts, costs))
+    return Targets((inputs, actor), (inputs, critic), _spent(module, rollouts, costs))
 
 
 def _by_group(samples: Floats | Ints) -> Floats:

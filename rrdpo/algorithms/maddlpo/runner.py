@@ -17,8 +17,11 @@ from rrdpo.policies.policy import Situation
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.simulator import Simulator
 
-_NEGLIGIBLE = 0.03  # the discount at which training cuts an episode short
+# Training cuts an episode short where its discount is negligible, or at this many rounds.
+_NEGLIGIBLE, _MOST_ROUNDS = 0.03, 100
+# With up to this many groups, each is rewarded with the total regret alone.
 _FULL_CREDIT_GROUPS = 4
+# Up to this many cohorts, all the episodes of the settings are played.
 _SMALL, _PARAMETERS_PER_COHORT = 16, 30
 
 
@@ -95,7 +98,8 @@ class MADDLPORunner(DDLPORunner):
         self, draws: Floats, attacked: Ints, starts: Starts, rng: np.random.Generator
     ) -> Outcome:
         module, layout, seed = self.module, self.task.layout, int(rng.integers(2**62))
-        rounds = int((layout.discount ** np.arange(layout.horizon) >= _NEGLIGIBLE).sum())
+        weights = layout.discount ** np.arange(min(layout.horizon, _MOST_ROUNDS))
+        rounds = int((weights >= _NEGLIGIBLE).sum())
         player = informed_player(module, starts.centre.mean(axis=0), np.tanh(draws), rng)
         nature = EpisodeNatures(module.omega(draws))
         return episode_regret(self.task, nature, player, attacked, rounds, seed)
