@@ -13,7 +13,7 @@ from rrdpo.game.evaluation.fluid import Fluid
 from rrdpo.game.evaluation.regret import Point, Regret
 from rrdpo.problem.model import Problem
 
-_SCREENING, _POLISHING = 0.2, 0.15  # shares of the evaluations
+_SCREENING, _POLISHING = 0.2, 0.45  # shares of the evaluations
 _MOST_STEPS = 12  # of one ascent
 _CANDIDATE_ENTRIES = 4e6  # transition probabilities looked at for one round of group moves
 
@@ -42,6 +42,7 @@ class _Search:
         self.regret, self.problem, self.rng = regret, regret.problem, rng
         self.evaluations = self.left = evaluations
         self.width = self.problem.upper - self.problem.lower
+        self.size = np.count_nonzero(self.width)
         self.open_groups = np.flatnonzero(self.problem.free.any(axis=1))
 
     def all(self, starts: Sequence[tuple[Floats, str]]) -> list[Found]:
@@ -53,6 +54,8 @@ class _Search:
         found = [Found(omega, self.at(omega, False).regret, origin) for omega, origin in proposed]
         queue = sorted(found, key=lambda each: each.regret)
         reserve = 0 if self.regret.exact else _POLISHING * self.evaluations
+        if self.size > reserve:  # too many parameters to try one by one
+            reserve /= 3
         turn = 0
         while self.left > reserve and len(self.open_groups):
             point = self.at(self.next_start(turn, queue, found))
@@ -61,7 +64,13 @@ class _Search:
             top = self.ascend(self.move_groups(point))
             found.append(Found(top.omega, top.regret, "ascent"))
             turn += 1
-        return [*found, self.polish(max(found, key=lambda each: each.regret))]
+        if self.regret.exact:
+            return found
+        # As many summits as can each have their parameters tried about twice.
+        summits = _distinct(self.problem, found)[: max(1, self.left // (2 * self.size + 1))]
+        for others, summit in zip(reversed(range(len(summits))), summits, strict=True):
+            found.append(self.polish(summit, until=self.left * others / (others + 1)))
+        return found
 
     def at(self, omega: Floats, slope: bool = True) -> Point:
         self.left -= 1
@@ -142,24 +151,32 @@ class _Search:
         chosen = corners[regrets.argmax(axis=0), np.arange(len(omega))]
         return chosen, regrets.max(axis=0) - fluid.group_regrets(transitions)
 
-    def polish(self, best: Found) -> Found:
-        """Change one parameter at a time. No gradient is needed, so none can mislead it."""
+    def polish(self, start: Found, until: float) -> Found:
+        """Flip parameters to their other end: each alone, then in pairs within a group.
+
+        A gradient only orders the tries, so a biased one cannot stop this as it stops an ascent.
+        """
+        problem, best, sweep = self.problem, self.at(start.omega), 0
         places = np.argwhere(self.width > 0)
-        sweep = 0
-        while self.left > 0 and len(places):
-            for place in map(tuple, self.rng.permutation(places)[: self.left]):
-                low, high, omega = (
-                    self.problem.lower[place],
-                    self.problem.upper[place],
-                    best.omega.copy(),
-                )
-                far_end = low if omega[place] > (low + high) / 2 else high
-                omega[place] = self.rng.uniform(low, high) if sweep % 2 else far_end
-                trial = self.at(self.problem.project(omega), False)
-                if trial.regret > best.regret:
-                    best = Found(trial.omega, trial.regret, "coordinate search")
+        while self.left > until and len(places):
+            far = np.where(
+                2 * best.omega > problem.lower + problem.upper, problem.lower, problem.upper
+            )
+            promise = self.rng.random(len(places))
+            if best.gradient is not None and not sweep:
+                promise = (best.gradient * (far - best.omega))[self.width > 0]
+            for group, parameter in places[np.argsort(-promise)][: int(self.left - until) + 1]:
+                omega, changed = best.omega.copy(), [parameter]
+                if sweep % 3 == 1:
+                    changed.append(self.rng.choice(np.flatnonzero(self.width[group])))
+                share = self.rng.uniform(0.1, 0.6) if sweep % 3 == 2 else 1.0
+                omega[group, changed] += share * (far - omega)[group, changed]
+                trial = self.at(problem.project(omega), False)
+                best = trial if trial.regret > best.regret else best
             sweep += 1
-        return best
+        if best.omega is start.omega:
+            return start
+        return Found(best.omega, best.regret, "coordinate search")
 
 
 def _distinct(problem: Problem, found: list[Found]) -> list[Found]:

@@ -41,10 +41,10 @@ def attack(
         starts.append((nature.omega, "MA-DDLPO"))
     regret: Regret
     if arena.has_model:
-        regret = ModelRegret(arena, mix, arena.episodes, draws)
-        usual = min(220 + 6 * problem.dimension, 400) if arena.space else arena.afford(100, 24)
+        regret = ModelRegret(arena, mix, arena.search_episodes, draws)
+        usual = min(220 + 6 * problem.dimension, 400) if arena.space else arena.afford(150, 24)
     else:
-        regret = RivalRegret(problem, mix, rivals, arena.episodes // 4 + 2, draws)
+        regret = RivalRegret(problem, mix, rivals, arena.search_episodes, draws)
         usual = arena.afford(50, 12)
     evaluations = max(4, round(usual * share * settings.audit.effort))
     return search(regret, starts, evaluations, stream(seed, "search"))

@@ -17,7 +17,7 @@ from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
 from rrdpo.records import Record
 
-_EPISODES = 10  # times those of a step of the search
+_EPISODES = 10  # times those of a table cell
 
 
 def measure(

@@ -25,7 +25,7 @@ from rrdpo.problem.nature import StaticNature
 from rrdpo.records import Record
 
 _FINALISTS = 2  # from each subject's search
-_CHOOSING_EPISODES = 2  # times those of a step of the search
+_CHOOSING_EPISODES = 2  # times those of a table cell
 _RIVAL_CORNERS = 4
 
 

@@ -45,9 +45,14 @@ class Arena:
 
     @cached_property
     def episodes(self) -> int:
-        """For one table cell, or one step of a search."""
+        """For one table cell."""
         length = np.sqrt(max(self.problem.layout.horizon / 10, 1))
         return int(np.clip(_COHORT_EPISODES / self._columns, 16, 2500) / length) + 1
+
+    @property
+    def search_episodes(self) -> int:
+        """For one step of a search, where many rough steps find more than a few precise ones."""
+        return min(self.episodes, max(self.episodes // 3, 16))
 
     @cached_property
     def cost(self) -> float:

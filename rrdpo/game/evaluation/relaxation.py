@@ -95,7 +95,8 @@ def relax(
 
     point = (np.full(shape, largest_gain / 3) / dearest if guess is None else guess) / unit
     rough = len(temperatures) == 1
-    options = {"maxfun": 25 if rough else 150, "gtol": 1e-2 if rough else 1e-5, "ftol": 1e-12}
+    tries = 150 if not rough else 25 if guess is None else 8
+    options = {"maxfun": tries, "gtol": 1e-2 if rough else 1e-5, "ftol": 1e-12}
     for temperature in temperatures:
         point = minimize(
             softened,

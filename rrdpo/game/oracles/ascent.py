@@ -11,8 +11,8 @@ from rrdpo.problem.nature import Nature, StaticNature
 def ascent(request: Request) -> list[Nature]:
     """Several local maxima at once, since each is a constraint that the next mix must meet."""
     arena = Arena(request.problem)
-    regret = ModelRegret(arena, request.policies, arena.episodes, request.seed)
-    usual = min(80, 40 + 2 * request.problem.dimension) if regret.exact else arena.afford(22, 8)
+    regret = ModelRegret(arena, request.policies, arena.search_episodes, request.seed)
+    usual = min(80, 40 + 2 * request.problem.dimension) if regret.exact else arena.afford(32, 8)
     evaluations = max(4, round(usual * request.settings.effort))
     starts = [(omega, "table") for omega in request.prior(max(1, evaluations // 8))[0]]
     found = search(regret, starts, evaluations, stream(request.seed, "search"))
