@@ -4,13 +4,20 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from rrdpo import __version__
+from rrdpo.cli.act import act
+from rrdpo.cli.audit import audit
+from rrdpo.cli.check import check
+from rrdpo.cli.example import example
+from rrdpo.cli.experiment import experiment
+from rrdpo.cli.fit import fit
+from rrdpo.cli.report import report
+from rrdpo.cli.solve import solve
+from rrdpo.cli.tune import tune
 from rrdpo.errors import InputError, RRDPOError
 
 app = typer.Typer(
@@ -20,9 +27,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _name in ("example", "fit", "check", "solve", "audit", "report", "act", "experiment", "tune"):
-    if find_spec(f"rrdpo.cli.{_name}"):
-        app.command()(getattr(import_module(f"rrdpo.cli.{_name}"), _name))
+for _command in (example, fit, check, solve, audit, report, act, experiment, tune):
+    app.command()(_command)
 
 
 def _print_version(asked: bool) -> None:
