@@ -46,7 +46,7 @@ def agenda(problem: Problem, settings: Settings) -> list[Step]:
 
 def oracles_for(problem: Problem, settings: Settings, step: Step, iteration: int) -> list[str]:
     """A neural oracle that has a model-based one beside it runs in the first iterations only."""
-    chosen = []
+    chosen: list[str] = []
     for names in (settings.agent_oracles, settings.nature_oracles):
         modelled = [name for name in names if ORACLES[name].needs_law and problem.has_law]
         neural = [name for name in names if not ORACLES[name].needs_law]

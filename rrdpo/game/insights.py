@@ -59,7 +59,7 @@ def priorities(problem: Problem, plan: Mix[Policy], seed: int) -> list[Record]:
         axis=0,
     )
     rates = visits / np.maximum(visits.sum(axis=2, keepdims=True), 1e-300)
-    paid = layout.costs.any(axis=2)[:, None] & (visits.sum(axis=2, keepdims=True) > 0)
+    paid = layout.paid[:, None] & (visits.sum(axis=2, keepdims=True) > 0)
     places = np.argwhere(paid)[np.argsort(-visits[paid], kind="stable")[:_MOST_ROWS]]
     rows = []
     for group, state, action in places:

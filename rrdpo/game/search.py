@@ -42,7 +42,7 @@ class _Search:
         self.regret, self.problem, self.rng = regret, regret.problem, rng
         self.evaluations = self.left = evaluations
         self.width = self.problem.upper - self.problem.lower
-        self.size = np.count_nonzero(self.width)
+        self.size = int(np.count_nonzero(self.width))
         self.open_groups = np.flatnonzero(self.problem.free.any(axis=1))
 
     def all(self, starts: Sequence[tuple[Floats, str]]) -> list[Found]:

@@ -67,9 +67,8 @@ class SolveState:
         check_format(record, STATE_FORMAT, "the checkpoint")
         game = record["game"] | {"table": Table.from_record(layout, record["game"]["table"])}
         fields = {key: value for key, value in record.items() if key != "format"}
-        return cls(
-            **fields | {"steps": [Step[name] for name in record["steps"]], "game": Game(**game)}
-        )
+        fields.update(steps=[Step[name] for name in record["steps"]], game=Game(**game))
+        return cls(**fields)
 
 
 def begin(problem: Problem, settings: Settings, seed: int) -> SolveState:
@@ -179,6 +178,6 @@ def _explain(problem: Problem, settings: Settings, state: SolveState, fan_out: F
     )
     found = {"returns": returns, "priority": priority, "uncertainty": uncertainty}
     if game.fixed is not None:
-        without = state.audit.get(WITHOUT_LEARNING, state.audit["plan"])
+        without = state.audit[WITHOUT_LEARNING if WITHOUT_LEARNING in state.audit else "plan"]
         found["learning"] = {"with": state.audit["plan"]["regret"], "without": without["regret"]}
     return {"floor": floor, "insights": found}

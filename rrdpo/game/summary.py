@@ -49,7 +49,8 @@ def audit_summary(entries: Record) -> Record:
 
 def _baseline_table_regrets(game: Game) -> Record:
     """Each baseline's worst among the loop's natures and the attack made on it alone."""
-    regrets, worst = game.table.regrets, {}
+    regrets = game.table.regrets
+    worst: dict[str, float] = {}
     for row, (name, _) in enumerate(game.baselines()):
         met = [column.playable or column.against == row for column in game.table.columns]
         worst[name] = min(worst.get(name, np.inf), float(regrets[row, met].max()))

@@ -194,10 +194,12 @@ def _unseen(
     known: Sequence[Entry[Nature]], offered: Sequence[Entry[Nature]]
 ) -> list[Entry[Nature]]:
     def key(entry: Entry[Nature]) -> object:
-        static = isinstance(entry.strategy, StaticNature) and entry.playable
-        return entry.strategy.omega.round(9).tobytes() if static else entry
+        if isinstance(entry.strategy, StaticNature) and entry.playable:
+            return entry.strategy.omega.round(9).tobytes()
+        return entry
 
-    seen, new = set(map(key, known)), {}
+    seen = set(map(key, known))
+    new: dict[object, Entry[Nature]] = {}
     for entry in offered:
         if key(entry) not in seen:
             new.setdefault(key(entry), entry)

@@ -35,7 +35,7 @@ class BeliefPolicy(Policy):
         layout, cohorts = self.layout, situation.cohorts
         number = planned_round(layout, situation.round)
         mean, spread = self.belief.action_values(layout, situation.memory, number, cohorts)
-        paid = layout.costs.any(axis=2)[cohorts.groups]
+        paid = layout.paid[cohorts.groups]
         hopeful = mean + spread * (paid * self.optimism * self._future(number))
         if not self.scouts or cohorts.counts.max(initial=0) <= self.scouts:
             return Decision(knapsack(layout, situation, hopeful), hopeful)

@@ -96,4 +96,5 @@ class LookupPolicy(Policy):
     @classmethod
     def from_record(cls, layout: Layout, record: Record) -> "LookupPolicy":
         fallback = stored.policy_from_record(layout, record["fallback"])
-        return cls(*(record[k] for k in ("joint_actions", "keys", "choices", "marks")), fallback)
+        cases = record["joint_actions"], record["keys"], record["choices"], record["marks"]
+        return cls(*cases, fallback)

@@ -76,9 +76,14 @@ class Layout:
         return pad_stack([np.ones(len(a.names), bool) for a in self._actions()])[self.kind_of]
 
     @cached_property
+    def paid(self) -> Bools:
+        """(G, A): the actions that cost something."""
+        return np.asarray(self.costs.any(axis=2))
+
+    @cached_property
     def passive(self) -> Ints:
         """(G,) each group's first free action."""
-        return np.asarray((self.allowed & ~self.costs.any(axis=2)).argmax(axis=1))
+        return np.asarray((self.allowed & ~self.paid).argmax(axis=1))
 
     @property
     def n_states(self) -> int:

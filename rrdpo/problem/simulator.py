@@ -76,7 +76,7 @@ class Simulator:
             return next_states(table, groups, states, actions, uniform)
         # With a table for each episode, every arm of every episode is a column of its own.
         groups = (np.arange(len(table))[:, None] * table.shape[1] + groups).ravel()
-        flat = (part.reshape(1, -1) for part in (states, actions, uniform))
+        flat = states.reshape(1, -1), actions.reshape(1, -1), uniform.reshape(1, -1)
         return next_states(table.reshape(-1, *table.shape[2:]), groups, *flat).reshape(states.shape)
 
     def _step_pools(self, allocation: Ints, omega: Floats) -> Moves:

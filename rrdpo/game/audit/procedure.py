@@ -47,18 +47,11 @@ class Audit:
 
     def search(self, fan_out: FanOut) -> list[Record]:
         """The finalists, as {omega, found_by}."""
-        options = {"neural": self.settings.audit.neural, "rivals": self._spread_rivals(fan_out)}
+        rivals, neural = self._spread_rivals(fan_out), self.settings.audit.neural
+        adversary = partial(attack, self.problem, self.settings, neural=neural, rivals=rivals)
         results = fan_out(
             [
-                partial(
-                    attack,
-                    self.problem,
-                    self.settings,
-                    s.mix,
-                    s.known,
-                    derive_seed(self.seed, "attack", s.name, n),
-                    **options,
-                )
+                partial(adversary, s.mix, s.known, derive_seed(self.seed, "attack", s.name, n))
                 for n, s in enumerate(self.subjects)
             ]
         )

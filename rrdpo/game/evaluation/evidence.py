@@ -64,7 +64,7 @@ class EvidenceTree:
         space, last = self.space, self.layers[-1]
         weights = self._likelihoods(last, tables) * prior
         backups = space.best_backups(tables, len(self.layers) - 1)
-        worth = np.empty((len(last.keys), len(space.actions)))
+        worth: Array = np.empty((len(last.keys), len(space.actions)))
         for state in np.unique(last.states):
             nodes = np.flatnonzero(last.states == state)
             worth[nodes] = weights[last.evidence[nodes]] @ backups[:, :, state]
@@ -82,7 +82,8 @@ class EvidenceTree:
 
     def reach(self, choices: list[Ints]) -> list[Floats]:
         """The part of each node's chance that does not depend on ω."""
-        reached, n_actions = [self.first], len(self.space.actions)
+        reached: list[Array] = [self.first]
+        n_actions = len(self.space.actions)
         for edges, chosen, layer in zip(self.edges, choices, self.layers[1:], strict=False):
             nodes = np.flatnonzero(reached[-1])
             sources = nodes * n_actions + chosen[nodes]
@@ -102,13 +103,14 @@ class EvidenceTree:
 
     def _coefficients(self, policy: LookupPolicy) -> Floats:
         space, layout = self.space, self.space.problem.layout
-        choices = []
+        choices: list[Ints] = []
         for layer in self.layers:
             place = np.minimum(np.searchsorted(layer.keys, policy.keys), len(layer.keys) - 1)
             own = layer.keys[place] == policy.keys
             choices.append(np.zeros(len(layer.keys), np.int64))
             choices[-1][place[own]] = policy.choices[own]
-        n_rows, blocks = self.uncertain[..., 0].size, []
+        n_rows = self.uncertain[..., 0].size
+        blocks: list[Array] = []
         for number, (layer, reached) in enumerate(
             zip(self.layers, self.reach(choices), strict=True)
         ):
@@ -173,7 +175,7 @@ def _grow(space: JointSpace, samples: Floats) -> EvidenceTree:
     # A group's arms are alike, so only the joint states that list them in order are kept.
     offsets = layout.group_of_arm * layout.n_states
     ordered = (np.sort(space.states + offsets, axis=1) - offsets) @ joint_strides(layout)
-    first = np.bincount(ordered, space.start, n_joint)
+    first: Array = np.bincount(ordered, space.start, n_joint)
     states = np.flatnonzero(first)
     no_counts = np.zeros((1, uncertain.sum()))
     layers = [Layer(states.astype(np.uint64), states, np.zeros_like(states), no_counts)]

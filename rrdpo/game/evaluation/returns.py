@@ -69,7 +69,7 @@ class MixReturn:
     def at(self, scenario: Scenario, slope: bool = False) -> Return:
         transitions = scenario.transitions
         mean, variance, fluid = 0.0, 0.0, None
-        gradient = np.zeros(transitions.shape) if slope else None
+        gradient: Floats | None = np.zeros(transitions.shape) if slope else None
         for batch, weights in self._batches:
             returns, own = batch.returns(transitions, weights if slope else None)
             mean += float(returns @ weights)
@@ -103,12 +103,12 @@ def returns_table(
     """(policies, scenarios) returns, on common random numbers."""
     returns = np.empty((len(policies), len(scenarios)))
     tabulated = np.array([bool(arena.space) and not policy.remembers for policy in policies])
-    rows = np.flatnonzero(tabulated)
+    rows = np.flatnonzero(tabulated).tolist()
     tables = [tabulate(arena.space, policies[row])[0] for row in rows if arena.space]
     batches = _batches(arena, tables)
     others = {
         row: MixReturn(arena, Mix.of([policies[row]]), episodes, seed)
-        for row in np.flatnonzero(~tabulated)
+        for row in np.flatnonzero(~tabulated).tolist()
     }
     for column, given in enumerate(scenarios):
         # A copy, so that large transition tables do not pile up in the caller's list.

@@ -67,7 +67,8 @@ def joint_response(space: JointSpace, tables: Floats, weights: Floats) -> Ints:
     )
     choices = np.full((horizon, len(space.start)), -1)
     for _ in range(_MOST_SWEEPS):
-        before, values = choices.copy(), np.zeros(present.shape[1:])
+        before = choices.copy()
+        values: Floats = np.zeros(present.shape[1:])
         for number in reversed(range(horizon)):
             backups = space.backups(tables, values)
             belief = present[number] + 1e-12 * weights[:, None]
