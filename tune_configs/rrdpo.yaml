@@ -3,12 +3,12 @@
 tune: RR-DPO
 problem: {domain: synthetic, arms: 3, budget: 1}
 search: random
-trials: 10
+trials: 8
 seeds: 3
 asha: true
 settings:
   preset: neural
-  iterations: 6
+  iterations: 4
 space:
   smoothing: {uniform: [0, 0.8]}
   ddlpo.actor_lr: {log_uniform: [0.005, 0.05]}

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from contextlib import redirect_stdout
 
 from rrdpo.cli.display import print_table, progress_display, resumable
 from rrdpo.distributed.connection import connect
@@ -45,7 +46,8 @@ def _run_with_progress(book: Book, address: str | None, workers: int | None) -> 
 
     sweep = book.sweep
     heading = f"Tuning {sweep.tune}: {sweep.trials:,} trials, and then a check on new seeds"
-    with progress_display(heading) as show, connect(address, workers):
+    # Ray announces a lost worker on stdout, which is for results.
+    with progress_display(heading) as show, redirect_stdout(sys.stderr), connect(address, workers):
 
         def on_end(trial: Trial) -> None:
             if trial.status == "failed":

@@ -1,0 +1,22 @@
+# The image for cluster/rayjob.yaml. From the checkout:
+#
+#   docker build --file cluster/Dockerfile --tag YOUR-REGISTRY/rrdpo .
+FROM python:3.11-slim-bookworm
+
+# KubeRay's health probes may call wget.
+# hadolint ignore=DL3008
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends wget \
+    && rm -rf /var/lib/apt/lists/* \
+    && useradd --create-home --uid 1000 rrdpo
+
+# Give the index of PyTorch's CPU builds here, to leave out gigabytes of CUDA.
+ARG PIP_EXTRA_INDEX_URL=""
+WORKDIR /opt/rrdpo
+COPY . .
+# hadolint ignore=DL3013
+RUN pip install --no-cache-dir --constraint requirements.lock '.[tune]'
+
+ENV OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1 \
+    RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=none
+USER 1000

@@ -1,0 +1,57 @@
+"""Small sweeps, and ways to take one to its end without Tune."""
+
+from unittest.mock import patch
+
+from rrdpo.distributed.sweeps.file import read_sweep
+from rrdpo.distributed.sweeps.results import open_book
+from rrdpo.distributed.sweeps.work import carry_out
+from support import tiny
+
+DDLPO = {
+    "tune": "DDLPO",
+    "problem": {"domain": "armman", "arms": 4, "budget": 1},
+    "search": "random",
+    "trials": 4,
+    "seeds": 2,
+    "check_seeds": 2,
+    "episodes": 200,
+    "settings": {"ddlpo": {"epochs": 8}},
+    "space": {"ddlpo.actor_lr": {"log_uniform": [0.002, 0.1]}},
+}
+
+# No worker has to import RLlib for this one.
+RRDPO = {
+    "tune": "RR-DPO",
+    "problem": tiny.PROBLEM,
+    "seeds": 2,
+    "check_seeds": 2,
+    "settings": tiny.SETTINGS,
+    "space": {"iterations": [0, 1, 3]},
+}
+
+
+def sweep_of(content, folder, **changes):
+    return read_sweep(tiny.write_yaml(folder / "sweep.yaml", content | changes))
+
+
+def reports_of(assignment):
+    # Without Ray running, RLlib would learn its address from a socket aimed at a public server.
+    with patch("ray.util.get_node_ip_address", return_value="127.0.0.1"):
+        yield from carry_out(assignment)
+
+
+def run_in_process(file, out):
+    """One trial after another, each unbroken."""
+    with open_book(read_sweep(file), out) as book:
+        while trial := next(book.ready(), None):
+            for report in reports_of(book.assignment(trial)):
+                book.enter(trial, report)
+                if trial.status != "unfinished":
+                    break
+    return out
+
+
+def outcome(out):
+    """Every score of every seed and stage, and what was made of them."""
+    files = [*out.glob("trials/*.json"), out / "trials.csv", out / "best.yaml", out / "check.json"]
+    return {file.name: file.read_text() for file in files}
