@@ -17,7 +17,8 @@ from rrdpo.problem.model import Problem
 # `update_from_dict` passes these through `training`. RLlib's other options would have no effect.
 _PASSED_ON = {"model", "optimizer", "replay_buffer_config"}
 
-_RUNS, _CHEAP_STEPS, _FEW_STATES = 32, 20_000, 64
+# Where steps are look-ups in a small table, a round can afford this many of them in all.
+_CHEAP_STEPS, _FEW_STATES, _LEAST_RUNS = 20_000, 64, 32
 
 
 class OracleConfig(AlgorithmConfig):
@@ -31,7 +32,7 @@ class OracleConfig(AlgorithmConfig):
         self.task: Task | None = None
         self.stream_seed: int | None = None
         """Seeds this algorithm alone. RLlib's `seed` does too, but also reseeds the process."""
-        vars(self).update(self.settings_class().model_dump())
+        self.training(settings=self.settings_class())
         self.num_env_runners = 0
         self.evaluation_duration = 1000
         self.log_sys_usage = False
@@ -80,8 +81,8 @@ class OracleConfig(AlgorithmConfig):
         if settings.runs is not None or self.task is None:
             return settings
         cheap = self.task.problem.has_law and self.task.layout.n_states <= _FEW_STATES
-        runs = _CHEAP_STEPS // (self.task.layout.n_groups * settings.starts * settings.steps)
-        return settings.model_copy(update={"runs": max(_RUNS, runs * cheap)})
+        runs = _CHEAP_STEPS // (len(self.task.groups) * settings.starts * settings.steps)
+        return settings.model_copy(update={"runs": max(_LEAST_RUNS, runs * cheap)})
 
     def validate(self) -> None:
         # RLlib's advice on going back to its old API stack does not apply here.

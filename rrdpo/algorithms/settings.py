@@ -30,7 +30,7 @@ class LagrangianSettings(BaseModel):
     subepochs: PositiveInt = 2
     starts: PositiveInt = 4
     runs: PositiveInt | None = None
-    """For each start. None is 32, or more where few groups and a table make them cheap."""
+    """For each start. None is 32, or more where few groups and a small table make them cheap."""
     steps: PositiveInt = 10
     updates: PositiveInt = 10
 
@@ -91,8 +91,6 @@ _PAPER = LagrangianSettings(
     runs=10,
     steps=10,
     updates=20,
-    actor_lr=2e-3,
-    critic_lr=2e-3,
     lambda_lr=2e-3,
     anneal=False,
     normalise=False,
@@ -104,11 +102,15 @@ _PAPER = LagrangianSettings(
     random_actions=0.0,
     lambda_spread=0.0,
     lambda_freeze_epochs=5,
-).model_dump()
+).model_dump(exclude={"actor_lr", "critic_lr"})
 
-PAPER_DDLPO = DDLPOSettings(**_PAPER, selection="greedy_proba", nature_draw="epoch")
+PAPER_DDLPO = DDLPOSettings(
+    **_PAPER, actor_lr=2e-3, critic_lr=2e-3, selection="greedy_proba", nature_draw="epoch"
+)
 PAPER_MADDLPO = MADDLPOSettings(
-    **(_PAPER | {"actor_lr": 1e-3, "critic_lr": 1e-3}),
+    **_PAPER,
+    actor_lr=1e-3,
+    critic_lr=1e-3,
     nature="state_dependent",
     regret="one_step",
     n_sims=25,

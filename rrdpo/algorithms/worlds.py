@@ -26,6 +26,8 @@ def tables_pay(problem: Problem, worlds: int, steps: int) -> bool:
         return False
     layout = problem.layout
     entries = worlds * layout.n_states**2 * layout.n_actions
+    if entries <= worlds * problem.lower.shape[1]:  # ω is the table, and each step would copy it.
+        return True
     return entries <= min(_ENTRIES_PER_STEP * steps, _MOST_TABLE_ENTRIES / layout.n_groups)
 
 

@@ -20,7 +20,7 @@ class Networks:
 
     def __call__(self, inputs: Floats, which: Ints | slice = slice(None)) -> Floats:
         """(n, rows, inputs) to (n, rows, outputs), through the n networks that `which` picks."""
-        values = inputs.astype(np.float32, copy=False)
+        values: Floats = inputs.astype(np.float32, copy=False)
         for layer, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
             values = (np.tanh(values, out=values) if layer else values) @ weights[which]
             values += biases[which, None]

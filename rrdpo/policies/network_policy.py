@@ -16,7 +16,7 @@ from rrdpo.records import Record
 
 LOG_LAMBDA_RANGE = (-9.0, 6.0)
 
-_PRICES = np.linspace(1, -1, 5)
+_PRICES = np.linspace(1, -1, 5)[:, None, None]  # offsets of log λ, in units of the spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,15 +54,8 @@ class NetworkPolicy(Policy):
             amounts = self._amounts.allocate(situation, np.stack(path))
             return Decision(amounts, amounts)
         if self.selection == "greedy_proba":
-            chances = None
-            for step in _PRICES if self.spread else [0]:
-                logits = ask(self.actors, centre + self.spread * step)
-                cheaper = masked_softmax(logits, layout.allowed[groups])
-                # Lower the price for as long as the arms' expected spending fits the budget.
-                wanted = spending(cheaper * cohorts.counts[..., None], layout.costs[groups])
-                fits = (wanted <= situation.budget).all(axis=1)[:, None, None]
-                chances = cheaper if chances is None else np.where(fits, cheaper, chances)
-            assert chances is not None
+            prices = centre + self.spread * (_PRICES if self.spread else _PRICES[:1])
+            chances = self._affordable(situation, [ask(self.actors, each) for each in prices])
             return Decision(greedy_proba(layout, situation, chances), chances)
         values = ask(self.critics, centre)
         # Several budgets have no single charge to search for.
@@ -77,6 +70,16 @@ class NetworkPolicy(Policy):
             return ask(self.critics, seen) - price[:, None, None] * costs
 
         return Decision(whittle_search(layout, situation, charged), values)
+
+    def _affordable(self, situation: Situation, logits: list[Floats]) -> Floats:
+        """The probabilities at the lowest price where expected spending fits, else the highest."""
+        groups, counts = situation.cohorts.groups, situation.cohorts.counts[..., None]
+        chances, *cheaper = (masked_softmax(each, self.layout.allowed[groups]) for each in logits)
+        for each in cheaper:
+            wanted = spending(each * counts, self.layout.costs[groups])
+            fits = (wanted <= situation.budget).all(axis=1)
+            chances[fits] = each[fits]
+        return chances
 
     @cached_property
     def _features(self) -> Features:

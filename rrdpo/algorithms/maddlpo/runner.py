@@ -21,8 +21,8 @@ from rrdpo.problem.simulator import Simulator
 _NEGLIGIBLE, _MOST_ROUNDS = 0.03, 100
 # With up to this many groups, each is rewarded with the total regret alone.
 _FULL_CREDIT_GROUPS = 4
-# Up to this many cohorts, all the episodes of the settings are played.
-_SMALL, _PARAMETERS_PER_COHORT = 16, 30
+# Up to these sizes, all the episodes of the settings are played.
+_FEW_COHORTS, _FEW_PARAMETERS = 16, 1000
 
 
 @dataclass(frozen=True)
@@ -109,9 +109,10 @@ class MADDLPORunner(DDLPORunner):
         """Fewer where each is dear: with many cohorts, or many parameters."""
         problem = self.task.problem
         cohorts = len(Simulator(problem, EpisodeNatures(problem.lower[None]), 1, 0).cohorts.groups)
-        size = max(cohorts, problem.lower.size / _PARAMETERS_PER_COHORT)
         wanted: int = self.settings.episodes
-        return min(wanted, max(int(wanted * _SMALL / size), wanted // 8))
+        by_cohorts = max(wanted * _FEW_COHORTS // cohorts, wanted // 8)
+        by_parameters = max(wanted * _FEW_PARAMETERS // max(problem.lower.size, 1), wanted // 32)
+        return max(min(wanted, by_cohorts, by_parameters), 2)
 
     def score(self, episodes: int, seed: int) -> Floats:
         """(E,) the mix's regret against player A, under nature's mean. True regret is no less."""

@@ -80,11 +80,22 @@ class Optimiser:
         seen = bank.visible(inputs)
         if loss.columns.shape[1:] != (*seen.shape[:2], bank.shape.outputs):
             raise ValueError(f"a loss on {loss.columns.shape} does not fit inputs {seen.shape}")
-        arrays = bank.weights, self._moments, seen
         if bank.compiled and self._device == "cpu":
-            terms = loss.kind, loss.shares, loss.columns, loss.clip, loss.temperature
-            kernels.fit(*arrays, *terms, float(rate), (steps.start, steps.stop), self._adam)
+            kernels.fit(
+                bank.weights,
+                self._moments,
+                seen,
+                loss.kind,
+                loss.shares,
+                loss.columns,
+                loss.clip,
+                loss.temperature,
+                float(rate),
+                (steps.start, steps.stop),
+                self._adam,
+            )
         else:
+            arrays = bank.weights, self._moments, seen
             torch_path.fit(bank.shape, *arrays, loss, rate, steps, self._adam, self._device)
         self._steps = steps.stop
 
