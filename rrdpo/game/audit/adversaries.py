@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from rrdpo.algorithms.settings import MADDLPOSettings
 from rrdpo.arrays import Floats, derive_seed, stream
 from rrdpo.game.evaluation.arena import Arena
