@@ -11,6 +11,9 @@ from rrdpo.algorithms.networks import losses
 from rrdpo.algorithms.returns import advantages, discounted_mean, standardise
 from rrdpo.arrays import Floats, Ints
 
+# An amount's entropy pulls it to the middle of its range, so it gets this share of the weight.
+_COOLER = 0.2
+
 
 @dataclass(frozen=True)
 class Targets:
@@ -67,11 +70,16 @@ def amount_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) 
     errors = _centred(module, rollouts.rewards - paid) + task.discount * values[1:] - values[:-1]
     excess = advantages(errors, task.discount * settings.gae_lambda)
     inputs = inputs[:, : draws[..., 0].size]
+    # The entropy is that of the squashed amount. The Gaussian's own would let a policy run out to
+    # an end of the range, where no draw differs from another and it can never come back.
+    temperature *= _COOLER
+    stretch = -2 * np.logaddexp(draws, -draws)
+    scaled = _scaled(module, rollouts, excess) + temperature * (stretch - stretch.mean(axis=(0, 1)))
     actor = losses.gaussian_ppo(
         _by_group(draws),
         module.actors(inputs),
         module.actors.log_std,
-        _by_group(_scaled(module, rollouts, excess))[..., 0],
+        _by_group(scaled)[..., 0],
         settings.clip,
         temperature,
     )
