@@ -139,7 +139,7 @@ class Problem:
 
     def reward(self, groups: Ints, states: Array) -> Floats:
         if self.layout.finite_states:
-            return self.layout.rewards[groups, states]
+            return self.layout.rewards.take(groups * self.layout.n_states + states)
         return self.dynamics[0].reward(states)
 
     # The transition law, where there is one.

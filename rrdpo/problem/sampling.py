@@ -18,13 +18,11 @@ def _invert(table: Floats, groups: Ints, states: Ints, actions: Ints, uniform: F
         for arm in range(states.shape[1]):
             group, state, action = groups[arm], states[episode, arm], actions[episode, arm]
             left, chosen = uniform[episode, arm], 0
+            # No early exit: a branch on a random number costs more than the rest of the row.
             for candidate in range(table.shape[3]):
                 chance = table[group, state, action, candidate]
-                if chance > 0:
-                    chosen = candidate
-                    left -= chance
-                    if left < 0:
-                        break
+                chosen = max(chosen, candidate * ((chance > 0) & (left >= 0)))
+                left -= chance
             following[episode, arm] = chosen
     return following
 

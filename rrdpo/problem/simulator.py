@@ -1,5 +1,7 @@
 """Many episodes of a problem at once, on cohorts."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rrdpo.arrays import Array, Floats, Ints, stream
@@ -33,6 +35,7 @@ class Simulator:
         if transitions is None and problem.has_law and isinstance(nature, StaticNature):
             transitions = problem.transitions(nature.omega)
         self._transitions = transitions
+        self._pool_law: tuple[Floats, Ints, Moves] | None = None
         self._listed = np.repeat(np.flatnonzero(~pooled), layout.counts[~pooled])
         self._pooled = np.flatnonzero(pooled)
         states = problem.first_states(self._listed, episodes, self._rng)
@@ -80,16 +83,24 @@ class Simulator:
         return next_states(table.reshape(-1, *table.shape[2:]), groups, *flat).reshape(states.shape)
 
     def _step_pools(self, allocation: Ints, omega: Floats) -> Moves:
+        if self._pool_law is None or self._transitions is None:
+            self._pool_law = self._law_of_pools(omega, len(allocation))
+        rows, places, moves = self._pool_law
+        moved = self._pool_rng.multinomial(allocation, rows)
+        firsts = np.searchsorted(self._pool_groups, self._pooled)
+        self._add_pools(np.add.reduceat(np.einsum("ecas->ecs", moved), firsts, axis=1))
+        return replace(moves, counts=moved.reshape(len(moved), -1).take(places, axis=1))
+
+    def _law_of_pools(self, omega: Floats, episodes: int) -> tuple[Floats, Ints, Moves]:
+        """The cohorts' (C, A, S) rows, and the moves that can happen, with their flat places."""
         table = self.problem.transitions(omega) if self._transitions is None else self._transitions
         rows = np.clip(table[..., self._pool_groups, self._pool_states, :, :], 0, 1)
-        moved = self._pool_rng.multinomial(allocation, rows / rows.sum(axis=-1, keepdims=True))
-        firsts = np.searchsorted(self._pool_groups, self._pooled)
-        self._add_pools(np.add.reduceat(moved.sum(axis=2), firsts, axis=1))
-        cohort, action, following = np.nonzero(rows if rows.ndim == 3 else rows.max(axis=0))
-        counts = moved[:, cohort, action, following]
-        columns = (self._pool_states[cohort], action, following)
-        states, actions, followers = (np.broadcast_to(c, counts.shape) for c in columns)
-        return Moves(self._pool_groups[cohort], states, actions, followers, counts)
+        possible = rows if rows.ndim == 3 else rows.max(axis=0)
+        cohort, action, following = np.nonzero(possible)
+        columns = (self._pool_states[cohort], action, following, 0)
+        parts = (np.broadcast_to(column, (episodes, len(cohort))) for column in columns)
+        moves = Moves(self._pool_groups[cohort], *parts)
+        return rows / rows.sum(axis=-1, keepdims=True), np.flatnonzero(possible), moves
 
     def _add_pools(self, counts: Ints) -> None:
         """Append the pooled groups' cohorts, from (E, pooled groups, S) counts."""

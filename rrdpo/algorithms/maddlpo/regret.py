@@ -59,27 +59,28 @@ def one_step_regret(module: MADDLPOModule, rollouts: Rollouts, rng: np.random.Ge
     task, n_sims = module.task, module.settings.n_sims
     assert rollouts.draws is not None
     states = rollouts.states[:-1]
-    times, runs, n_groups = states.shape[:3]
+    times, runs = states.shape[:2]
     if rollouts.draws.ndim == 3:
         draws, world_of = rollouts.draws, np.arange(times * runs) % len(rollouts.draws)
     else:
         draws, world_of = np.concatenate(rollouts.draws[:-1]), np.arange(times * runs)
     drawn, sims = np.unique(draw_evenly(task.against.weights, n_sims, rng), return_counts=True)
     policies = [task.against.strategies[index] for index in drawn]
-    actions = [
-        _actions(task, p, states, count, rng) for p, count in zip(policies, sims, strict=True)
-    ]
     worlds = StaticWorlds(task.problem, module.omega(draws), n_sims * times * runs)
-    repeated = np.concatenate([np.concatenate(states)] * n_sims)
-    following = worlds.mover(np.tile(world_of, n_sims))(repeated, np.concatenate(actions), rng)
-    theirs = task.rewards(following[None]).reshape(n_sims, times, runs, n_groups).mean(axis=0)
-    return np.asarray((rollouts.rewards - theirs) @ task.layout.counts / task.layout.n_arms)
+    move, present = worlds.mover(world_of), np.concatenate(states)
+    theirs = sum(
+        task.rewards(move(present, actions, rng)[None]) @ task.layout.counts
+        for policy, count in zip(policies, sims, strict=True)
+        for actions in _actions(task, policy, states, count, rng)
+    )
+    own = rollouts.rewards @ task.layout.counts
+    return np.asarray((own - np.reshape(theirs, own.shape) / n_sims) / task.layout.n_arms)
 
 
 def _actions(
     task: Task, policy: Policy, states: Array, sims: int, rng: np.random.Generator
-) -> Array:
-    """(sims * T * E, G) what `policy`, with no memory yet, does to each group's followed arm."""
+) -> list[Array]:
+    """`sims` draws of (T * E, G): what `policy`, with no memory, does to each followed arm."""
     layout, parts = task.layout, []
     for time, batch in enumerate([np.concatenate(states)] if policy.stationary else states):
         cohorts, followed = _whole_population(task, batch)
@@ -88,11 +89,11 @@ def _actions(
         parts.append(decision.allocation[np.arange(len(batch))[:, None], followed])
     allocation = np.concatenate(parts)
     if not layout.finite_actions:
-        return np.tile(allocation, (sims, 1))
+        return [allocation] * sims
     if layout.n_arms == layout.n_groups:
-        return np.tile(allocation.argmax(axis=2), (sims, 1))
+        return [allocation.argmax(axis=2)] * sims
     uniform = rng.random((sims, *allocation.shape[:2]))
-    return np.concatenate(draw_from(allocation.cumsum(axis=2), uniform))
+    return list(draw_from(allocation.cumsum(axis=2), uniform))
 
 
 def _whole_population(task: Task, states: Array) -> tuple[Cohorts, Ints]:
