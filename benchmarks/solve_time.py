@@ -56,7 +56,7 @@ def measure(name: str, options: list[str]) -> str:
         process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         while True:
             try:
-                process.wait(timeout=1)
+                process.wait(timeout=3)  # Reading the memory takes CPU time too.
                 break
             except psutil.TimeoutExpired:
                 peak = max(peak, memory_of(process))

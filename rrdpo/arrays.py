@@ -25,3 +25,9 @@ def derive_seed(seed: int, *role: str | int) -> int:
 def stream(seed: int, *role: str | int) -> np.random.Generator:
     """The random stream for one role."""
     return np.random.default_rng(derive_seed(seed, *role))
+
+
+def draw_evenly(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Systematic sampling, shuffled: each index comes up within one of its expected count."""
+    points = (np.arange(count) + rng.random()) / count
+    return rng.permutation(np.searchsorted(weights.cumsum()[:-1], points, side="right"))

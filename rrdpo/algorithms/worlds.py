@@ -93,9 +93,3 @@ class EpisodeNatures(Nature):
     @classmethod
     def from_record(cls, record: Record) -> Nature:
         raise TypeError("a batch's natures are not a strategy, and are never stored")
-
-
-def draw_evenly(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Systematic sampling, shuffled: each index comes up within one of its expected count."""
-    points = (np.arange(count) + rng.random()) / count
-    return rng.permutation(np.searchsorted(weights.cumsum()[:-1], points, side="right"))

@@ -4,8 +4,10 @@ Steps, jobs and results travel as pickles of our own. Ray's would make arrays re
 kernel would then be compiled a second time.
 """
 
+import gc
 import pickle
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
 import ray
@@ -35,6 +37,23 @@ class Orchestrator:
 @ray.remote(num_cpus=1, max_retries=_RETRIES)
 def run_job(job: bytes) -> bytes:
     return pack(pickle.loads(job)())
+
+
+def warm_up(workers: int) -> None:
+    """Have workers import RLlib, which takes seconds, while the orchestrator starts."""
+    for _ in range(workers):
+        run_job.remote(pack(_import_everything))
+
+
+def _import_everything() -> None:
+    # What is imported stays for good, so the collector need never look at it.
+    gc.disable()
+    try:
+        for name in ("rrdpo.game.solver", "rrdpo.algorithms.training"):
+            import_module(name)
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def fan_out(jobs: Sequence[Job]) -> list[Any]:

@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any
 
 from rrdpo.distributed.checkpoints import Checkpoint, solving
-from rrdpo.distributed.connection import connect
+from rrdpo.distributed.connection import cluster_cpus, connect
 from rrdpo.distributed.manifest import claim, fingerprint
+from rrdpo.distributed.orchestrator import warm_up
 from rrdpo.distributed.plans import PLAN_FILES, read_plan, write_plan
 from rrdpo.distributed.scheduler import drive_one, single_step
 from rrdpo.distributed.store import Location
@@ -51,6 +52,8 @@ def solve(
 
     def run(checkpoint: Checkpoint | None) -> Plan:
         with connect(address, workers, most=_MOST_USEFUL_WORKERS):
+            if resolved.rlvmid_policies:  # The first step trains these.
+                warm_up(min(cluster_cpus(), _MOST_USEFUL_WORKERS))
             return drive_one(solving(problem, resolved, int(seed), checkpoint, on_progress))
 
     if out is None:

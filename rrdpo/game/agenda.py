@@ -57,6 +57,11 @@ def oracles_for(problem: Problem, settings: Settings, step: Step, iteration: int
     return chosen
 
 
+def learns_exactly(problem: Problem) -> bool:
+    tree = Arena(problem).tree
+    return bool(tree and tree.complete)
+
+
 def notes(problem: Problem, settings: Settings) -> list[str]:
     if problem.has_law:
         return []
@@ -81,7 +86,7 @@ def _iterations(arena: Arena, settings: Settings) -> tuple[int, int]:
     if not (arena.problem.has_law and "ascent" in settings.nature_oracles):
         plain, learning = arena.afford(16, 6), 6
     elif arena.space:
-        plain, learning = 60, 40 if arena.tree and arena.tree.complete else 8
+        plain, learning = 60, 40 if learns_exactly(arena.problem) else 8
     else:
         plain, learning = arena.afford(24, 6), arena.afford(8, 3)
     return (

@@ -22,6 +22,7 @@ from rrdpo.records import Record
 _SMALLEST_WEIGHT = 0.004  # a policy with less costs time and is almost never drawn
 _ROUGH_EPSILON = 10  # times ε, where simulation or the cost of learning forbids more precision
 _WORTH_LEARNING = 0.01  # the share of regret that learning must save, to be more than noise
+_NATURES_KEPT = 12  # of the plan's worst, beside the equilibrium's and each baseline's worst
 _HOLE = 0.015  # the share by which a check must beat the table for the loop to go on
 
 
@@ -60,6 +61,24 @@ class Game:
         ):
             return self.fixed
         return best
+
+    def ready_to_learn(self, settings: Settings, narrow: bool) -> "Game":
+        """Set the plan so far aside. If `narrow`, drop the natures that matter little to it."""
+        fixed, table = self.plan_weights(settings), self.table
+        if not narrow:
+            return replace(self, fixed=fixed)
+        prior = table.equilibrium().columns
+        kept = prior > 0
+        kept[table.regrets[: self.n_baselines].argmax(axis=1)] = True
+        kept[(-table.regrets_of(fixed)).argsort()[:_NATURES_KEPT]] = True
+        return replace(
+            self,
+            table=table.with_columns(np.flatnonzero(kept)),
+            attacked=[fixed],
+            checked=[fixed] if self.checked else [],
+            prior=prior[kept],
+            fixed=fixed,
+        )
 
     def baselines(self) -> list[tuple[str, Policy]]:
         return [(row.found_by, row.strategy) for row in self.table.rows[: self.n_baselines]]

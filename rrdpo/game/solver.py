@@ -9,7 +9,7 @@ import numpy as np
 
 from rrdpo.arrays import derive_seed
 from rrdpo.game import insights
-from rrdpo.game.agenda import Step, agenda, notes, oracles_for
+from rrdpo.game.agenda import Step, agenda, learns_exactly, notes, oracles_for
 from rrdpo.game.audit.floor import regret_floor
 from rrdpo.game.audit.procedure import Audit, Subject
 from rrdpo.game.baselines import all_baselines
@@ -95,7 +95,9 @@ def advance(problem: Problem, settings: Settings, state: SolveState, fan_out: Fa
             steps = rest if hole else list(dropwhile(_LOOP.__contains__, rest))
             return replace(state, game=game, steps=steps)
         case Step.KEEP:
-            return replace(state, game=replace(game, fixed=game.plan_weights(settings)))
+            # Each policy that learns must meet every nature, which is dear if it is simulated.
+            (exact,) = fan_out([partial(learns_exactly, problem)])
+            return replace(state, game=game.ready_to_learn(settings, narrow=not exact))
         case Step.ATTACK_BASELINES:
             return replace(state, game=loop.attack_baselines(game))
         case Step.SEARCH:

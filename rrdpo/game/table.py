@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from rrdpo.arrays import Floats, derive_seed
+from rrdpo.arrays import Floats, Ints, derive_seed
 from rrdpo.game.equilibrium import Equilibrium, solve_table
 from rrdpo.game.evaluation.arena import Arena
 from rrdpo.game.evaluation.regret import best_return
@@ -76,6 +76,11 @@ class Table:
 
     def natures(self, weights: Floats) -> Mix[Nature]:
         return Mix.of([entry.strategy for entry in self.columns[: len(weights)]], weights)
+
+    def with_columns(self, kept: Ints) -> "Table":
+        columns = tuple(self.columns[column] for column in kept)
+        comparators = tuple(self.comparators[column] for column in kept)
+        return Table(self.rows, columns, comparators, self.returns[:, kept])
 
     def regrets_of(self, weights: Floats) -> Floats:
         """A mix's regret in each column."""

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -97,6 +98,7 @@ class ParticleBelief(Belief):
     """
 
     kind = "particles"
+    prior: Floats  # (particles,)
     means: Floats  # (G, S, A, particles): of the next state's reward
     variances: Floats  # likewise
     values: Floats  # likewise: E[R(s') + βV(s')] with the whole horizon ahead
@@ -104,27 +106,40 @@ class ParticleBelief(Belief):
     _DEGREES: ClassVar[int] = 8
 
     def new_memory(self, episodes: int) -> Memory:
-        groups, _, _, particles = self.means.shape
-        return {"log_weights": np.zeros((episodes, groups, particles), np.float32)}
+        # Episodes go last, where NumPy is fast.
+        logs = np.empty((len(self.prior), len(self.means), episodes), np.float32)
+        logs[...] = np.log(self.prior)[:, None, None]
+        return {"log_weights": logs}
 
     def observe(self, layout: Layout, memory: Memory, moves: Moves) -> None:
-        row = (moves.groups, moves.states, moves.actions)
-        reward = layout.rewards[moves.groups, moves.following][..., None].astype(np.float32)
-        variance = self.variances[row]
-        surprise = np.log1p((reward - self.means[row]) ** 2 / (self._DEGREES * variance))
+        shape = (*self.means.shape[:3], layout.n_states)
+        places = (moves.groups, moves.states, moves.actions, moves.following)
+        distinct, which = np.unique(np.ravel_multi_index(places, shape).T, return_inverse=True)
+        group, state, action, following = np.unravel_index(distinct, shape)
+        reward = layout.rewards[group, following][:, None].astype(np.float32)
+        mean, variance = self.means[group, state, action], self.variances[group, state, action]
+        surprise = np.log1p((reward - mean) ** 2 / (self._DEGREES * variance))
         log_likelihood = -(np.log(variance) + (self._DEGREES + 1) * surprise) / 2
-        log_likelihood *= moves.counts[..., None].astype(np.float32)
+        each = np.ascontiguousarray(log_likelihood.T).take(which, axis=1)
+        each *= moves.counts.T.astype(np.float32)
         for group in np.unique(moves.groups):
-            memory["log_weights"][:, group] += log_likelihood[:, moves.groups == group].sum(axis=1)
+            memory["log_weights"][:, group] += each[:, moves.groups == group].sum(axis=1)
 
     def action_values(
         self, layout: Layout, memory: Memory, number: int, cohorts: Cohorts
     ) -> tuple[Floats, Floats]:
-        logs = memory["log_weights"][:, cohorts.groups]
-        weights = np.exp(np.maximum(logs - logs.max(axis=2, keepdims=True), -30))
-        weights /= weights.sum(axis=2, keepdims=True)
-        table = self.means if number == layout.horizon - 1 else self.values
-        values = table[cohorts.groups, cohorts.states]
-        mean = np.einsum("ecak,eck->eca", values, weights)
-        spread = np.einsum("ecak,eck->eca", (values - mean[..., None]) ** 2, weights)
-        return mean, np.sqrt(spread)
+        logs = memory["log_weights"]
+        weights = np.exp(np.maximum(logs - logs.max(axis=0), -30))
+        weights = (weights / weights.sum(axis=0)).take(cohorts.groups, axis=1)
+        table = self._tables[number == layout.horizon - 1]
+        values = table.take(cohorts.groups[:, None] * layout.n_states + cohorts.states.T, axis=2)
+        mean = np.einsum("akce,kce->ace", values, weights)
+        values -= mean[:, None]
+        spread = np.einsum("akce,kce->ace", np.square(values, out=values), weights)
+        return np.ascontiguousarray(mean.T), np.sqrt(spread.T, order="C")
+
+    @cached_property
+    def _tables(self) -> list[Floats]:
+        """`values`, and `means` for the last round, as (A, particles, G * S)."""
+        flat = (table.reshape(-1, *table.shape[2:]) for table in (self.values, self.means))
+        return [np.ascontiguousarray(table.transpose(1, 2, 0)) for table in flat]

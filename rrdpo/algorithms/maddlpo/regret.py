@@ -7,8 +7,8 @@ from rrdpo.algorithms.ddlpo.rows import fits_a_table, table_inputs
 from rrdpo.algorithms.episodes import Allocate, Episodes, Outcome
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.task import Task
-from rrdpo.algorithms.worlds import StaticWorlds, draw_evenly
-from rrdpo.arrays import Array, Floats, Ints, stream
+from rrdpo.algorithms.worlds import StaticWorlds
+from rrdpo.arrays import Array, Floats, Ints, draw_evenly, stream
 from rrdpo.policies.policy import Policy, Situation
 from rrdpo.policies.run import Players
 from rrdpo.policies.selection import knapsack

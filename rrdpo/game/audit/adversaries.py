@@ -33,8 +33,8 @@ def attack(
     arena, draws = Arena(problem), derive_seed(seed, "draws")
     starts = [(omega, "an earlier search") for omega in known]
     if neural and problem.dimension:
-        # Its own settings, so that no preset gets a weaker audit than another.
-        nature = trained_nature(problem, mix, MADDLPOSettings(), derive_seed(seed, "MA-DDLPO"))
+        own = _neural_settings(arena, settings.audit.effort)
+        nature = trained_nature(problem, mix, own, derive_seed(seed, "MA-DDLPO"))
         assert isinstance(nature, StaticNature)
         starts.append((nature.omega, "MA-DDLPO"))
     regret: Regret
@@ -46,3 +46,15 @@ def attack(
         usual = arena.afford(50, 12)
     evaluations = max(4, round(usual * share * settings.audit.effort))
     return search(regret, starts, evaluations, stream(seed, "search"))
+
+
+def _neural_settings(arena: Arena, effort: float) -> MADDLPOSettings:
+    """Not the preset's, so that no preset gets a weaker audit than another.
+
+    With a model, ascent finishes the climb, so half the training is enough to start it.
+    """
+    usual, share = MADDLPOSettings(), effort * (0.5 if arena.has_model else 1)
+    return MADDLPOSettings(
+        epochs=max(2, round(usual.epochs * share)),
+        lambda_freeze_epochs=int(usual.lambda_freeze_epochs * share),
+    )

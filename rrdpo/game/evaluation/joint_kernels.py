@@ -13,18 +13,36 @@ import numpy as np
 from rrdpo.arrays import Floats, Ints
 from rrdpo.compiled import kernel
 
-
-@kernel
-def _add_scaled(into: Floats, scale: float, source: Floats) -> None:
-    for i in range(len(into)):
-        into[i] += scale * source[i]
+_NARROW = 8  # runs shorter than this are quicker across blocks than along themselves
 
 
 @kernel
-def _dot(left: Floats, right: Floats) -> float:
+def _add_scaled(
+    into: Floats, here: int, scale: float, source: Floats, there: int, width: int, period: int
+) -> None:
+    """In every block of `period`, add the run of `width` at `there` to the one at `here`."""
+    if width < _NARROW:
+        for i in range(width):
+            for block in range(i, len(into), period):
+                into[np.uint64(block + here)] += scale * source[np.uint64(block + there)]
+    else:
+        for block in range(0, len(into), period):
+            for i in range(width):
+                into[np.uint64(block + here + i)] += scale * source[np.uint64(block + there + i)]
+
+
+@kernel
+def _dot(left: Floats, here: int, right: Floats, there: int, width: int, period: int) -> float:
+    """Of the same runs."""
     total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
+    if width < _NARROW:
+        for i in range(width):
+            for block in range(i, len(left), period):
+                total += left[np.uint64(block + here)] * right[np.uint64(block + there)]
+    else:
+        for block in range(0, len(left), period):
+            for i in range(width):
+                total += left[np.uint64(block + here + i)] * right[np.uint64(block + there + i)]
     return total
 
 
@@ -40,11 +58,8 @@ def _expect(transitions: Floats, tree: Ints, batch: int, nodes: Floats) -> None:
             for following in range(size):
                 chance = transitions[group, state, action, following]
                 if chance != 0:
-                    for block in range(0, len(into), size * width):
-                        here, there = block + state * width, block + following * width
-                        _add_scaled(
-                            into[here : here + width], chance, source[there : there + width]
-                        )
+                    here, there = state * width, following * width
+                    _add_scaled(into, here, chance, source, there, width, size * width)
 
 
 @kernel
@@ -65,14 +80,12 @@ def _spread(
         for state in range(size):
             for following in range(size):
                 chance = transitions[group, state, action, following]
-                for block in range(0, len(into), size * width):
-                    here, there = block + state * width, block + following * width
-                    mass = source[here : here + width]
-                    if chance != 0:
-                        _add_scaled(into[there : there + width], chance, mass)
-                    if len(nodes):
-                        slope = _dot(mass, nodes[parent][there : there + width])
-                        gradient[group, state, action, following] += slope
+                here, there = state * width, following * width
+                if chance != 0:
+                    _add_scaled(into, there, chance, source, here, width, size * width)
+                if len(nodes):
+                    slope = _dot(source, here, nodes[parent], there, width, size * width)
+                    gradient[group, state, action, following] += slope
     return gradient
 
 
@@ -151,6 +164,6 @@ def policy_gradient(
             for i in range(size):
                 masses[len(tree) - leaves + leaf, i] = masses[0, i] * policies[t, leaf, i]
         slope = _spread(transitions, tree, leaves, batch, masses, nodes)
-        _add_scaled(gradient.reshape(-1), weight, slope.reshape(-1))
+        _add_scaled(gradient.reshape(-1), 0, weight, slope.reshape(-1), 0, slope.size, slope.size)
         weight *= discount
     return gradient

@@ -8,7 +8,7 @@ from rrdpo.game.evaluation.evidence import EvidenceTree
 from rrdpo.game.evaluation.relaxation import plan_arms
 from rrdpo.game.evaluation.returns import returns_table
 from rrdpo.game.oracles.planning import mean_relaxation, most_scenarios
-from rrdpo.game.oracles.request import Request
+from rrdpo.game.oracles.request import Request, thinned
 from rrdpo.policies.belief import BeliefPolicy
 from rrdpo.policies.beliefs import Belief, ParticleBelief, RowBelief
 from rrdpo.policies.lookup import LookupPolicy
@@ -17,9 +17,8 @@ from rrdpo.problem.dynamics import Law
 from rrdpo.problem.model import Problem
 
 _OPTIMISMS = (0.0, 0.5, 1.0, 2.0)
-_SPREAD = (
-    0.15  # the prior's weight on the whole of the intervals, so that it rules none of them out
-)
+_SPREAD = 0.15  # the prior's weight on the whole of the intervals, so that it rules nothing out
+_MOST_PARTICLES = 32
 _MOST_STRENGTH = 1e5  # in observations: even a row given as known yields to enough evidence
 _MOST_ROW_ENTRIES = 1000  # S × A × S, up to which a group's belief is a count for every move
 
@@ -91,11 +90,10 @@ def _particle_belief(
     problem: Problem, tables: Floats, prior: Floats, rng: np.random.Generator
 ) -> ParticleBelief:
     layout, charges = problem.layout, mean_relaxation(problem, tables, prior).charges
-    number = min(32, 2 * len(tables))
-    drawn = np.searchsorted(prior.cumsum()[:-1], (np.arange(number) + rng.random()) / number)
+    drawn, shares = thinned(prior, min(_MOST_PARTICLES, 2 * len(tables)), rng)
     rewards = layout.rewards[:, None, :, None]
     means, variances, values = [], [], []
-    for table in tables:
+    for table in tables[drawn]:
         means.append((table @ rewards)[..., 0])
         variances.append((table @ rewards**2)[..., 0] - means[-1] ** 2)
         values.append(plan_arms(layout, table, charges).backups[0])
@@ -103,4 +101,4 @@ def _particle_belief(
     spacing = (np.ptp(layout.rewards, axis=1) / layout.state_counts)[:, None, None]
     blur = 0.1 * spacing**2 + 0.05 * np.var(means, axis=0) + 1e-12
     parts = (means, np.maximum(variances, 0) + blur, values)
-    return ParticleBelief(*(np.stack([p[i] for i in drawn], -1).astype(np.float32) for p in parts))
+    return ParticleBelief(shares, *(np.stack(list(part), -1).astype(np.float32) for part in parts))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.arrays import Floats, stream
+from rrdpo.arrays import Floats, Ints, draw_evenly, stream
 from rrdpo.game.settings import Settings
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
@@ -44,6 +44,11 @@ def static_prior(
     weights = weights / weights.sum()
     if len(weights) <= most:
         return omegas, weights
-    drawn = np.searchsorted(weights.cumsum()[:-1], (np.arange(most) + rng.random()) / most)
-    kept, times = np.unique(drawn, return_counts=True)
-    return omegas[kept], times / most
+    kept, shares = thinned(weights, most, rng)
+    return omegas[kept], shares
+
+
+def thinned(weights: Floats, draws: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """The indices that come up in so many even draws, with their shares."""
+    kept, times = np.unique(draw_evenly(weights, draws, rng), return_counts=True)
+    return kept, times / draws
