@@ -1,5 +1,6 @@
 """Posteriors over each group's ω, pooled over its members, and what they say actions are worth."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -114,7 +115,11 @@ class ParticleBelief(Belief):
     def observe(self, layout: Layout, memory: Memory, moves: Moves) -> None:
         shape = (*self.means.shape[:3], layout.n_states)
         places = (moves.groups, moves.states, moves.actions, moves.following)
-        distinct, which = np.unique(np.ravel_multi_index(places, shape).T, return_inverse=True)
+        which = np.ravel_multi_index(places, shape).T
+        if math.prod(shape) <= which.size:
+            distinct = np.arange(math.prod(shape))
+        else:
+            distinct, which = np.unique(which, return_inverse=True)
         group, state, action, following = np.unravel_index(distinct, shape)
         reward = layout.rewards[group, following][:, None].astype(np.float32)
         mean, variance = self.means[group, state, action], self.variances[group, state, action]

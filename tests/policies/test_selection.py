@@ -9,7 +9,14 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from rrdpo.policies.policy import Situation
-from rrdpo.policies.selection import dynamic, greedy_proba, knapsack, knapsack_gap, whittle_search
+from rrdpo.policies.selection import (
+    dynamic,
+    greedy_proba,
+    knapsack,
+    knapsack_gap,
+    listing,
+    whittle_search,
+)
 from rrdpo.policies.selection.relaxation import relax
 from rrdpo.policies.simple import NoActionPolicy, RandomPolicy
 from rrdpo.problem.cohorts import Cohorts
@@ -177,13 +184,15 @@ def test_the_relaxation_matches_a_linear_programme():
         assert totals(layout, gains, shares * counts[..., None]) == pytest.approx(best)
 
 
-@pytest.fixture(params=["exact", "rounded"])
-def either_method(request, monkeypatch):
+@pytest.fixture(params=["listed", "dynamic", "rounded"])
+def any_method(request, monkeypatch):
+    if request.param != "listed":
+        monkeypatch.setattr(listing, "_MOST_ARMS", 0)
     if request.param == "rounded":
         monkeypatch.setattr(dynamic, "WORK_LIMIT", 0)
 
 
-def test_nothing_is_spent_without_a_gain(either_method):
+def test_nothing_is_spent_without_a_gain(any_method):
     for seed in range(45):
         layout, situation, values = awkward_case(seed, 3)
         allocation = knapsack(layout, situation, values)
@@ -195,7 +204,7 @@ def test_nothing_is_spent_without_a_gain(either_method):
 
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("menus", [[[[0], [0.1]], [[0], [0.2]]], [[[0], [0.1]]]])
-def test_rounding_error_fits_and_a_real_excess_does_not(rule, menus, either_method):
+def test_rounding_error_fits_and_a_real_excess_does_not(rule, menus, any_method):
     arms = 4 - len(menus)
     for budget, acted in [(0.3, arms), (0.3 - 1e-10, arms - 1)]:
         layout, situation = set_up(menus, [1] * arms, [budget])
@@ -207,7 +216,7 @@ def test_rounding_error_fits_and_a_real_excess_does_not(rule, menus, either_meth
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("menu", [BINARY, LADDER])
 @pytest.mark.parametrize("size", [1, 3])
-def test_ties_favour_no_position(rule, menu, size, either_method):
+def test_ties_favour_no_position(rule, menu, size, any_method):
     layout, situation = set_up([menu], np.full((1500, 4), size), [2])
     values = np.tile([0.0, 1.0, 1.5][: len(menu)], (1500, 4, 1))
     spent = RULES[rule](layout, situation, values) @ np.arange(len(menu))
@@ -223,7 +232,7 @@ def test_tied_arms_have_equal_chances_whatever_the_size_of_their_cohort():
 
 @pytest.mark.parametrize("rule", ["knapsack", "greedy_proba", "whittle"])
 @pytest.mark.parametrize("menu", [BINARY, LADDER])
-def test_without_ties_the_stream_does_not_matter(rule, menu, either_method):
+def test_without_ties_the_stream_does_not_matter(rule, menu, any_method):
     values = np.random.default_rng(4).random((20, 6, len(menu)))
     first, second = (
         RULES[rule](*set_up([menu], np.full((20, 6), 2), [5], seed=seed), values) for seed in (0, 1)

@@ -5,6 +5,7 @@ import numpy as np
 from rrdpo.arrays import Floats, Ints
 from rrdpo.policies.policy import Situation
 from rrdpo.policies.selection.dynamic import solve_exactly, spending_table
+from rrdpo.policies.selection.listing import best_listed, joint_actions
 from rrdpo.policies.selection.lottery import jitter
 from rrdpo.policies.selection.menu import menu_of
 from rrdpo.policies.selection.ranking import rank, rank_binary
@@ -31,6 +32,8 @@ def knapsack(layout: Layout, situation: Situation, values: Floats) -> Ints:
     gains = menu.gains(cohorts.groups, values)
     if len(menu.levels) <= 1:
         bought = rank(menu, situation, gains)
+    elif (listed := joint_actions(menu, situation)) is not None:
+        bought = best_listed(listed, cohorts.counts, jitter(gains, _TIE_IN_SUMS, situation.rng))
     elif (table := spending_table(menu, situation)) is not None:
         bought = solve_exactly(menu, situation, jitter(gains, _TIE_IN_SUMS, situation.rng), table)
     else:
