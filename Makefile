@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 BENCH ?= $(wildcard benchmarks/[a-z]*.py)
 SEEDS ?=
 
-.PHONY: demo test lint check bench paper lock
+.PHONY: demo test lint check bench paper figures lock
 
 # A robust plan for ARMMAN with five arms and a budget of one.
 demo: $(VENV)/.runtime
@@ -34,10 +34,25 @@ bench: $(VENV)/.dev
 		echo "## $$script"; $(BIN)/python $$script > $$table; cat $$table; echo; \
 	done
 
-# The paper's experiments and figures. It continues where it stopped. `make paper SEEDS=10` is shorter.
+# The paper's experiments, with 50 seeds for each domain's smallest problem, and then its figures.
+# It continues where it stopped.
+MORE_SEEDS = $(BIN)/rrdpo experiment experiments/regret-$(1).yaml --out out/paper/regret-$(1) \
+	--seeds 50 --only preset=paper --only arms=$(2)
 paper: $(VENV)/.runtime
 	$(BIN)/rrdpo experiment experiments --out out/paper $(if $(SEEDS),--seeds $(SEEDS))
+	$(call MORE_SEEDS,synthetic,3)
+	$(call MORE_SEEDS,armman,5)
+	$(call MORE_SEEDS,sis,3)
+	$(MAKE) figures
+
+# The figures and tables of whatever out/paper holds.
+figures: $(VENV)/.runtime
 	$(BIN)/rrdpo report out/paper --figures docs/figures
+	@mkdir -p docs/results
+	for table in out/paper/*/means.csv; do \
+		cp $$table docs/results/$$(basename $$(dirname $$table)).csv; \
+	done
+	$(BIN)/python experiments/claims.py out/paper
 
 # Record the versions in .venv. The lock names no build of torch, so that it serves any machine.
 lock:

@@ -1,8 +1,10 @@
+# A horizon of 10 is in the regret files.
 name: Regret by horizon
 study: regret
-preset: [paper, neural, default]
-horizon: [10, 25, 50, 100]
+seeds: 10
+preset: paper
+horizon: [25, 50, 100]
 grid:
-  - {domain: synthetic, arms: 3, budget: 1}
+  - {domain: synthetic, arms: 3, budget: 1, preset: [paper, neural, default]}
   - {domain: armman, arms: 5, budget: 1}
   - {domain: sis, arms: 3, budget: 2, population: 50}

@@ -1,5 +1,6 @@
 name: Query time on SIS, by population
 study: query_time
+seeds: 10
 preset: paper
 domain: sis
 known: true

@@ -1,8 +1,8 @@
-name: Regret on SIS, by arms
+name: Regret on SIS, by arms and by population
 study: regret
-preset: [paper, neural, default]
+seeds: 10
+preset: paper
 domain: sis
-population: 50
 grid:
-  - {arms: 3, budget: 2}
-  - {arms: 5, budget: 4}
+  - {arms: 3, budget: 2, population: 50, preset: [paper, neural, default]}
+  - {arms: 5, budget: 4, population: [50, 100, 200, 300, 400, 500]}

@@ -1,7 +1,9 @@
 name: Regret on Synthetic, by arms and by budget
 study: regret
-preset: [paper, neural, default]
+seeds: 10
+preset: paper
 domain: synthetic
 grid:
-  - {arms: [3, 6, 9, 12], budget: 1}
+  - {arms: 3, budget: 1, preset: [paper, neural, default]}
+  - {arms: [6, 9, 12], budget: 1}
   - {arms: 6, budget: [2, 3]}

@@ -1,5 +1,6 @@
 name: Returns on ARMMAN, by arms and by budget
 study: returns
+seeds: 10
 preset: [paper, neural]
 domain: armman
 known: true

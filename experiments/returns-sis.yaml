@@ -1,5 +1,6 @@
 name: Returns on SIS, by arms and by population
 study: returns
+seeds: 10
 domain: sis
 known: true
 population: 50

@@ -1,5 +1,6 @@
 name: Returns on Synthetic, by arms and by budget
 study: returns
+seeds: 10
 preset: [paper, neural]
 domain: synthetic
 known: true

@@ -1,8 +1,10 @@
+# A multiplier of 1 is in the regret files.
 name: Regret by width of the intervals
 study: regret
-preset: [paper, neural, default]
-uncertainty: [0.25, 0.5, 1]
+seeds: 10
+preset: paper
+uncertainty: [0.25, 0.5]
 grid:
-  - {domain: synthetic, arms: 3, budget: 1}
+  - {domain: synthetic, arms: 3, budget: 1, preset: [paper, neural, default]}
   - {domain: armman, arms: 5, budget: 1}
   - {domain: sis, arms: 3, budget: 2, population: 50}

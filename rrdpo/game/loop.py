@@ -24,6 +24,7 @@ _ROUGH_EPSILON = 10  # times ε, where simulation or the cost of learning forbid
 _WORTH_LEARNING = 0.01  # the share of regret that learning must save, to be more than noise
 _NATURES_KEPT = 12  # of the plan's worst, beside the equilibrium's and each baseline's worst
 _HOLE = 0.015  # the share by which a check must beat the table for the loop to go on
+_UNSETTLED = 0.1  # likewise, by which the checked mix must fall short of the equilibrium
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +150,10 @@ class DoubleOracle:
         return replace(game, history=(*game.history, record)), converged
 
     def check(self, game: Game) -> tuple[Game, bool]:
-        """The audit's adversaries attack the best mix so far. Also says if they found a hole."""
+        """The audit's adversaries attack the best mix so far. Also says whether to go on.
+
+        That is so if they found a hole, or if the table promises a far better mix than this one.
+        """
         mix, before = game.best_of(game.attacked or [game.table.equilibrium().rows])
         policies, known = game.table.policies(mix), worst_known(game.table, mix)
         halves = [derive_seed(self.seed, "check", len(game.checked), half) for half in range(2)]
@@ -163,7 +167,9 @@ class DoubleOracle:
             for each in found[:4]
         ]
         game = replace(self._extend(game, [], columns), checked=(*game.checked, mix))
-        return game, game.table.regrets_of(mix).max() > before + _HOLE * abs(before) + 1e-12
+        worst, promised = game.table.regrets_of(mix).max(), game.table.equilibrium().value
+        enough = min(before + _HOLE * abs(before), promised + _UNSETTLED * abs(promised))
+        return game, worst > enough + 1e-12
 
     def attack_baselines(self, game: Game) -> Game:
         """As in the paper, MA-DDLPO attacks each baseline; the plan never meets the result."""

@@ -91,8 +91,8 @@ def advance(problem: Problem, settings: Settings, state: SolveState, fan_out: Fa
             steps = list(dropwhile(step.__eq__, rest)) if converged else rest
             return replace(state, game=game, steps=steps, converged=converged)
         case Step.CHECK:
-            game, hole = loop.check(game)
-            steps = rest if hole else list(dropwhile(_LOOP.__contains__, rest))
+            game, go_on = loop.check(game)
+            steps = rest if go_on else list(dropwhile(_LOOP.__contains__, rest))
             return replace(state, game=game, steps=steps)
         case Step.KEEP:
             # Each policy that learns must meet every nature, which is dear if it is simulated.

@@ -110,4 +110,4 @@ def test_the_shipped_files_cover_the_papers_grid():
     wanted |= {("regret", "armman", 5, 1, None, horizon, 1) for horizon in (25, 50, 100)}
     wanted |= {("regret", "armman", 5, 1, None, 10, width) for width in (0.25, 0.5)}
     assert wanted <= shipped
-    assert {experiment.seeds for experiment in experiments} == {50}
+    assert {experiment.seeds for experiment in experiments} == {10}

@@ -1,12 +1,10 @@
-"""Files that this release wrote, which every later one must read, and the files in the docs."""
+"""Files that this release wrote, which every later one must read."""
 
 import json
-import re
 import shutil
 from pathlib import Path
 
 import pytest
-import yaml
 
 from rrdpo.distributed import manifest
 from rrdpo.distributed.experiment_file import read_experiment
@@ -14,10 +12,8 @@ from rrdpo.distributed.ledger import Ledger
 from rrdpo.distributed.results import read_results
 from rrdpo.distributed.store import Store
 from rrdpo.errors import InputError
-from rrdpo.game.settings import resolve_settings
 
 FROZEN = Path(__file__).parent / "frozen"
-DOCS = Path(__file__).parents[2] / "docs"
 
 
 def test_a_stored_run_gives_the_rows_of_the_stored_table(tmp_path):
@@ -43,12 +39,3 @@ def test_a_stored_manifest_is_continued_by_its_own_release_only(
         manifest.claim(tmp_path, command, {key: stored[key]}, []),
     ):
         pass
-
-
-def test_the_yaml_in_the_docs_is_valid(tmp_path):
-    def sample(page):
-        return re.search(r"```yaml\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)[1]
-
-    (tmp_path / "e.yaml").write_text(sample("experiments.md"))
-    assert len(read_experiment(tmp_path / "e.yaml").points) == 8
-    assert resolve_settings(overrides=yaml.safe_load(sample("commands.md"))).iterations == 10

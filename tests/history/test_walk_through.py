@@ -1,16 +1,14 @@
-import shlex
 from pathlib import Path
 
 import rrdpo
-from support.pages import blocks
+from support.pages import blocks, commands
 
 PAGE = "own-data.md"
 
 
 def test_the_page_shows_what_its_commands_give(tmp_path, monkeypatch, run_cli):
     monkeypatch.chdir(tmp_path)
-    lines = "".join(blocks(PAGE, "sh")).replace("\\\n", "").splitlines()
-    example, fit, solve, act, _ = (shlex.split(line)[1:] for line in lines)
+    example, fit, solve, act, _ = commands(PAGE)
     assert run_cli(*example)[0] == 0
     printed, row = blocks(PAGE, "text")
     assert run_cli(*fit)[1].startswith(printed)
