@@ -14,6 +14,8 @@ from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
 
+_RANKED_AGAIN = 8
+
 
 def attack(
     problem: Problem,
@@ -45,7 +47,12 @@ def attack(
         regret = RivalRegret(problem, mix, rivals, arena.search_episodes, draws)
         usual = arena.afford(50, 12)
     evaluations = max(4, round(usual * share * settings.audit.effort))
-    return search(regret, starts, evaluations, stream(seed, "search"))
+    found = search(regret, starts, evaluations, stream(seed, "search"))
+    if regret.exact or not arena.space:
+        return found
+    # A good plan for a small problem has many summits, closer in height than the search's noise.
+    finer = ModelRegret(arena, mix, round(2 * share * arena.episodes), derive_seed(seed, "rank"))
+    return sorted(found[:_RANKED_AGAIN], key=lambda each: -finer.at(each.omega).regret)
 
 
 def _neural_settings(arena: Arena, effort: float) -> MADDLPOSettings:
