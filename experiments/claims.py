@@ -1,0 +1,89 @@
+"""Print the tables of docs/reproduction.md from a folder of the paper's experiments.
+
+A figure is a ratio of means over seeds, with a 95% bootstrap interval that keeps each seed's
+methods together.
+"""
+
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rrdpo.arrays import Floats
+from rrdpo.distributed.results import read_results
+from rrdpo.report.charts import describe
+from rrdpo.report.panels import Point, points_of
+
+RESAMPLES = 10_000
+BASELINES = ("HP", "HM", "HO", "RLvMid", "Rand")
+
+
+def estimate(
+    point: Point,
+    methods: Sequence[str],
+    preset: str,
+    metric: str,
+    statistic: Callable[[Floats], Floats],
+    shown: str = "{:z.0%}",
+) -> str:
+    """`statistic` takes (methods, ...) means."""
+    values = np.array([point.values(method, preset, metric) for method in methods])
+    seeds = values.shape[1]
+    if not seeds:
+        return ""
+    drawn = np.random.default_rng(0).integers(seeds, size=(RESAMPLES, seeds))
+    ends = np.quantile(statistic(values[:, drawn].mean(axis=2)), [0.025, 0.975])
+    middle, low, high = map(shown.format, (statistic(values.mean(axis=1)), *ends))
+    return f"{middle} ({low} to {high}; {seeds})"
+
+
+def less_regret(point: Point) -> dict[str, str]:
+    def cell(preset: str, metric: str) -> str:
+        methods = ("plan", *BASELINES)
+        return estimate(point, methods, preset, metric, lambda m: 1 - m[0] / m[1:].min(axis=0))
+
+    return {
+        "`paper`, its protocol": cell("paper", "table_regret"),
+        **{
+            f"`{name}`, audited": cell(name, "worst_case_regret")
+            for name in ("paper", "neural", "default")
+        },
+    }
+
+
+def gap_closed(point: Point) -> dict[str, str]:
+    def cell(preset: str, rule: str) -> str:
+        methods = (f"DDLPO ({rule})", "Hawkins", "Rand")
+        return estimate(point, methods, preset, "return", lambda m: (m[0] - m[2]) / (m[1] - m[2]))
+
+    return {
+        "`paper`, GreedyProba": cell("paper", "GreedyProba"),
+        "`neural`, QKnapsack": cell("neural", "QKnapsack"),
+    }
+
+
+def milliseconds(point: Point) -> dict[str, str]:
+    return {
+        f"{method}, ms": estimate(
+            point, [method], "paper", "seconds", lambda m: 1000 * m[0], "{:,.1f}"
+        )
+        for method in ("DDLPO", "Hawkins", "Hawkins set-up")
+    }
+
+
+def main(folder: str) -> None:
+    tables = sorted(Path(folder).glob("*/results.csv"))
+    points = points_of([row for table in tables for row in read_results(table.parent)])
+    studies = {"regret": less_regret, "returns": gap_closed, "query_time": milliseconds}
+    for study, cells in studies.items():
+        own = [point for point in points if point.labels["study"] == study]
+        rows = [{study: describe(point, own), **cells(point)} for point in own]
+        if rows:
+            for line in (rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)):
+                print("|", " | ".join(line), "|")
+            print()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,91 @@
+"""The manual's commands, snippets and links. Pages with tests of their own are only parsed here."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import yaml
+from typer.main import get_command
+
+import rrdpo
+from rrdpo.cli.app import app
+from rrdpo.distributed.results import read_results
+from rrdpo.distributed.sweeps.file import read_sweep
+from rrdpo.game import settings
+from support import programmes, tiny
+from support.pages import DOCS, blocks, commands
+
+README = "../README.md"
+PAGES = [README, *sorted(page.name for page in DOCS.glob("*.md"))]
+
+
+@pytest.fixture
+def brief(private_ray, monkeypatch, tmp_path):
+    """An empty folder to work in, and a default preset that takes a second."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(settings._PRESETS, "default", tiny.SETTINGS)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_command_has_only_options_that_exist(page):
+    known = get_command(app).commands
+    for name, *arguments in commands(page):
+        known[name].make_context(name, arguments)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_link_leads_somewhere(page):
+    source = DOCS / page
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", source.read_text("utf-8")):
+        path = source.parent / target if target else source
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings}
+
+
+@pytest.mark.parametrize("page", [README, "commands.md"])
+def test_the_commands_run_and_then_the_python(page, brief, run_cli):
+    for arguments in commands(page):
+        status, _, errors = run_cli(*arguments)
+        assert status == 0, errors
+    names = {}
+    exec("".join(blocks(page, "python")), names)
+    assert names["actions"].sum(axis=1).max() == names["problem"].layout.budget[0]
+
+
+def test_the_config_and_the_sweep_are_valid(tmp_path):
+    config = yaml.safe_load(blocks("commands.md", "yaml")[0])
+    assert settings.resolve_settings(overrides=config).iterations == 10
+    (tmp_path / "sweep.yaml").write_text(blocks("sweeps.md", "yaml")[0])
+    assert read_sweep(tmp_path / "sweep.yaml").trials == 24
+
+
+def test_the_algorithms_train_as_shown(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("".join(blocks("algorithms.md", "python")), names)
+    assert names["agent"].iteration == 12
+    assert names["policy"].kind == "network"
+
+
+def test_the_experiment_runs(brief, run_cli):
+    Path("budgets.yaml").write_text(blocks("experiments.md", "yaml")[0])
+    dry_run, run, report = commands("experiments.md")
+    assert run_cli(*dry_run)[1].endswith("80 runs to do.\n")
+    assert run_cli(*run, *shlex.split("--seeds 1 --only arms=5 --only preset=default"))[0] == 0
+    assert {row["arms"] for row in read_results(run[-1])} == {5}
+    assert run_cli(*report)[0] == 0
+
+
+def test_two_rounds_are_acted_on_and_reported(monkeypatch, tmp_path, run_cli):
+    monkeypatch.chdir(tmp_path)
+    rrdpo.baseline(rrdpo.build_problem(programmes.outreach()), "HM").save("plan")
+    for week, state in ((1, "lapsed"), (2, "engaged")):
+        rows = [("id", "group", "state"), ("ann", "north", state), ("007", "south", "lapsed")]
+        programmes.write_table(Path(f"week-{week}.csv"), rows)
+    for arguments in commands("acting.md")[:3]:
+        assert run_cli(*arguments)[0] == 0
+    assert Path("list-1.csv").read_text().startswith(blocks("acting.md", "csv")[0].split()[0])
+    assert "The programme so far" in Path("plan/report.html").read_text("utf-8")
