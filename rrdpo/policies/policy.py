@@ -12,7 +12,7 @@ from rrdpo.problem.layout import Layout
 from rrdpo.records import Record
 
 Memory = dict[str, Array]
-"""What a policy remembers, with episodes on the first axis of every array."""
+"""What a policy remembers of each episode, in arrays that it lays out as it likes."""
 
 
 @dataclass(frozen=True)
