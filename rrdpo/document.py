@@ -17,6 +17,7 @@ MAX_DEPTH = 40
 
 _WHOLE = re.compile(r"[-+]?(0|[1-9]\d{0,30})", re.ASCII)
 _LEADING_ZERO = re.compile(r"[-+]?0\d")
+_ONE_COMMA = re.compile(r"[-+]?\d{1,3},\d{3}")
 _NUMBERS = (float, int, np.floating, np.integer)
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -116,6 +117,9 @@ class Node:
     def number(self, low: float = -1e15, high: float = 1e15) -> float:
         value = self.value
         number: Any = parse_number(value) if isinstance(value, str) else value
+        if isinstance(value, str) and number is None and _ONE_COMMA.fullmatch(value):
+            whole, decimal = value.replace(",", ""), value.replace(",", ".")
+            raise self.error(f"{value} has two readings. Write {whole} or {decimal}.")
         if isinstance(number, bool) or not isinstance(number, _NUMBERS) or number != number:
             raise self.unexpected("a finite number, such as 2 or 0.5")
         if number < low:

@@ -6,17 +6,28 @@ from rrdpo.document import Node
 from rrdpo.problem.files.intervals import read_interval
 from rrdpo.problem.files.limits import MAX_RESOURCES
 from rrdpo.problem.spaces import Amount, BoxStates, FiniteActions, FiniteStates
+from rrdpo.text import fold
 
 SOLE_RESOURCE = "budget"
 
 
 def read_budget(node: Node) -> dict[str, float]:
     if not node.is_mapping:
-        return {SOLE_RESOURCE: node.number(0)}
+        return {SOLE_RESOURCE: _read_allowance(node)}
     entries = _named(node, "resource", "{calls: 20, visits: 5}")
     if len(entries) > MAX_RESOURCES:
         raise node.error(f"there are {len(entries)} resources. Give at most {MAX_RESOURCES}.")
-    return {name: amount.number(0) for name, amount in entries.items()}
+    return {name: _read_allowance(amount) for name, amount in entries.items()}
+
+
+def _read_allowance(node: Node) -> float:
+    # Elsewhere 10% is 0.1. Here it would be meant as a tenth of the arms.
+    if isinstance(node.value, str) and "%" in fold(node.value):
+        raise node.error(
+            "a budget is an amount, not a share. Give what may be spent in a round: for 10% of "
+            "500 arms at a cost of 1 each, that is 50."
+        )
+    return node.number(0)
 
 
 def read_states(node: Node, ordinal: bool = False) -> FiniteStates:
