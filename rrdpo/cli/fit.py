@@ -1,5 +1,6 @@
 """`rrdpo fit`: a history in, a problem file out."""
 
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -65,6 +66,8 @@ def fit(
     from rrdpo.history.fit import fit_history
     from rrdpo.history.problem_text import problem_files
     from rrdpo.history.settings import Reading
+    from rrdpo.problem.checker import check_problem
+    from rrdpo.problem.files import load_problem
     from rrdpo.records import write_atomically
 
     programme = _programme(reward, cost, budget, horizon, discount)
@@ -87,6 +90,8 @@ def fit(
     for path, content in files.items():
         write_atomically(path, content)
     print(*account(fitted), "", f"Wrote {' and '.join(map(str, reversed(files)))}.", sep="\n")
+    for warning in check_problem(load_problem(out)):
+        print(f"warning: {warning}", file=sys.stderr)
     print(_CONFOUNDING, file=sys.stderr)
 
 
@@ -121,6 +126,8 @@ def _pairs(option: str, texts: list[str], mark: str, example: str) -> dict[str, 
         name, _, value = (part.strip() for part in text.rpartition(mark))
         if not name:
             raise InputError(f"{option}: {quoted(text)} names nothing. Write it like {example}.")
+        if re.search(r"=\s*[-+]?[\d.]+[,; ]", name):
+            raise InputError(f"{option}: {quoted(text)} is a list. Give {option} once for each.")
         if name in pairs:
             raise InputError(f"{option}: {quoted(name)} is given twice. Keep one.")
         pairs[name] = value

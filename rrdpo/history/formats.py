@@ -1,7 +1,9 @@
 """Finding and reading named columns in delimited text, workbooks and Parquet files."""
 
 import csv
+import difflib
 import io
+import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -18,6 +20,8 @@ _HEADER_SEARCH = 200  # rows
 _DELIMITERS = ",;\t|"
 _SPARE_COLUMNS = 3
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,19 @@ class Wanted:
                     f"{listed(named, 30)}. "
                     + (near if near.endswith("?") else "Name the right column, or add it.")
                 )
+        self._warn_of_near_misses(cells, positions)
         return positions
+
+    def _warn_of_near_misses(self, cells: Sequence[str], positions: dict[str, int]) -> None:
+        """A misnamed optional column would otherwise be ignored like any other."""
+        by_form = {_header_form(name): name for name in self.optional}
+        for at, cell in enumerate(cells):
+            near = difflib.get_close_matches(_header_form(cell)[:100], by_form, n=1, cutoff=0.75)
+            if near and by_form[near[0]] not in positions and at not in positions.values():
+                _log.warning(
+                    "%s: column %s is not read. If it stands for %s, give it that name.",
+                    *(self.source, quoted(cell), quoted(by_form[near[0]])),
+                )
 
 
 def read_columns(

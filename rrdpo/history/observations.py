@@ -11,7 +11,7 @@ from rrdpo.errors import InputError
 from rrdpo.history.formats import name_rows
 from rrdpo.history.groups import Key, fill_within, number_groups, read_labels
 from rrdpo.history.settings import Programme, Reading
-from rrdpo.history.tables import MISSING, Table, is_missing
+from rrdpo.history.tables import MISSING, Table, is_missing, warn_of_rounded_ids
 from rrdpo.history.times import Times, read_times
 from rrdpo.text import closest, find_name, quoted
 
@@ -55,6 +55,7 @@ class History:
 
 def read_history(table: Table, reading: Reading, programme: Programme) -> History:
     ids, person = table.distinct(reading.id)
+    warn_of_rounded_ids(table.source, ids)
     times = read_times(table, reading.time, reading.dates)
     no_id = np.append(is_missing(ids), True)[person]
     no_time = np.isnan(times.values) & ~no_id

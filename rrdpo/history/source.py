@@ -11,7 +11,7 @@ import polars as pl
 
 from rrdpo.arrays import Array, Ints
 from rrdpo.errors import InputError
-from rrdpo.history.tables import MISSING, Table, read_table
+from rrdpo.history.tables import MISSING, Table, read_table, warn_of_rounded_ids
 from rrdpo.records import Record
 from rrdpo.text import fold, listed, quoted
 
@@ -64,6 +64,7 @@ class Source:
         table = read_table(path, columns, extra, encoding=encoding, sheet=sheet)
         if (blank := table[self.id].is_null().to_numpy()).any():
             raise table.error(blank, f"{quoted(self.id)} is blank. Fill it in or remove the row.")
+        warn_of_rounded_ids(table.source, table[self.id])
         return table
 
     def groups_of(self, table: Table, names: Sequence[str]) -> Ints:
@@ -82,7 +83,18 @@ class Source:
             return self._by_history(table, names)
         if len(names) == 1:
             return np.zeros(len(table), np.int64)
-        return self._named(table, self.id, names)
+        return self._lone_arms(table, names)
+
+    def _lone_arms(self, table: Table, names: Sequence[str]) -> Ints:
+        arms = self._named(table, self.id, names)
+        spellings = np.unique(np.column_stack([arms, table.distinct(self.id)[1]]), axis=0)
+        if len(shared := np.flatnonzero(np.bincount(spellings[:, 0]) > 1)):
+            raise table.error(
+                arms == shared[0],
+                f"different ids stand for the arm {quoted(names[shared[0]])}. Keep one row, or "
+                f"add a column {quoted(GROUP_COLUMN)} if they are different people.",
+            )
+        return arms
 
     def _named(self, table: Table, column: str, names: Sequence[str]) -> Ints:
         how = "" if column == GROUP_COLUMN else f"Or add a column {quoted(GROUP_COLUMN)}."
@@ -102,6 +114,11 @@ class Source:
         groups = np.array([largest.get(key, MISSING) for key in keys], np.int64)[key_index]
         if (unknown := groups == MISSING).any():
             first = int(unknown.argmax())
+            for column in self.group_columns:
+                if (blank := table.missing(column) & unknown)[first]:
+                    raise table.error(
+                        blank, f"{quoted(column)} is missing. Fill it in or remove the row."
+                    )
             values = [table[column][first] or NO_VALUE for column in self.group_columns]
             raise table.error(
                 key_of_row == key_of_row[first],

@@ -1,5 +1,6 @@
 """The one reader of users' tables. Every cell is text, and every row keeps its number."""
 
+import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +18,9 @@ MISSING = -1
 _MISSING_WORDS = ("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "\\n", "missing")
 _MISSING_MARKS = ("-", "--", "–", "—", "?", ".")
 _PADDING = " \t\n\xa0\u202f\u2007\u2009\u3000\u200b\u200e\u200f\ufeff"
+_ROUNDED_NUMBER = r"^\d([.,]\d+)?E\+\d\d$"
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -106,6 +110,22 @@ def is_missing(cells: pl.Series) -> Bools:
     return marked.fill_null(True).to_numpy()
 
 
+def warn_of_rounded_ids(source: str, ids: pl.Series) -> None:
+    """A spreadsheet saves a long number, such as a phone number, to six digits."""
+    if len(rounded := ids.filter(ids.str.contains(_ROUNDED_NUMBER))):
+        _log.warning(
+            "%s: ids such as %s seem to have been rounded by a spreadsheet, which can merge "
+            "people. Export the file again, with the ids formatted as text.",
+            *(source, quoted(rounded[0])),
+        )
+
+
+def _composed(cells: pl.Series) -> pl.Series:
+    """One spelling for each accented letter: some systems store the accent apart."""
+    is_ascii = cells.str.len_bytes().sum() == cells.str.len_chars().sum()
+    return cells if is_ascii else cells.str.normalize("NFC")
+
+
 def read_table(
     path: str | os.PathLike[str],
     columns: Sequence[str],
@@ -122,6 +142,7 @@ def read_table(
     wanted = Wanted(source, tuple(dict.fromkeys(columns)), optional)
     frame, first_row = read_columns(read_bytes(path), wanted, encoding, sheet)
     frame = frame.select(pl.all().str.strip_chars(_PADDING).replace("", None))
+    frame = pl.DataFrame({column.name: _composed(column.alias("cell")) for column in frame})
     table = Table(source, frame, np.arange(first_row, first_row + len(frame)))
     skipped = frame.select(pl.all_horizontal(pl.all().is_null())).to_series().to_numpy()
     if len(wanted.required) > 1:

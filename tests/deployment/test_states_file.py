@@ -22,6 +22,32 @@ def test_unavailable_people_come_last_and_free_their_share(planner, people):
         ]
 
 
+@pytest.mark.parametrize(
+    ("column", "meant"),
+    [("Available?", "available"), ("availability", "available"), ("last actions", "last_action")],
+)
+def test_a_nearly_right_column_name_is_pointed_out(planner, people, column, meant):
+    planner.list([(*person, "no") for person in people], header=(*WITH, column))
+    assert f"'{column}' is not read. If it stands for '{meant}'" in planner.messages
+
+
+def test_other_columns_are_ignored_quietly(planner, people):
+    others = ("action", "priority", "note", "phone", "age group", "last contact")
+    planner.list([(*person, *others) for person in people], header=(*WITH, *others))
+    assert "not read" not in planner.messages
+
+
+def test_an_id_is_the_same_however_its_accents_are_stored(planner):
+    planner.list([("Zo\u00eb", "lapsed", "north")])
+    planner.list([("Zoe\u0308", "engaged", "north")])
+    assert planner.log["rounds"][1]["moves_seen"] == 1
+
+
+def test_ids_that_a_spreadsheet_rounded_are_pointed_out(planner):
+    planner.list([("2,54712E+11", "lapsed", "north")])
+    assert "rounded by a spreadsheet" in planner.messages
+
+
 def test_nobody_need_be_available(planner, people):
     assert planner.called([(*person, "no") for person in people], header=(*WITH, "available")) == []
 

@@ -178,6 +178,7 @@ TWO_ROWS = HEADER + "a,1,lapsed,none\na,2,engaged,none\n"
         (TWO_ROWS, "--confidence 95", "no probability"),
         (TWO_ROWS, "--reward lapsed=2", "given twice"),
         (TWO_ROWS, "--reward lost", "names nothing"),
+        (TWO_ROWS, "--reward lost=0,won=2", "Give --reward once for each"),
         (TWO_ROWS, "--cost visit=-1", "may not be negative"),
         (TWO_ROWS, "--state action", "four different columns"),
         (TWO_ROWS, "--blank-action nothing", "unknown action"),
@@ -186,6 +187,16 @@ TWO_ROWS = HEADER + "a,1,lapsed,none\na,2,engaged,none\n"
 def test_faults_write_nothing(fit, tmp_path, history, options, message):
     assert message in fit(history, options)[1]
     assert not (tmp_path / "problem.yaml").exists()
+
+
+def test_a_programme_that_cannot_be_meant_is_pointed_out(fit):
+    assert "Nobody can get" not in fit(TWO_ROWS)[1]
+    assert "more than the budget: visit" in fit(TWO_ROWS, "--cost visit=30 --overwrite")[1]
+
+
+def test_ids_that_a_spreadsheet_rounded_are_pointed_out(fit):
+    assert "rounded" not in fit(TWO_ROWS.replace("\na,", "\n1E5,"))[1]
+    assert "'2.54712E+11' seem" in fit(TWO_ROWS.replace("\na,", "\n2.54712E+11,"))[1]
 
 
 def test_an_edited_problem_is_not_overwritten_unasked(fit, tmp_path):
@@ -270,9 +281,18 @@ def test_edits_that_would_misplace_people_are_refused(tmp_path, file, old, new, 
         load_problem(tmp_path / "problem.yaml")
 
 
+def test_a_blank_group_value_is_called_missing(fit, tmp_path):
+    fit(HEADER + "a,1,lapsed,none,north\na,2,lapsed,none,north\n", "--group district")
+    with pytest.raises(InputError, match="rows 2, 4: 'district' is missing"):
+        states = "id,state,district\na,lapsed,\nb,lapsed,north\nc,lapsed,NA\n"
+        groups_of(load_problem(tmp_path / "problem.yaml"), tmp_path, states)
+
+
 def test_without_a_history_groups_come_from_a_column_or_from_arms_names(tmp_path):
     problem = build_problem({"domain": "armman", "arms": 2, "budget": 1})
     assert groups_of(problem, tmp_path, "id,state,group\np,0,ARM-2\n") == ["arm-2"]
     assert groups_of(problem, tmp_path, "id,state\narm-2,0\narm-1,0\n") == ["arm-2", "arm-1"]
     with pytest.raises(InputError, match="add a column 'group'"):
         groups_of(problem, tmp_path, "id,state\np,0\n")
+    with pytest.raises(InputError, match="rows 2, 4: different ids stand for the arm 'arm-1'"):
+        groups_of(problem, tmp_path, "id,state\narm-1,0\narm-2,0\nARM-1,1\n")
