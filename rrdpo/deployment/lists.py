@@ -1,6 +1,7 @@
 """A round's list as a file: one row for every person, those to contact first."""
 
 import io
+import zipfile
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,11 @@ from rrdpo.problem.spaces import FiniteActions
 
 _NOTES = {Standing.UNAVAILABLE: "unavailable", Standing.STATE_MISSING: "state missing"}
 _SHEET_ROWS = 1_048_575
+_OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods", ".json", ".pdf", ".html", ".gz", ".zip")
+_DATED_PART = "docProps/core.xml"
+_UNDATED = b'<coreProperties xmlns="%s"/>' % (
+    b"http://schemas.openxmlformats.org/package/2006/metadata/core-properties"
+)
 
 
 def list_table(layout: Layout, advice: Advice) -> pl.DataFrame:
@@ -46,6 +52,8 @@ def encode(table: pl.DataFrame, suffix: str) -> bytes:
             _write_workbook(table, buffer)
         case ".parquet":
             table.write_parquet(buffer)
+        case other if other in _OTHER_FORMATS:
+            raise InputError(f"--out: a list cannot be {other}. Use .csv, .tsv, .xlsx or .parquet.")
         case other:
             text = [name for name, kind in table.schema.items() if kind == pl.String]
             safe = table.with_columns(cells.guarded(pl.col(name)) for name in text)
@@ -90,4 +98,14 @@ def _write_workbook(table: pl.DataFrame, buffer: io.BytesIO) -> None:
     sheet.append(table.columns)
     for row in table.iter_rows():
         sheet.append([as_text(value) if isinstance(value, str) else value for value in row])
-    book.save(buffer)
+    dated = io.BytesIO()
+    book.save(dated)
+    _copy_undated(dated, buffer)
+
+
+def _copy_undated(workbook: io.BytesIO, buffer: io.BytesIO) -> None:
+    """Without its time stamps a repeated list is the same file, which needs no --overwrite."""
+    with zipfile.ZipFile(workbook) as source, zipfile.ZipFile(buffer, "w") as copy:
+        for name in source.namelist():
+            content = _UNDATED if name == _DATED_PART else source.read(name)
+            copy.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)

@@ -14,6 +14,7 @@ from rrdpo.deployment.roster import Roster, Standing
 from rrdpo.errors import InputError
 from rrdpo.history.tables import MISSING
 from rrdpo.policies.plan import Plan
+from rrdpo.policies.simple import NoActionPolicy
 from rrdpo.problem.layout import Layout
 
 _log = logging.getLogger(__name__)
@@ -112,6 +113,12 @@ def _play(
             "round %d is past the plan's horizon of %d. The plan still acts within the budget, "
             "but its regret figures do not cover this round.",
             *(number, layout.horizon),
+        )
+    if isinstance(policy, NoActionPolicy):
+        _log.warning(
+            "this deployment drew the plan's rule of doing nothing, so no list will spend any "
+            "budget. The plan holds that rule where acting may do harm or gain nothing. "
+            "`rrdpo report` shows where more data would help."
         )
     budget = layout.budget if request.budget is None else request.budget
     rng = stream(log.seed, "round", number)

@@ -1,6 +1,7 @@
 """What a round's list says, and how it is written."""
 
 import io
+import time
 from collections import Counter
 
 import numpy as np
@@ -108,6 +109,18 @@ def test_a_workbook_holds_ids_as_text(planner, tmp_path):
     planner.list([(name, "lapsed", "north") for name in ids], "--out", tmp_path / "list.xlsx")
     column = openpyxl.load_workbook(tmp_path / "list.xlsx").active["A"][1:]
     assert {(cell.value, cell.data_type) for cell in column} == {(name, "s") for name in ids}
+
+
+def test_a_repeated_round_may_name_the_same_workbook(planner, people, tmp_path):
+    options = ("--round", 1, "--out", tmp_path / "list.xlsx")
+    assert planner.run(people, *options)[0] == 0
+    time.sleep(2)  # A zip file keeps time in steps of two seconds.
+    assert planner.run(people, *options)[0] == 0
+
+
+def test_a_list_is_not_written_under_another_formats_name(planner, people, tmp_path):
+    assert ".xlsx" in planner.refusal(people, "--out", tmp_path / "list.xls")
+    assert not (tmp_path / "list.xls").exists()
 
 
 def test_a_workbook_refuses_what_it_cannot_hold(planner, tmp_path):

@@ -9,6 +9,7 @@ from rrdpo.deployment.ledger import Ledger
 from rrdpo.policies.index import IndexPolicy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.plan import Plan
+from rrdpo.policies.simple import NoActionPolicy
 from support.programmes import LAPSED_NORTH_FIRST, outreach, plan_of
 
 NORTH, SOUTH, LAPSED, ENGAGED, NONE, CALL = 0, 1, 0, 1, 0, 1
@@ -186,3 +187,11 @@ def test_a_policy_remembers_what_it_would_in_a_run(planner_of, monkeypatch):
         np.testing.assert_array_equal(memories[-1], memories[-2])
     assert memories[-1].sum() == 80
     assert Counter(done)["call"] == 3
+
+
+def test_a_draw_that_never_acts_is_explained(planner_of, people):
+    usual = plan_of(outreach())
+    idle = Mix.of([NoActionPolicy(usual.layout)])
+    planner = planner_of(Plan(usual.layout, idle, usual.document, {}))
+    assert planner.called(people) == []
+    assert "rule of doing nothing" in planner.messages
