@@ -23,7 +23,7 @@ class Mix(Generic[Strategy]):
     def of(strategies: Sequence[Member], weights: Floats | None = None) -> "Mix[Member]":
         """Uniform unless `weights` are given. Strategies with no weight are left out."""
         given = np.ones(len(strategies)) if weights is None else np.asarray(weights, float)
-        kept = np.flatnonzero(given > 0)
+        kept = np.flatnonzero(given > 0).tolist()
         return Mix(tuple(strategies[i] for i in kept), given[kept] / given[kept].sum())
 
     def draw(self, episodes: int, rng: np.random.Generator) -> Ints:

@@ -76,7 +76,7 @@ class Law(Dynamics):
 
     def rows(self, states: Ints, actions: Ints, omega: Floats) -> Floats:
         """(E, C, S) distributions of the next state."""
-        episode, cohort = np.indices(states.shape, sparse=True)
+        episode, cohort = np.ogrid[: len(states), : states.shape[1]]
         return self.transitions(omega)[episode, cohort, states, actions]
 
     def step(self, states: Array, actions: Array, omega: Floats, rng: np.random.Generator) -> Array:
