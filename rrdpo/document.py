@@ -55,16 +55,6 @@ class Node:
     def error(self, message: str) -> InputError:
         return InputError(f"{self.place}: {message}")
 
-    def at(self, *path: str | int) -> "Node":
-        """The node at `path`, or the deepest one on the way that exists."""
-        node = self
-        for key in path:
-            indexed = node.is_list and isinstance(key, int) and 0 <= key < len(node.value)
-            if not (indexed or (node.is_mapping and key in node.value)):
-                break
-            node = node._child(key, node.value[key])
-        return node
-
     @property
     def is_mapping(self) -> bool:
         return isinstance(self.value, dict | Mapping)

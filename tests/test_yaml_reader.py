@@ -25,7 +25,7 @@ def test_merged_keys_give_way_to_the_mappings_own(read):
 
 
 def test_an_error_names_the_line_and_the_key(read):
-    error = read("a:\n  - 1\n  - b: 2\n").at("a", 1, "b", "absent").error("wrong.")
+    error = read("a:\n  - 1\n  - b: 2\n").items()["a"].elements()[1].items()["b"].error("wrong.")
     assert str(error).endswith("f.yaml, line 3, a[1].b: wrong.")
 
 

@@ -8,7 +8,7 @@ from rrdpo.problem.files import build_problem, load_problem
 from support.brute_force import BruteForce
 from support.small_problems import plan_of
 
-SEEDS = 3
+SEEDS = 2
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """`rrdpo solve`"""
 
+import logging
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -36,12 +37,15 @@ def solve(
     workers: Workers = None,
 ) -> None:
     """Find a plan of least worst-case regret, audit it, and write its report."""
+    from rrdpo.problem.checker import check_problem
     from rrdpo.problem.files import load_problem
 
     loaded = load_problem(problem)
     settings = _read_config(config, preset) if config else {}
     if no_learning:
         settings["learning"] = False
+    for warning in check_problem(loaded):
+        logging.getLogger(__name__).warning("%s", warning)
 
     from rrdpo.cli.display import progress_display, resumable
     from rrdpo.cli.findings import print_findings

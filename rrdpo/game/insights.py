@@ -8,16 +8,19 @@ from rrdpo.arrays import Floats, stream
 from rrdpo.game.evaluation.arena import Arena
 from rrdpo.game.evaluation.regret import ModelRegret
 from rrdpo.game.evaluation.rollouts import roll_out
-from rrdpo.game.oracles.request import static_prior
+from rrdpo.game.oracles.request import static_prior, thinned
 from rrdpo.game.scores import static_return
 from rrdpo.policies.mix import Mix
-from rrdpo.policies.policy import Policy
+from rrdpo.policies.policy import Policy, Situation
+from rrdpo.policies.selection import knapsack, knapsack_gap
 from rrdpo.problem.model import Problem
-from rrdpo.problem.nature import Nature
+from rrdpo.problem.nature import Nature, StaticNature
+from rrdpo.problem.simulator import Simulator
 from rrdpo.problem.spaces import FiniteActions, FiniteStates
 from rrdpo.records import Record
 
 _MOST_ROWS = 400
+_GAP_EPISODES = 8
 
 
 def scenario_returns(
@@ -102,6 +105,24 @@ def costly_uncertainty(
         for row, drop in zip(problem.describe(middle), drops.tolist(), strict=True)
     ]
     return sorted(rows, key=lambda row: -row["regret_drop"])[:_MOST_ROWS]
+
+
+def selection_gap(problem: Problem, plan: Mix[Policy], seed: int) -> float:
+    """The largest `knapsack_gap` on the plan's own scores, in some episodes at the middle ω."""
+    layout, rng, largest = problem.layout, stream(seed, "ties"), 0.0
+    if not layout.finite_actions:
+        return largest
+    for policy in (plan.strategies[drawn] for drawn in thinned(plan.weights, 4, rng)[0]):
+        simulator = Simulator(problem, StaticNature(problem.middle()), _GAP_EPISODES, seed)
+        memory = policy.new_memory(_GAP_EPISODES)
+        for number in range(layout.horizon):
+            situation = Situation(number, simulator.cohorts, layout.budget, rng, memory)
+            decision = policy.decide(situation)
+            chosen = knapsack(layout, situation, decision.scores)
+            largest = max(largest, knapsack_gap(layout, situation, decision.scores, chosen).max())
+            for moves in simulator.step(decision.allocation):
+                policy.observe(memory, moves)
+    return float(largest)
 
 
 def _spread(arena: Arena, seed: int) -> Floats:

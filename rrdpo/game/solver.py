@@ -16,10 +16,10 @@ from rrdpo.game.baselines import all_baselines
 from rrdpo.game.jobs import FanOut, in_process
 from rrdpo.game.loop import DoubleOracle, Game, worst_known
 from rrdpo.game.settings import Settings, resolve_settings
-from rrdpo.game.summary import SUMMARY_FORMAT, WITHOUT_LEARNING, audit_summary, game_summary
+from rrdpo.game.summary import WITHOUT_LEARNING, audit_summary, game_summary, gap_notes
 from rrdpo.game.table import Table
 from rrdpo.policies.mix import Mix
-from rrdpo.policies.plan import Plan
+from rrdpo.policies.plan import SUMMARY_FORMAT, Plan
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.model import Problem
 from rrdpo.records import Record, check_format
@@ -115,7 +115,7 @@ def finish(problem: Problem, settings: Settings, state: SolveState) -> Plan:
         "format": SUMMARY_FORMAT,
         "seed": state.seed,
         "stopped": "epsilon" if state.converged else "iterations",
-        "notes": notes(problem, settings),
+        "notes": notes(problem, settings) + gap_notes(state.findings.get("selection_gap")),
         **game_summary(state.game, settings, weights),
         **state.findings,
         **audit_summary(state.audit),
@@ -135,14 +135,19 @@ def audit_plan(problem: Problem, plan: Plan, seed: int, fan_out: FanOut) -> Plan
     """A fresh attack on a saved plan and on the baselines that it was compared with."""
     settings = resolve_settings(overrides=plan.summary.get("settings"))
     named = all_baselines(problem, settings, plan.summary.get("seed", 0), fan_out)
-    earlier = {name: [np.array(e["omega"])] for name, e in plan.summary.get("audit", {}).items()}
+    # The problem may have other intervals than the plan's own.
+    earlier = {
+        name: [problem.project(np.array(entry["omega"]))]
+        for name, entry in plan.summary.get("audit", {}).items()
+    }
+    stale = () if problem.document == plan.document else ("floor", "insights")
     mixes = [("plan", plan.mix), *((name, Mix.of([policy])) for name, policy in named)]
     subjects = [Subject(name, mix, earlier.get(name, [])) for name, mix in mixes]
     audit = Audit(problem, settings, derive_seed(seed, "later audit"), subjects)
     entries = audit.conclude(audit.search(fan_out), fan_out)
     summary = {
         "format": SUMMARY_FORMAT,
-        **plan.summary,
+        **{key: value for key, value in plan.summary.items() if key not in stale},
         **audit_summary(entries),
         "audit_seed": seed,
     }
@@ -170,16 +175,17 @@ def _explain(problem: Problem, settings: Settings, state: SolveState, fan_out: F
     compared = ("HM", "Rand", "No Action")
     methods = {"plan": plan} | {n: Mix.of([p]) for n, p in game.baselines() if n in compared}
     more = {"worst for HM": np.array(state.audit["HM"]["omega"])} if "HM" in methods else {}
-    returns, floor, priority, uncertainty = fan_out(
+    returns, floor, priority, uncertainty, gap = fan_out(
         [
             partial(insights.scenario_returns, problem, methods, more, seed),
             partial(regret_floor, problem, natures, seed),
             partial(insights.priorities, problem, plan, seed),
             partial(insights.costly_uncertainty, problem, plan, natures[-1], seed),
+            partial(insights.selection_gap, problem, plan, seed),
         ]
     )
     found = {"returns": returns, "priority": priority, "uncertainty": uncertainty}
     if game.fixed is not None:
         without = state.audit[WITHOUT_LEARNING if WITHOUT_LEARNING in state.audit else "plan"]
         found["learning"] = {"with": state.audit["plan"]["regret"], "without": without["regret"]}
-    return {"floor": floor, "insights": found}
+    return {"floor": floor, "selection_gap": gap, "insights": found}

@@ -7,7 +7,6 @@ from rrdpo.game.loop import Game
 from rrdpo.game.settings import Settings
 from rrdpo.records import Record
 
-SUMMARY_FORMAT = 1
 WITHOUT_LEARNING = "plan without learning"
 
 
@@ -45,6 +44,16 @@ def audit_summary(entries: Record) -> Record:
         "worst_case_regret": {name: entry["regret"] for name, entry in shown.items()},
         "audit": shown,
     }
+
+
+def gap_notes(selection_gap: float | None) -> list[str]:
+    if not selection_gap:
+        return []
+    return [
+        "A round's choice of actions is too large to solve exactly. It keeps within every budget, "
+        f"and in simulated rounds it missed at most {100 * selection_gap:.2g}% of the best "
+        "choice's gain. The plan's regret includes that."
+    ]
 
 
 def _baseline_table_regrets(game: Game) -> Record:

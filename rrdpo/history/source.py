@@ -28,7 +28,6 @@ class Source:
 
     id: str = "id"
     state: str = "state"
-    action: str = "action"
     group_columns: tuple[str, ...] = ()
     keys: tuple[tuple[str, ...], ...] = ()  # each group's values of the group columns
     members: Array | None = field(default=None, repr=False)  # the members file, as bytes
@@ -43,7 +42,6 @@ class Source:
         return cls(
             id=str(history.get("id", cls.id)),
             state=str(history.get("state", cls.state)),
-            action=str(history.get("action", cls.action)),
             group_columns=columns,
             keys=tuple(tuple(str(where[fold(name)]) for name in columns) for where in wheres),
             members=history.get("members"),

@@ -16,6 +16,7 @@ from rrdpo.problem.layout import Layout
 from rrdpo.records import Record
 
 PLAN_FORMAT = 1
+SUMMARY_FORMAT = 1
 PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE = "plan.json", "plan.npz", "summary.json"
 
 
@@ -76,6 +77,8 @@ class Plan:
         if record.get("arrays_sha256") != hashlib.sha256(arrays).hexdigest():
             raise records.damaged(what, f"{ARRAYS_FILE} belongs to another plan")
         summary = records.decode(files.get(SUMMARY_FILE, b"{}"), arrays, f"{source}/{SUMMARY_FILE}")
+        if "format" in summary:
+            records.check_format(summary, SUMMARY_FORMAT, f"{source}/{SUMMARY_FILE}")
         try:
             layout = Layout.from_record(record["layout"])
             policies = [stored.policy_from_record(layout, each) for each in record["policies"]]

@@ -10,8 +10,11 @@ from rrdpo.game import solver
 from rrdpo.game.audit.measurement import measure
 from rrdpo.game.audit.procedure import Audit, Subject
 from rrdpo.game.baselines import baseline
+from rrdpo.game.insights import selection_gap
 from rrdpo.game.jobs import in_process
+from rrdpo.game.loop import DoubleOracle
 from rrdpo.game.settings import resolve_settings
+from rrdpo.game.summary import gap_notes
 from rrdpo.problem.files import build_problem, load_problem
 from support.brute_force import BruteForce
 from support.small_problems import plan_of, random_problem
@@ -78,6 +81,15 @@ def test_synthetic3_comes_close_to_its_known_limits():
     run = truth.simulated_regret(plan, np.array(summary["audit"]["plan"]["omega"]))
     assert regret == pytest.approx(run.value, abs=4 * run.standard_error)
     assert {each["found_by"] for each in summary["mix"] if each["learns"]} == {"learning"}
+
+
+def test_a_check_sends_the_loop_on_while_the_table_promises_far_better():
+    loop = DoubleOracle(build_problem(SYNTHETIC), resolve_settings(overrides=BRIEF), 0, in_process)
+    game, _ = loop.check(loop.open())  # Only baselines have been attacked, and all are poor.
+    before = game.best_of(game.attacked)[1]
+    game, go_on = loop.check(game)
+    assert game.best_of(game.attacked)[1] == pytest.approx(before)
+    assert go_on
 
 
 def test_without_learning_no_policy_remembers():
@@ -174,6 +186,34 @@ def test_a_later_audit_keeps_the_plan_and_finds_no_less():
     assert (
         later.summary["audit"]["plan"]["regret"] >= plan.summary["audit"]["plan"]["regret"] - 1e-9
     )
+
+
+@pytest.mark.parametrize("change", [{"uncertainty": 0.3}, {"uncertainty": 0}], ids=str)
+def test_an_audit_in_other_intervals_keeps_to_them(change):
+    short = SYNTHETIC | {"horizon": 4}
+    plan, other = solved(build_problem(short), BRIEF), build_problem(short | change)
+    assert any(policy.remembers for policy in plan.mix.strategies)
+    summary = solver.audit_plan(other, plan, 0, in_process).summary
+    entry = summary["audit"]["plan"]
+    omega = np.array(entry["omega"])
+    assert (other.lower <= omega).all() and (omega <= other.upper).all()
+    truth = BruteForce(other).simulated_regret(plan, omega)
+    error = np.hypot(truth.standard_error, entry["standard_error"])
+    assert entry["regret"] == pytest.approx(truth.value, abs=4 * error)
+    assert (entry["kind"] == "exact") == bool(other.dimension)
+    assert "floor" not in summary
+
+
+@pytest.mark.parametrize(("count", "exact"), [(1, True), (3000, False)])
+def test_an_inexact_selection_is_reported(count, exact):
+    document = load_problem(EXAMPLES / "two_budgets.yaml").document
+    arms = [arm | {"count": count} for arm in document["arms"]]
+    actions = {"none": 0, "call": {"calls": 1, "visits": 0.3}, "visit": {"calls": 0.2, "visits": 1}}
+    budget = {"calls": 1.05 * count, "visits": 1.05 * count}
+    problem = build_problem(document | {"arms": arms, "actions": actions, "budget": budget})
+    gap = selection_gap(problem, baseline(problem, "HM").mix, 0)
+    assert gap == 0 if exact else 0 < gap < 0.01
+    assert bool(gap_notes(gap)) != exact
 
 
 def test_the_paper_preset_follows_the_papers_protocol():

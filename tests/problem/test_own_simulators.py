@@ -96,6 +96,22 @@ def test_two_folders_may_use_one_module_name(tmp_path):
     assert one.document["code"] != two.document["code"]
 
 
+@pytest.mark.parametrize("wrap", [list, np.array, lambda values: {"a": [tuple(values)]}])
+def test_a_simulators_data_is_part_of_its_digest(wrap):
+    def digest(values):
+        simulator = Table()
+        simulator.data, simulator.helper = wrap(values), object()
+        return build_problem({"domain": simulator, "arms": 1, "budget": 1}).document["code"]
+
+    class Table(ArmSimulator):
+        states, actions, parameters = (0, 1), (0, 1), ()
+
+        def step(self, states, actions, parameters, rng):
+            return actions
+
+    assert digest([0.1, 0.9]) == digest([0.1, 0.9]) != digest([0.9, 0.1])
+
+
 @pytest.mark.parametrize("on_the_arm", [False, True])
 def test_nothing_is_imported_without_consent(tmp_path, monkeypatch, on_the_arm):
     (tmp_path / "colleague.py").write_text("open('ran', 'w').close()")

@@ -13,12 +13,14 @@ import numpy as np
 from rrdpo.arrays import Array, Bools, Floats, Ints, stream
 from rrdpo.game.evaluation.joint import JointSpace
 from rrdpo.policies.lookup import LookupPolicy, joint_strides
+from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
 
 _MOST_EDGES = 1_500_000
 _MOST_COUNTS = 4_000_000  # evidences × uncertain moves, in one layer
 _MOST_REMEMBERED = 20_000_000  # coefficients
 _SMALLEST_CHANCE = 1e-12
+_UNLISTED = -1
 
 
 @dataclass(frozen=True)
@@ -92,22 +94,31 @@ class EvidenceTree:
             reached.append(np.bincount(edges.target[taken], flow, len(layer.keys)))
         return reached
 
-    def coefficients(self, policy: LookupPolicy) -> Floats:
-        """(evidences of all layers, G × S × A): the discounted visits that `reach` gives."""
+    def coefficients(self, policy: Policy) -> Floats | None:
+        """(evidences of all layers, G × S × A): the discounted visits that `reach` gives.
+
+        None unless the policy lists every case that it can meet in these intervals.
+        """
+        if not (self.complete and isinstance(policy, LookupPolicy) and policy.marks is not None):
+            return None
+        if not np.array_equal(policy.marks, self.marks):
+            return None
         key = hashlib.sha256(policy.keys.tobytes() + policy.choices.tobytes()).digest()
         if key not in self._known:
+            if (found := self._coefficients(policy)) is None:
+                return None
             if sum(known.size for known in self._known.values()) > _MOST_REMEMBERED:
                 self._known.clear()
-            self._known[key] = self._coefficients(policy)
+            self._known[key] = found
         return self._known[key]
 
-    def _coefficients(self, policy: LookupPolicy) -> Floats:
+    def _coefficients(self, policy: LookupPolicy) -> Floats | None:
         space, layout = self.space, self.space.problem.layout
         choices: list[Ints] = []
         for layer in self.layers:
             place = np.minimum(np.searchsorted(layer.keys, policy.keys), len(layer.keys) - 1)
             own = layer.keys[place] == policy.keys
-            choices.append(np.zeros(len(layer.keys), np.int64))
+            choices.append(np.full(len(layer.keys), _UNLISTED))
             choices[-1][place[own]] = policy.choices[own]
         n_rows = self.uncertain[..., 0].size
         blocks: list[Array] = []
@@ -115,6 +126,8 @@ class EvidenceTree:
             zip(self.layers, self.reach(choices), strict=True)
         ):
             nodes = np.flatnonzero(reached)
+            if (choices[number][nodes] == _UNLISTED).any():
+                return None
             states = layout.group_of_arm * layout.n_states + space.states[layer.states[nodes]]
             rows = states * layout.n_actions + space.actions[choices[number][nodes]]
             place = layer.evidence[nodes, None] * n_rows + rows

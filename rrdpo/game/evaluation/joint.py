@@ -9,6 +9,7 @@ import numpy as np
 from rrdpo.arrays import Floats, Ints
 from rrdpo.game.evaluation import joint_kernels
 from rrdpo.policies.lookup import joint_strides
+from rrdpo.policies.selection.menu import spendable
 from rrdpo.problem.model import Problem
 
 CHEAP = 2.5e6
@@ -41,7 +42,7 @@ class JointSpace:
         actions, spent = np.zeros((1, 0), np.int64), np.zeros((1, len(layout.budget)))
         for arm, group in enumerate(layout.group_of_arm):
             totals = spent[:, None] + layout.costs[group]
-            fits = (totals <= layout.budget * (1 + 1e-12)).all(axis=2) & layout.allowed[group]
+            fits = (totals <= spendable(layout.budget)).all(axis=2) & layout.allowed[group]
             parent, action = np.nonzero(fits)
             n_nodes = sum(map(len, tree))
             if n_nodes + len(parent) > most_nodes:
@@ -66,11 +67,6 @@ class JointSpace:
     @cached_property
     def start(self) -> Floats:
         return np.asarray(self.problem.start[self.problem.layout.group_of_arm, self.states].prod(1))
-
-    @property
-    def work(self) -> int:
-        layout = self.problem.layout
-        return len(self.tree) * len(self.states) * layout.n_states * layout.horizon
 
     def backups(self, tables: Floats, values: Floats) -> Floats:
         """E[R(s') + βV(s')]: (M, joint actions, J) from M transition tables and (M, J) values."""

@@ -13,7 +13,6 @@ from rrdpo.game.evaluation.fluid import Fluid
 from rrdpo.game.evaluation.joint import JointPolicies
 from rrdpo.game.evaluation.rollouts import likelihood_ratio_gradient, roll_out
 from rrdpo.game.evaluation.tabulation import tabulate
-from rrdpo.policies.lookup import LookupPolicy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 
@@ -45,8 +44,8 @@ class MixReturn:
                     tables.append(table)
                     table_weights.append(weight)
                     continue
-            elif isinstance(policy, LookupPolicy) and arena.tree:
-                coefficients.append(weight * arena.tree.coefficients(policy))
+            elif arena.tree and (visits := arena.tree.coefficients(policy)) is not None:
+                coefficients.append(weight * visits)
                 continue
             simulated.append((policy, weight))
         self._batches = list(

@@ -138,11 +138,20 @@ def _construct(found: Any, fields: Fields) -> ArmSimulator:
 
 
 def _digest(simulator: ArmSimulator) -> str:
-    """Changes with the class's file or its plain attributes, so that no stale run is resumed."""
+    """Changes with the class's file or its attributes' data, so that no stale run is resumed."""
     file = getattr(sys.modules.get(type(simulator).__module__), "__file__", None)
     code = Path(file).read_bytes() if file and Path(file).is_file() else b""
-    plain = {k: v for k, v in vars(simulator).items() if isinstance(v, int | float | str)}
-    return "sha256:" + hashlib.sha256(code + repr(plain).encode()).hexdigest()[:16]
+    return "sha256:" + hashlib.sha256(code + repr(_data(vars(simulator))).encode()).hexdigest()[:16]
+
+
+def _data(value: object, depth: int = 6) -> object:
+    """The numbers and text in a value. Other objects are left out: a repr may be an address."""
+    if isinstance(value, np.ndarray | np.generic) and value.dtype != object:
+        return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, dict | list | tuple) and depth:
+        parts = value.items() if isinstance(value, dict) else value
+        return [_data(part, depth - 1) for part in parts]
+    return value if isinstance(value, int | float | str) else None
 
 
 def _kind_of(simulator: ArmSimulator, fields: Fields, resources: Sequence[str]) -> Kind:
