@@ -24,6 +24,8 @@ from rrdpo.algorithms import RestlessEnv
 from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 from rrdpo.algorithms.training import train_agent, train_nature
 from rrdpo.distributed.connection import connect
+from rrdpo.game.settings import resolve_settings
+from rrdpo.game.solver import run
 from rrdpo.policies.hawkins import hawkins_policy
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.files import build_problem
@@ -110,6 +112,13 @@ def on_equal_work() -> None:
             taken = seconds(nature(problem, settings), 3)
             cells.append(f"{taken:.2f} ({taken / ours:.1f}× DDLPO)")
         print(f"| {' | '.join(cells)} |", flush=True)
+    first = next(iter(COMPARED))
+    protocol = resolve_settings("paper", {"audit": {"enabled": False}})
+    whole = seconds(partial(run, drawn(COMPARED[first]), protocol, 0))
+    print(
+        f"\nA whole paper-protocol run of {first}, with its baselines and no audit: {whole:.1f} s, "
+        f"or {whole / stock[first]:.2f} of one stock PPO oracle."
+    )
 
 
 def with_the_defaults() -> None:
