@@ -123,7 +123,17 @@ def _distance_from_middle(parameter: Record) -> float:
 
 
 def _figures_like(values: list[float]) -> Figure:
-    """One number of decimals for all, with four digits in the largest."""
+    """One number of decimals for all, with four digits in the largest.
+
+    A figure that would then show as zero, and is more than rounding error, gets one digit.
+    """
     largest = max(map(abs, values))
     decimals = max(0, 3 - math.floor(math.log10(largest))) if largest > 1e-9 else 3
-    return lambda value: "" if value is None else f"{value:z,.{decimals}f}"
+
+    def figure(value: float | None) -> str:
+        if value is None:
+            return ""
+        needed = -math.floor(math.log10(abs(value))) if abs(value) > 1e-6 else 0
+        return f"{value:z,.{max(decimals, needed)}f}"
+
+    return figure
