@@ -1,5 +1,5 @@
 # One tanker a day for three villages, each a Gymnasium environment.
-# The numbers are made up. Environments step one at a time, so a default solve takes long.
+# The numbers are made up.
 domain: tanks:Tank
 budget: 1
 horizon: 10

@@ -18,6 +18,8 @@ class Dynamics(ABC):
 
     kind: ArmKind
     parameters: tuple[str, ...]
+    batched: bool = True
+    """False if `step` loops over arms, so that simulations must be fewer."""
 
     @abstractmethod
     def step(self, states: Array, actions: Array, omega: Floats, rng: np.random.Generator) -> Array:

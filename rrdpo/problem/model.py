@@ -12,6 +12,8 @@ from rrdpo.problem.layout import Layout, pad_stack
 from rrdpo.problem.spaces import FiniteStates
 from rrdpo.records import Record
 
+_LOOP_COST = 12
+
 
 @dataclass(frozen=True)
 class Group:
@@ -136,6 +138,11 @@ class Problem:
             own = np.broadcast_to(own, (len(states), *own.shape[-2:]))
             following[:, columns] = dynamics.step(states[:, columns], actions[:, columns], own, rng)
         return following
+
+    @cached_property
+    def step_cost(self) -> int:
+        """By how much to cut simulations, for a simulator that steps its arms one at a time."""
+        return 1 if all(dynamics.batched for dynamics in self.dynamics) else _LOOP_COST
 
     def reward(self, groups: Ints, states: Array) -> Floats:
         if self.layout.finite_states:

@@ -110,7 +110,7 @@ class MADDLPORunner(DDLPORunner):
         problem = self.task.problem
         cohorts = len(Simulator(problem, EpisodeNatures(problem.lower[None]), 1, 0).cohorts.groups)
         wanted: int = self.settings.episodes
-        by_cohorts = max(wanted * _FEW_COHORTS // cohorts, wanted // 8)
+        by_cohorts = max(wanted * _FEW_COHORTS // (cohorts * problem.step_cost), wanted // 8)
         by_parameters = max(wanted * _FEW_PARAMETERS // max(problem.lower.size, 1), wanted // 32)
         return max(min(wanted, by_cohorts, by_parameters), 2)
 

@@ -59,11 +59,12 @@ class Arena:
         """Of one regret by simulation with its gradient, where ARMMAN with 50 arms is about 1."""
         layout = self.problem.layout
         rollouts = self.episodes * self._columns / _COHORT_EPISODES * layout.horizon / 10
+        loops = np.sqrt(self.problem.step_cost)
         if not self.has_model:
-            return rollouts
+            return float(rollouts * loops)
         entries = layout.n_groups * layout.n_states**2 * layout.n_actions
-        sampling = 0 if self.problem.has_law else self.problem.lower.shape[1] / 4
-        return rollouts + entries * (layout.horizon + 2) / 2e6 + sampling
+        sampling = 0 if self.problem.has_law else loops * self.problem.lower.shape[1] / 4
+        return float(rollouts + entries * (layout.horizon + 2) / 2e6 + sampling)
 
     def afford(self, at_unit_cost: float, least: int) -> int:
         """How many of something to do. The number falls as the root of the cost."""
@@ -77,7 +78,7 @@ class Arena:
         """The work of one round of one episode, counted in lone arms of ARMMAN's size."""
         layout = self.problem.layout
         if not self.has_model:
-            return layout.n_arms
+            return layout.n_arms * self.problem.step_cost
         pooled = layout.counts > layout.state_counts
         cohorts = np.where(pooled, _MULTINOMIAL * layout.state_counts, layout.counts).sum()
         return float(cohorts * max(layout.n_actions / 2, 1) ** 2 * (layout.n_states / 3) ** 0.25)

@@ -69,7 +69,7 @@ def with_law(problem: Problem) -> Problem | None:
     rows = layout.n_groups * layout.n_states * layout.n_actions
     if rows > _MOST_ROWS:
         return None
-    draws = int(np.clip(_DRAWS_PER_TABLE // rows, _LEAST_DRAWS, _MOST_DRAWS))
+    draws = int(np.clip(_DRAWS_PER_TABLE // (rows * problem.step_cost), _LEAST_DRAWS, _MOST_DRAWS))
     laws = []
     for kind, dynamics in enumerate(problem.dynamics):
         groups = np.flatnonzero(layout.kind_of == kind)

@@ -41,6 +41,8 @@ class ArmSimulator(ABC):
 
     ordinal: bool = False
     """Whether finite states lie on a scale, so that networks may see a state as one number."""
+    batched: bool = True
+    """False if `step` loops over the arms. Fewer simulations are then run."""
 
     @abstractmethod
     def step(
@@ -73,7 +75,7 @@ class Simulated(Dynamics):
         harmful: Sequence[str],
     ) -> None:
         self.kind, self.parameters = kind, tuple(parameters)
-        self.name = type(simulator).__name__
+        self.name, self.batched = type(simulator).__name__, bool(simulator.batched)
         self._parcel, self._harmful = Parcel(simulator), tuple(harmful)
 
     def optimism(self) -> Floats:

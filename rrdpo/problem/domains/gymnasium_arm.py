@@ -23,6 +23,8 @@ class GymnasiumArm(ArmSimulator):
     more number of the state, unless a subclass defines `reward`.
     """
 
+    batched = False
+
     def __init__(
         self,
         env: str | Callable[[], gymnasium.Env[Any, Any]],
