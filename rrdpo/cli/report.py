@@ -86,7 +86,8 @@ def _plan_page(store: "Store", title: str, deployment: Path | None) -> str:
 
 
 def _experiment_page(stores: list["Store"], title: str) -> tuple[str, dict[str, bytes]]:
-    from rrdpo.distributed.results import is_experiment, read_results
+    from rrdpo.distributed.results import RESULTS_FILE, is_experiment, read_results
+    from rrdpo.distributed.store import Store
 
     rows = []
     for store in stores:
@@ -99,7 +100,9 @@ def _experiment_page(stores: list["Store"], title: str) -> tuple[str, dict[str, 
                 f"{store} holds no {'plan or ' * (len(stores) == 1)}experiment. Name one folder "
                 "that `rrdpo solve` wrote, or any that `rrdpo experiment` wrote."
             )
-        rows += [row for place in found for row in read_results(place)]
+        # One that has not got to its first result does not hold up the others.
+        begun = [place for place in found if RESULTS_FILE in Store(place).names()]
+        rows += [row for place in begun or found for row in read_results(place)]
 
     from rrdpo.report.experiment_page import report_experiment
 

@@ -129,6 +129,7 @@ def test_a_folder_of_experiments_gives_a_page_and_figures(run_cli, show, tmp_pat
         row("Hawkins", figures={"seconds": n}, study="query_time", population=n) for n in (1, 9)
     ]
     save(tmp_path / "all/time", timed)
+    Store(tmp_path / "all/waiting").write("experiment.json", b'{"format": 1}')
     status, out, _ = run_cli("report", tmp_path / "all", "--figures", tmp_path / "figures")
     assert status == 0
     assert [Path(line).name for line in out.splitlines()] == [
