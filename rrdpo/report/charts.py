@@ -200,7 +200,7 @@ def _chart(
         "Means over seeds, with 95% Student intervals.",
         measure.note,
     ]
-    if usual := [_stated(*label) for label in _usual(study).items() if label[0] != topic]:
+    if usual := sorted(_stated(*label) for label in _usual(study).items() if label[0] != topic):
         sentences.append(f"Unless stated, {', '.join(usual)}.")
     if any(plot.bounds for plot in plots):
         sentences.append(
