@@ -98,7 +98,9 @@ class Plot:
 
     def seeds(self, position: int) -> str:
         counts = [own[position].seeds for own in self.series.values() if position in own]
-        least, most = min(counts, default=0), max(counts, default=0)
+        if not counts:
+            return "not run"
+        least, most = min(counts), max(counts)
         return f"{least}–{most} seeds" if least < most else f"{most} seed{'s' * (most != 1)}"
 
 

@@ -17,7 +17,8 @@ SCALES = (SIZE, ("budget",), ("population",))
 """What the paper's main figure varies. Anything else is a study of sensitivity."""
 
 DOMAINS = {"synthetic": "Synthetic", "armman": "ARMMAN", "sis": "SIS"}
-_NOT_LABELS = ("setting", "preset", "seed", "method", *METRICS)
+_AUDITED = "audit.enabled"  # The audit adds figures to a run, and changes none.
+_NOT_LABELS = ("setting", "preset", "seed", "method", _AUDITED, *METRICS)
 _NEVER_VARIED = ("study", "domain")
 
 
@@ -45,14 +46,15 @@ class Panel:
 def points_of(rows: Sequence[Record]) -> list[Point]:
     """A run that stands in two folders counts once."""
     points: dict[str, Point] = {}
-    owners: dict[tuple[str, str], str] = {}
+    owners: dict[tuple[str, str, bool], str] = {}
     tuned = _tuned_keys(rows)
     for row in rows:
         labels = {k: v for k, v in row.items() if k not in _NOT_LABELS and v is not None}
         own = {key: labels.pop(key) for key in tuned[_family(row)] if key in labels}
         preset = row.get("preset") or ""
         # Labels do not tell every problem apart: two may differ in their intervals alone.
-        if owners.setdefault((_identity(labels), preset), row["setting"]) != row["setting"]:
+        place = _identity(labels), preset, row.get(_AUDITED) is not False
+        if owners.setdefault(place, row["setting"]) != row["setting"]:
             labels["setting"] = row["setting"]
         point = points.setdefault(_identity(labels), Point(labels))
         point.tuning[preset] = own

@@ -85,6 +85,23 @@ def test_problems_with_equal_labels_are_not_merged():
     assert means == {1, 2}
 
 
+def test_runs_with_and_without_the_audit_share_a_panel():
+    unaudited = {"audit.enabled": False, "setting": "unaudited"}
+    rows = [
+        row(seed=0, figures={"table_regret": 3.0, "worst_case_regret": 6.0}),
+        *(row(seed=n, figures={"table_regret": 3.0}) | unaudited for n in (0, 1)),
+        row(budget=2, figures={"table_regret": 3.0}) | unaudited | {"setting": "larger"},
+    ]
+    seeds = {
+        name: [[plot.seeds(position) for position in (0, 1)] for plot in chart.plots]
+        for name, chart in charts(rows).items()
+    }
+    assert seeds == {
+        "regret-audited": [["1 seed", "not run"]],
+        "regret-paper-protocol": [["2 seeds", "1 seed"]],
+    }
+
+
 def test_presets_stand_side_by_side_against_the_strongest_baseline():
     rows = [
         row(method, 0, preset, {"worst_case_regret": audited, "table_regret": audited / 3})
