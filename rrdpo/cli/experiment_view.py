@@ -17,6 +17,7 @@ from rrdpo.errors import RRDPOError
 from rrdpo.records import Record
 
 _MOST_FAILURES = 20
+_RUNS_TO_TIME = 6  # With fewer, the time left can be wrong by a factor of ten.
 _log = logging.getLogger(__name__)
 
 
@@ -89,7 +90,8 @@ def _run_with_progress(
                 _log.warning("%s failed: %s", trial, last_line(error))
             since = done // 2  # The first runs wait for workers to warm up.
             left = (times[done] - times[since]) / (done - since) * (total - done)
-            show(f"about {duration(left)} left; last: {trial}", done, total)
+            is_known = done >= min(total, _RUNS_TO_TIME)
+            show(f"about {duration(left)} left; " * is_known + f"last: {trial}", done, total)
 
         run_trials(unfinished(ledgers, chosen), on_end)
     return failures

@@ -11,7 +11,6 @@ from rrdpo.errors import InputError
 if TYPE_CHECKING:
     from rrdpo.distributed.store import Store
 
-_PAGE_FILE = "report.html"
 # How a page or a PNG file says that this command made it, and so may make it again.
 _OUR_MARK = re.compile(rb'name="generator" content="rrdpo |Software\0rrdpo ')
 
@@ -36,12 +35,13 @@ def report(
     ] = False,
 ) -> None:
     """Write a page that explains a plan, or shows an experiment's results."""
+    from rrdpo.distributed.plans import REPORT_FILE
     from rrdpo.distributed.store import Store
     from rrdpo.policies.plan import PLAN_FILE
 
     # A shell's `DIR/*` also names the page of an earlier call.
     stores = [
-        Store(name) for name in folders if Path(name).name != _PAGE_FILE or Path(name).is_dir()
+        Store(name) for name in folders if Path(name).name != REPORT_FILE or Path(name).is_dir()
     ]
     for store in stores:
         if Path(store.location).is_file():
@@ -64,7 +64,7 @@ def report(
     if out:
         files.append((Store(out.parent), out.name, page.encode()))
     elif alone:
-        files.append((alone, _PAGE_FILE, page.encode()))
+        files.append((alone, REPORT_FILE, page.encode()))
     _write(files, overwrite)
 
 

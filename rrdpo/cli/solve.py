@@ -3,7 +3,7 @@
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -37,11 +37,13 @@ def solve(
     workers: Workers = None,
 ) -> None:
     """Find a plan of least worst-case regret, audit it, and write its report."""
+    from rrdpo.game.settings import read_settings
     from rrdpo.problem.checker import check_problem
     from rrdpo.problem.files import load_problem
+    from rrdpo.yaml_reader import read_yaml
 
     loaded = load_problem(problem)
-    settings = _read_config(config, preset) if config else {}
+    settings = read_settings(read_yaml(config), preset)[0] if config else {}
     if no_learning:
         settings["learning"] = False
     for warning in check_problem(loaded):
@@ -50,6 +52,7 @@ def solve(
     from rrdpo.cli.display import progress_display, resumable
     from rrdpo.cli.findings import print_findings
     from rrdpo.distributed import solving
+    from rrdpo.distributed.plans import REPORT_FILE
     from rrdpo.distributed.store import Store
     from rrdpo.game.solver import Progress
     from rrdpo.report.plan_page import render_plan_page
@@ -71,23 +74,8 @@ def solve(
             on_progress=on_progress,
         )
     store = Store(out)
-    if solving.REPORT_FILE not in store.names():
-        store.write(solving.REPORT_FILE, render_plan_page(plan, title=problem.stem).encode())
+    if REPORT_FILE not in store.names():
+        store.write(REPORT_FILE, render_plan_page(plan, title=problem.stem).encode())
     print_findings(plan.summary)
     sys.stdout.flush()
-    print(f"\nThe plan is in {store}. Read {store.place(solving.REPORT_FILE)}.", file=sys.stderr)
-
-
-def _read_config(path: Path, preset: str | None) -> dict[str, Any]:
-    """A fault in the file is reported with the file's name."""
-    from rrdpo.errors import InputError
-    from rrdpo.game.settings import resolve_settings
-    from rrdpo.yaml_reader import read_yaml
-
-    root = read_yaml(path)
-    settings = {key: node.plain() for key, node in root.items("iterations: 10").items()}
-    try:
-        resolve_settings(overrides=settings | ({"preset": preset} if preset else {}))
-    except InputError as error:
-        raise root.error(str(error)) from error
-    return settings
+    print(f"\nThe plan is in {store}. Read {store.place(REPORT_FILE)}.", file=sys.stderr)

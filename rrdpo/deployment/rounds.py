@@ -151,8 +151,9 @@ def _is_old_file(log: Log, before: Roster, roster: Roster, number: int) -> bool:
     if twin:
         _log.warning(
             "these are the same people in the same states as in round %d%s. If this is that "
-            "round's file again, take round %d back with --undo; `--round %d` repeats a list.",
-            *(twin.round, ", so nothing is learnt from them" if surely else "", number, twin.round),
+            "round's file again, `--round %d` repeats its list, and --undo takes back round %d if "
+            "it was recorded.",
+            *(twin.round, ", so nothing is learnt from them" if surely else "", twin.round, number),
         )
     return surely
 
@@ -168,7 +169,7 @@ def _look_back(
     if min(changes.values()) > len(now):
         _log.warning(
             "most ids are not those of the last round, so little is learnt. If a spreadsheet "
-            "changed them (007 to 7), take this round back with --undo and save them as text."
+            "changed them (007 to 7), save them as text. --undo takes back a recorded round."
         )
     if not (learn and layout.finite_states and layout.finite_actions):
         return evidence, changes

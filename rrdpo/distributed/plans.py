@@ -4,6 +4,7 @@ from rrdpo.distributed.store import Store
 from rrdpo.policies.plan import ARRAYS_FILE, PLAN_FILE, SUMMARY_FILE, Plan
 
 PLAN_FILES = (PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE)
+REPORT_FILE = "report.html"
 
 
 def read_plan(store: Store) -> Plan:

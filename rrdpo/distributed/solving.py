@@ -9,7 +9,7 @@ from rrdpo.distributed.checkpoints import Checkpoint, solving
 from rrdpo.distributed.connection import cluster_cpus, connect
 from rrdpo.distributed.manifest import claim, fingerprint
 from rrdpo.distributed.orchestrator import warm_up
-from rrdpo.distributed.plans import PLAN_FILES, read_plan, write_plan
+from rrdpo.distributed.plans import PLAN_FILES, REPORT_FILE, read_plan, write_plan
 from rrdpo.distributed.scheduler import drive_one, single_step
 from rrdpo.distributed.store import Location
 from rrdpo.document import Node
@@ -19,8 +19,6 @@ from rrdpo.game.solver import Progress, audit_plan
 from rrdpo.policies.plan import PLAN_FILE, Plan
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.model import Problem
-
-REPORT_FILE = "report.html"
 
 _CHECKPOINT_FILE = "checkpoint.zip"
 

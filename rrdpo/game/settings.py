@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
+from rrdpo.document import Node
 from rrdpo.errors import InputError
 
 Episodes = Annotated[int, Field(ge=2)]
@@ -96,6 +97,31 @@ def resolve_settings(
         return Settings.model_validate(_merged(_PRESETS[name], {**overrides, "preset": name}))
     except ValidationError as error:
         raise InputError("\n".join(map(_explained, error.errors()))) from None
+
+
+def read_settings(node: Node, preset: str | None = None) -> tuple[dict[str, Any], Settings]:
+    """The settings that a file states, and what they resolve to. A fault names the file."""
+    stated = {key: child.plain() for key, child in node.items("{iterations: 10}").items()}
+    try:
+        return stated, resolve_settings(overrides=stated | ({"preset": preset} if preset else {}))
+    except InputError as error:
+        raise node.error(str(error)) from error
+
+
+def changed_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Where a summary's `settings` differ from their preset, by dotted key."""
+    usual = _dotted(resolve_settings(stored.get("preset", "default")).model_dump(mode="json"))
+    return {key: value for key, value in _dotted(stored).items() if value != usual.get(key)}
+
+
+def _dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{key}.{name}": each for name, each in value.items()}
+        else:
+            flat[key] = value
+    return flat
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

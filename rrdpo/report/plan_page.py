@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from rrdpo import records
+from rrdpo.game.settings import changed_settings
 from rrdpo.policies.plan import SUMMARY_FILE, Plan
 from rrdpo.records import Record
 from rrdpo.report.pages import render
@@ -73,6 +74,7 @@ def render_plan_page(plan: Plan, title: str = "", review: "Review | None" = None
             learning_gain=_Gain.of(learning.get("with"), learning.get("without")),
             convergence=_convergence(summary.get("iterations") or []),
             review=review,
+            changes=changed_settings(summary.get("settings") or {}),
         )
     except (KeyError, TypeError, AttributeError) as error:
         raise records.damaged(SUMMARY_FILE, repr(error)) from error

@@ -84,6 +84,16 @@ def test_table_regret_never_stands_in_for_the_worst_case():
     assert "ending at 1.23. The plan was fitted to those, so this is optimistic" in text
 
 
+def test_settings_that_depart_from_the_preset_are_named():
+    def footer(**overrides):
+        settings = resolve_settings("paper", overrides).model_dump(mode="json")
+        return words(full_summary() | {"preset": "paper", "seed": 4, "settings": settings})
+
+    assert "Preset paper, seed 4." in footer()
+    changed = footer(iterations=9, audit={"neural": False})
+    assert "Preset paper with iterations = 9, audit.neural = false, seed 4." in changed
+
+
 def test_a_baseline_has_a_page():
     text = words({})
     assert "20 participants in 2 groups" in text and "has not been measured" in text

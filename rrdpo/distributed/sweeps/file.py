@@ -14,7 +14,7 @@ from rrdpo.distributed.sweeps.targets import TARGETS, Target
 from rrdpo.document import Node
 from rrdpo.errors import InputError
 from rrdpo.game.baselines import HAWKINS
-from rrdpo.game.settings import Settings, resolve_settings
+from rrdpo.game.settings import Settings, read_settings, resolve_settings
 from rrdpo.problem.files import build_problem, load_problem
 from rrdpo.problem.model import Problem
 from rrdpo.records import Record
@@ -101,7 +101,7 @@ def read_sweep(path: Path, trials: int | None = None) -> Sweep:
     for key in () if target.opponents else _ORACLE_KEYS:
         if key in top:
             raise top[key].error(f"{key} is for DDLPO and MA-DDLPO only. Remove it.")
-    stated, untuned = _settings(top.get("settings", replace(root, value={})))
+    stated, untuned = read_settings(top.get("settings", replace(root, value={})))
     space = _space(top["space"], target, stated)
     search = _search(top.get("search"), space)
     asked = top.get("trials") if trials is None else Node(trials, "--trials")
@@ -131,14 +131,6 @@ def _one_of(node: Node, names: Sequence[str]) -> str:
     if found is None:
         raise node.unexpected(f"one of {listed(names)}")
     return names[found]
-
-
-def _settings(node: Node) -> tuple[Record, Settings]:
-    stated = {key: child.plain() for key, child in node.items("{iterations: 10}").items()}
-    try:
-        return stated, resolve_settings(overrides=stated)
-    except InputError as error:
-        raise node.error(str(error)) from error
 
 
 def _problem(node: Node, folder: Path) -> tuple[Problem | Record, Problem]:
