@@ -12,6 +12,7 @@ import pickle
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from unittest.mock import patch
 
 import gurobipy
@@ -20,6 +21,7 @@ from scipy.optimize import linprog
 
 from rrdpo.arrays import Floats
 from rrdpo.policies.hawkins import curves, hawkins_policy
+from rrdpo.policies.hawkins.arms import Arms
 from rrdpo.policies.hawkins.gurobi import Programme
 from rrdpo.policies.policy import Situation
 from rrdpo.problem.files import build_problem
@@ -28,6 +30,7 @@ from rrdpo.problem.nature import StaticNature
 from rrdpo.problem.simulator import Simulator
 
 SIMULATIONS = 25
+POPULATIONS, TIMED_ROUNDS = (50, 100, 200, 500), 3
 PROBLEMS = {
     "ARMMAN (5,1)": {"domain": "armman", "arms": 5, "budget": 1},
     "ARMMAN (50,10)": {"domain": "armman", "arms": 50, "budget": 10},
@@ -45,6 +48,15 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 def first_round(problem: Problem, episodes: int) -> Situation:
     cohorts = Simulator(problem, StaticNature(problem.middle()), episodes, 0).cohorts
     return Situation(0, cohorts, problem.layout.budget, np.random.default_rng(0))
+
+
+def allowance_of(problem: Problem) -> Floats:
+    return problem.layout.budget / (1 - problem.layout.discount)
+
+
+def highs(programme: Programme, objective: Floats) -> float:
+    """λ*. No reward here is negative, so no V is; with V free, HiGHS fails on large SIS."""
+    return float(linprog(objective, -programme.matrix, -programme.floors, bounds=(0, None)).x[-1])
 
 
 def large_cell() -> None:
@@ -79,7 +91,7 @@ def decisions(name: str, problem: Problem) -> None:
     situation, policy = first_round(problem, SIMULATIONS), hawkins_policy(problem, problem.middle())
     programme = hawkins_policy(problem, problem.middle(), "gurobi").planner
     assert isinstance(programme, Programme)
-    cohorts, allowance = situation.cohorts, situation.budget / (1 - problem.layout.discount)
+    cohorts, allowance = situation.cohorts, allowance_of(problem)
     objectives = list(programme.objectives(cohorts, allowance))
     lower = np.append(np.full(len(objectives[0]) - 1, -np.inf), 0)
     model = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0, "Threads": 1}))
@@ -91,14 +103,10 @@ def decisions(name: str, problem: Problem) -> None:
         model.optimize()
         return float(columns.X[-1])
 
-    def highs(objective: Floats) -> float:
-        bounds = np.column_stack([lower, np.full(len(lower), np.inf)])
-        return float(linprog(objective, -programme.matrix, -programme.floors, bounds=bounds).x[-1])
-
     peers = [
         lambda: programme.prices(cohorts, allowance)[:, 0],
         lambda: [warm_gurobi(each) for each in objectives],
-        lambda: [highs(each) for each in objectives],
+        lambda: [highs(programme, each) for each in objectives],
     ]
     for peer in peers:
         np.testing.assert_allclose(peer(), policy.prices(situation)[:, 0], atol=1e-4)
@@ -110,6 +118,21 @@ def decisions(name: str, problem: Problem) -> None:
     print(f"| {name} | {alone * 1e6:.0f} µs | {batched * 1e6:.0f} µs | {' | '.join(cells)} |")
 
 
+def programme_per_decision(population: int) -> None:
+    """The paper's way to run Hawkins: the LP anew for each decision of one rollout."""
+    problem = build_problem({"domain": "sis", "arms": 10, "budget": 2, "population": population})
+    layout, policy = problem.layout, hawkins_policy(problem, problem.middle())
+    programme = Programme(Arms.of(layout, problem.transitions(problem.middle())))
+    simulator = Simulator(problem, StaticNature(problem.middle()), 1, 0)
+    rng, times = np.random.default_rng(0), []
+    for round_ in range(TIMED_ROUNDS):
+        situation = Situation(round_, simulator.cohorts, layout.budget, rng)
+        (objective,) = programme.objectives(situation.cohorts, allowance_of(problem))
+        times.append(seconds(partial(highs, programme, objective)))
+        simulator.step(policy.decide(situation).allocation)
+    print(f"| {population} | {np.mean(times):.2f} | {np.mean(times) * layout.horizon:.1f} |")
+
+
 def main() -> None:
     large_cell()
     print("A solver's time is followed by its ratios to ours: alone, and in a cell of 25.\n")
@@ -117,6 +140,9 @@ def main() -> None:
     print("|---|---|---|---|---|---|")
     for name, document in PROBLEMS.items():
         decisions(name, build_problem(document))
+    print("\n| SIS (10,2), population | HiGHS, s a decision | so for a rollout |\n|---|---|---|")
+    for population in POPULATIONS:
+        programme_per_decision(population)
 
 
 if __name__ == "__main__":
