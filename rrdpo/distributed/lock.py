@@ -79,7 +79,7 @@ class LockedStore(Store):
             latest = self.read(lease)
             if latest is None:
                 return
-            if latest != first:
+            if latest and latest != first:  # Azure empties a file before it rewrites it.
                 writer = json.loads(latest)
                 raise InputError(
                     f"another run is writing to {self}: process {writer['pid']} on "

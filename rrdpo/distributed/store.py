@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from urllib.parse import quote
 
 from pyarrow import ArrowException, fs
 
@@ -14,8 +15,11 @@ from rrdpo.records import Record
 
 Location = str | os.PathLike[str]
 
-# An object appears whole or not at all, and renaming it is a copy.
+# An object gets its content all at once, and renaming it is a copy, or on Azure may be refused.
 _OBJECT_STORES = ("s3", "gcs", "abfs")
+
+# A secret key often holds a `/`. pyarrow refuses it unescaped, and the refusal must not show it.
+_CREDENTIALS = re.compile("^[^/?]*:[^?]*@|^[^/]*@")
 
 
 class StoreError(RRDPOError):
@@ -23,17 +27,24 @@ class StoreError(RRDPOError):
 
 
 class Store:
-    """Files by name, with `/` between folders. Every write is atomic."""
+    """Files by name, with `/` between folders. No file is ever seen half written.
+
+    One that is being replaced is empty for a moment on Azure, and absent for a moment on HDFS.
+    """
 
     def __init__(self, location: Location) -> None:
         self.location = os.fspath(location)
         if re.match(r"[A-Za-z][\w+.-]+://", self.location):
+            if "#" in self.location:  # pyarrow would ignore the rest, and open another folder.
+                raise InputError("a URI cannot hold a #. Write it as %23.")
             try:
                 self.filesystem, self.root = fs.FileSystem.from_uri(self.location)
-            except (ArrowException, OSError) as error:
+            # The last two are fsspec's, to which pyarrow hands some schemes.
+            except (ArrowException, OSError, ImportError, ValueError) as error:
                 cause = str(error).replace(self.location, str(self))
                 raise InputError(
-                    f"cannot open {self}: {cause}. Give a path, or a URI such as s3://bucket/folder."
+                    f"cannot open {self}: {cause}. Give a path, or a URI such as "
+                    "s3://bucket/my%20folder, with special characters percent-encoded."
                 ) from None
         else:
             self.filesystem = fs.LocalFileSystem()
@@ -42,7 +53,7 @@ class Store:
     def __str__(self) -> str:
         """The location, without the credentials that a URI may hold."""
         scheme, mark, rest = self.location.partition("://")
-        return f"{scheme}://{re.sub('^[^/]*@', '', rest).split('?')[0]}" if mark else self.location
+        return f"{scheme}://{_CREDENTIALS.sub('', rest).split('?')[0]}" if mark else self.location
 
     def place(self, name: str) -> str:
         """Where a file is, for a message."""
@@ -53,6 +64,8 @@ class Store:
         if "://" not in self.location:
             return os.fspath(Path(self.location, folder))
         path, mark, query = self.location.partition("?")
+        if not isinstance(self.filesystem, fs.PyFileSystem):  # fsspec takes a path as it stands.
+            folder = quote(folder)
         return f"{path.rstrip('/')}/{folder}{mark}{query}"
 
     def read(self, name: str) -> bytes | None:

@@ -35,10 +35,28 @@ def test_files_are_written_read_listed_and_deleted(tmp_path, form):
     assert store.names() == ["x"]
 
 
-def test_an_unknown_scheme_is_refused_without_showing_its_credentials():
+@pytest.mark.parametrize("secret", ["hunter2", "hunter2/hunter2+"])
+@pytest.mark.parametrize("scheme", ["nosuch", "fsspec+nosuch"])
+def test_an_unknown_scheme_is_refused_without_showing_its_credentials(scheme, secret):
     with pytest.raises(InputError, match="nosuch://bucket/x") as refusal:
-        Store("nosuch://key:hunter2@bucket/x?token=hunter2")
+        Store(f"{scheme}://key:{secret}@bucket/x?token=hunter2")
     assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("name", ["my study", "étude", "run#1", "why?", "top%20"])
+def test_a_subfolder_of_a_uri_keeps_its_name(tmp_path, name):
+    Store(Store(tmp_path.as_uri()).inside(name)).write("a", b"1")
+    assert (tmp_path / name / "a").read_bytes() == b"1"
+
+
+def test_a_subfolder_is_not_escaped_for_fsspec(tmp_path):
+    Store(Store(f"fsspec+file://{tmp_path}").inside("my study")).write("a", b"1")
+    assert (tmp_path / "my study" / "a").read_bytes() == b"1"
+
+
+def test_a_uri_that_would_be_cut_short_is_refused(tmp_path):
+    with pytest.raises(InputError, match="%23"):
+        Store(f"{tmp_path.as_uri()}/run#1")
 
 
 def test_a_file_in_place_of_the_folder_is_an_error_that_names_it(tmp_path):
@@ -56,6 +74,15 @@ def test_a_second_writer_is_refused_until_the_first_has_left(tmp_path):
     with LockedStore(tmp_path) as second:
         second.write("b", b"2")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b"]
+
+
+def test_a_lease_that_is_empty_while_it_is_rewritten_still_holds(tmp_path, monkeypatch):
+    lease, writer = tmp_path / ".writer-1", {"host": "elsewhere", "processes": "", "pid": 7}
+    lease.write_text(json.dumps({**writer, "time": 0}))
+    contents = iter(["", json.dumps({**writer, "time": 2})])
+    monkeypatch.setattr(lock.time, "sleep", lambda _: lease.write_text(next(contents)))
+    with pytest.raises(InputError, match="process 7 on elsewhere"), LockedStore(tmp_path):
+        pass
 
 
 def test_of_writers_that_come_together_exactly_one_gets_in(tmp_path):
