@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rrdpo.errors import InputError
+from rrdpo.errors import InputError, RRDPOError
 from rrdpo.policies.baselines import planned_baselines
-from rrdpo.policies.hawkins import curves, hawkins_policy
+from rrdpo.policies.hawkins import curves, gurobi, hawkins_policy
 from rrdpo.policies.plan import load_plan
 from rrdpo.policies.policy import Situation
 from rrdpo.policies.selection.whittle import clearing_charge
@@ -123,6 +123,17 @@ def test_past_the_licence_limit_gurobi_names_the_remedy():
         assert "2,000 variables" in str(error) and "builtin" in str(error)
     else:
         pytest.skip("a full Gurobi licence is installed")
+
+
+@pytest.mark.parametrize(("limit", "status"), [("IterationLimit 0", 7), ("SolutionLimit 1", 10)])
+def test_an_answer_that_gurobi_cut_short_is_refused(limit, status, tmp_path, monkeypatch):
+    pytest.importorskip("gurobipy")
+    (tmp_path / "gurobi.env").write_text(f"Presolve 0\n{limit}\n")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(gurobi, "_environment", gurobi._environment.__wrapped__)
+    problem = drawn("armman", 30, 6)
+    with pytest.raises(RRDPOError, match=f"with status {status}"):
+        hawkins_policy(problem, problem.middle(), "gurobi").decide(situation_in(problem, 1))
 
 
 def test_a_missing_or_unknown_solver_is_refused(monkeypatch):

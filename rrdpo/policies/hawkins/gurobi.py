@@ -17,7 +17,7 @@ from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import Layout
 
 _REMEDY = 'Use the solver "builtin", which needs no licence'
-_SIZE_LIMIT_EXCEEDED = 10010
+_OPTIMAL, _SIZE_LIMIT_EXCEEDED = 2, 10010
 _SETTINGS = {
     "OutputFlag": 0,
     "Threads": 1,
@@ -76,8 +76,7 @@ class Programme:
         with _model() as model:
             columns = model.addMVar(len(objective), lb=lower, ub=upper, obj=objective)
             model.addMConstr(self.matrix, columns, ">", self.floors)
-            model.optimize()
-            return np.asarray(columns.X)
+            return _optimum(model, columns)
 
 
 def integer_knapsack(layout: Layout, situation: Situation, values: Floats) -> Ints:
@@ -98,11 +97,21 @@ def integer_knapsack(layout: Layout, situation: Situation, values: Floats) -> In
             taken = model.addMVar(len(cohort), obj=-worth, vtype="I")
             model.addMConstr(members, taken, "<", counts)
             model.addMConstr(costs[cohort, action].T, taken, "<", limit)
-            model.optimize()
-            result[cohort, action] = np.rint(taken.X)
+            result[cohort, action] = np.rint(_optimum(model, taken))
     if (spending(bought, costs) > limit).any():  # Gurobi's tolerance is looser than ours.
         return knapsack(layout, situation, values)
     return menu.complete(cohorts, values, bought)
+
+
+def _optimum(model: Any, variables: Any) -> Floats:
+    """Gurobi raises nothing when it stops early, and gives whatever point it had reached."""
+    model.optimize()
+    if model.Status != _OPTIMAL:
+        raise RRDPOError(
+            f"Gurobi stopped short of the optimum, with status {model.Status}. {_REMEDY}, "
+            "or remove any limit that a gurobi.env file in this folder sets."
+        )
+    return np.asarray(variables.X)
 
 
 @contextmanager
