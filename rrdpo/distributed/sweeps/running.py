@@ -13,9 +13,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
+from unittest.mock import patch
 
 import ray
 from ray import tune
+from ray.tune.execution import class_cache
 from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
@@ -153,11 +155,14 @@ def _quiet_tune() -> Iterator[None]:
         "RAY_AIR_NEW_OUTPUT": "0",  # The new output has a banner that cannot be turned off.
         "RAY_CHDIR_TO_TRIAL_DIR": "0",  # A simulator may open files by relative paths.
     }
+    # Tune would send the driver's AWS keys to every worker. They cannot just be unset, since the
+    # driver writes results with them meanwhile.
+    sent = {name for name in class_cache.ENV_VARS_TO_PROPAGATE if not name.startswith("AWS_")}
     logger = logging.getLogger("ray.tune")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        with environment(variables):
+        with environment(variables), patch.object(class_cache, "ENV_VARS_TO_PROPAGATE", sent):
             yield
     finally:
         logger.setLevel(level)
