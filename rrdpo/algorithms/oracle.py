@@ -12,6 +12,7 @@ import ray
 from ray import cloudpickle
 from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.callbacks.utils import make_callback
+from ray.rllib.core import COMPONENT_EVAL_ENV_RUNNER
 from ray.rllib.env.env_runner_group import EnvRunnerGroup
 from ray.rllib.utils import force_list
 from ray.rllib.utils.actor_manager import FaultTolerantActorManager
@@ -135,6 +136,9 @@ class Oracle(Algorithm):
 
     def set_state(self, state: dict[str, Any]) -> None:
         super().set_state(state)
+        if self.eval_env_runner and COMPONENT_EVAL_ENV_RUNNER in state:
+            # RLlib has given it the training runner's state, with which it would repeat its draws.
+            self.eval_env_runner.set_state(state[COMPONENT_EVAL_ENV_RUNNER])
         if place := state.get("place"):
             self._seed, self._epoch = place["seed"], place["epoch"]
             self._shards = min(place["shards"], self.settings.runs)

@@ -70,6 +70,27 @@ def test_evaluation_gives_the_return_within_budget():
     assert scores[0] != scores[1]
 
 
+def test_evaluation_runners_play_different_episodes_even_with_no_seed():
+    config, scores = DDLPOConfig().environment(PROBLEM), set()
+    for index in (1, 2):
+        runner = config.env_runner_cls(config=config, worker_index=index)
+        runner.sample(num_episodes=20)
+        scores.add(runner.metrics.peek("episode_return_mean"))
+    assert len(scores) == 2
+
+
+def test_evaluation_goes_on_with_fresh_draws_after_set_state():
+    config = agent().evaluation(evaluation_interval=1, evaluation_duration=20)
+    one, other = config.build_algo(), config.build_algo()
+
+    def score(algorithm):
+        return algorithm.evaluate()["env_runners"]["episode_return_mean"]
+
+    first = score(one)
+    other.set_state(one.get_state())
+    assert score(other) == score(one) != first
+
+
 @pytest.mark.parametrize("make", [agent, nature, lambda: nature(PAPER_MADDLPO)])
 def test_a_restored_run_continues_exactly(make, tmp_path):
     """Even with no seed given, as for the two natures."""

@@ -148,7 +148,9 @@ class DDLPORunner(EnvRunner, Checkpointable):
         episodes = num_episodes or -(-(num_timesteps or 0) // layout.horizon)
         self._evaluations += 1
         if episodes:
-            seed = derive_seed(self._seed or 0, "evaluation", self._evaluations)
+            # RLlib gives each runner a seed of its own only if the config has one.
+            own = (self.worker_index or 0) if self._seed is None else self._seed
+            seed = derive_seed(own, "evaluation", self._evaluations)
             scores = self.score(episodes, seed)
             self.metrics.log_value(metrics.EPISODE_RETURN_MEAN, float(scores.mean()), reduce="mean")
             self.metrics.log_value(metrics.EPISODE_LEN_MEAN, layout.horizon, reduce="mean")
