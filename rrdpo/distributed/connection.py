@@ -14,7 +14,13 @@ from urllib.parse import urlsplit
 import ray
 from ray.exceptions import AuthenticationError
 
-from rrdpo.distributed.private_ray import environment, private_ray, usable_cores
+from rrdpo.distributed.private_ray import (
+    automatic_address,
+    environment,
+    join,
+    private_ray,
+    usable_cores,
+)
 from rrdpo.errors import InputError, RRDPOError
 
 _CONNECT_SECONDS = 10
@@ -37,7 +43,8 @@ def connect(
     if ray.is_initialized():
         yield
         return
-    address = address or os.environ.get("RAY_ADDRESS")
+    if not address or address == "auto":  # Ray too lets the variable say what `auto` means.
+        address = os.environ.get("RAY_ADDRESS") or address
     if address and address != "local":
         connection = _cluster_at(address)
     else:
@@ -56,9 +63,12 @@ def cluster_cpus() -> int:
 
 @contextmanager
 def _cluster_at(address: str) -> Iterator[None]:
-    _check_reachable(address)
     try:
-        ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
+        address = automatic_address() if address == "auto" else address
+        _check_reachable(address)
+        join(address)
+    except InputError:  # It is a ValueError too.
+        raise
     except AuthenticationError as error:
         raise RRDPOError(
             f"the Ray cluster at {address} did not accept this process. "
@@ -74,8 +84,6 @@ def _cluster_at(address: str) -> Iterator[None]:
 
 def _check_reachable(address: str) -> None:
     """Ray itself would retry a wrong address for minutes."""
-    if address == "auto":
-        return
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
         scheme, host, port = parts.scheme, parts.hostname, parts.port
@@ -102,6 +110,8 @@ def _hooks_restored() -> Iterator[None]:
     with ExitStack() as stack:
         stack.enter_context(environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT")}))
         stack.callback(_on_terminate, signal.getsignal(signal.SIGTERM))
+        logger = logging.getLogger("ray")
+        stack.callback(logger.setLevel, logger.level)
         yield
 
 

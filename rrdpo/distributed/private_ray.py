@@ -2,7 +2,7 @@
 
 `ray.init()` cannot start one: it always launches the dashboard, which asks cloud metadata
 addresses who hosts it. So this module starts the node itself, and is the only one that depends on
-Ray's internals.
+the internals of Ray's core.
 """
 
 import logging
@@ -18,7 +18,7 @@ from unittest.mock import patch
 
 import psutil
 import ray
-from ray._private import ray_constants
+from ray._private import ray_constants, services
 from ray._private.node import Node
 from ray._private.parameter import RayParams
 from ray._private.utils import get_num_cpus
@@ -59,8 +59,20 @@ def private_ray(workers: int) -> Iterator[None]:
             node = stack.enter_context(local_node(folder, workers))
         stack.enter_context(_swept_if_killed(node, folder))
         stack.callback(ray.shutdown)
-        ray.init(node.gcs_address, logging_level=logging.ERROR, log_to_driver=False)
+        join(node.gcs_address)
         yield
+
+
+def join(address: str) -> None:
+    """Connect to a Ray that is running."""
+    # Under `uv run`, Ray would copy the working folder, data and all, for its workers.
+    with patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False):
+        ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
+
+
+def automatic_address() -> str:
+    """What Ray takes `auto` to mean, which may be a cluster that has since died."""
+    return str(services.get_ray_address_from_environment("auto", None))
 
 
 @contextmanager
@@ -77,8 +89,6 @@ def loopback_only(token: str) -> Iterator[None]:
         stack.callback(_read_authentication_again)
         stack.enter_context(environment(variables))
         stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
-        # Under `uv run`, Ray would copy the working folder, data and all, for its workers.
-        stack.enter_context(patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False))
         _read_authentication_again()
         yield
 

@@ -5,10 +5,15 @@ import shutil
 import socket
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import pytest
+import ray
+from ray._private import services
+from ray._private.runtime_env import uv_runtime_env_hook
 
-from rrdpo.distributed.connection import _cluster_at, connect
+from rrdpo.distributed import connection
+from rrdpo.distributed.connection import _cluster_at, _hooks_restored, connect
 from rrdpo.errors import InputError, RRDPOError
 from support.processes import PATIENCE
 
@@ -19,7 +24,7 @@ exec strace --seccomp-bpf -f -qq -e trace=bind,connect,sendto,sendmmsg -o trace 
 """
 
 _SESSION = """
-import json, os, signal, ray, psutil
+import json, logging, os, signal, ray, psutil
 from rrdpo.distributed.connection import connect
 
 @ray.remote
@@ -29,7 +34,7 @@ def worker():
     return os.environ["OPENBLAS_NUM_THREADS"], is_token_auth_enabled()
 
 def surroundings():
-    return dict(os.environ), signal.getsignal(signal.SIGTERM)
+    return dict(os.environ), signal.getsignal(signal.SIGTERM), logging.getLogger("ray").level
 
 before = surroundings()
 with connect(workers=1):
@@ -88,6 +93,42 @@ def test_an_address_where_nothing_listens_is_reported():
         address = f"127.0.0.1:{unused.getsockname()[1]}"
         with pytest.raises(RRDPOError, match=f"nothing answers at {address}"), _cluster_at(address):
             pass
+
+
+def test_auto_reports_a_cluster_that_has_died(monkeypatch):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{unused.getsockname()[1]}"
+        monkeypatch.setattr(services, "find_gcs_addresses", set)
+        monkeypatch.setattr(services, "find_bootstrap_address", lambda _: address)
+        with pytest.raises(RRDPOError, match=f"nothing answers at {address}"), _cluster_at("auto"):
+            pass
+
+
+def test_auto_with_a_local_ray_address_starts_the_private_ray_and_not_rays_own(monkeypatch):
+    started = []
+    monkeypatch.setenv("RAY_ADDRESS", "local")
+    monkeypatch.setattr(ray, "is_initialized", lambda: False)
+    monkeypatch.setattr(ray, "init", lambda *_, **__: pytest.fail("Ray would start its own"))
+    monkeypatch.setattr(connection, "private_ray", lambda n: nullcontext(started.append(n)))
+    with connect("auto", workers=1):
+        assert started == [1]
+
+
+def test_under_uv_the_working_folder_is_not_sent_to_a_cluster(monkeypatch):
+    def stop(*_):
+        raise ConnectionError("about to connect")
+
+    monkeypatch.setattr(uv_runtime_env_hook, "_get_uv_run_cmdline", lambda: ["uv", "run", "rrdpo"])
+    monkeypatch.setattr(uv_runtime_env_hook, "hook", lambda _: pytest.fail("it would be sent"))
+    monkeypatch.setattr(services, "canonicalize_bootstrap_address", stop)
+    with (
+        socket.create_server(("127.0.0.1", 0)) as head,
+        pytest.raises(RRDPOError, match="about to connect"),
+        _hooks_restored(),
+        _cluster_at(f"127.0.0.1:{head.getsockname()[1]}"),
+    ):
+        pass
 
 
 def test_no_workers_is_refused():
