@@ -11,3 +11,5 @@ env_vars:
   OPENBLAS_NUM_THREADS: "1"
   MKL_NUM_THREADS: "1"
   NUMBA_NUM_THREADS: "1"
+  # Ray would repeat work that runs out of memory for ever.
+  RAY_task_oom_retries: "10"

@@ -21,6 +21,8 @@ RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=none
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
+# Ray would repeat work that runs out of memory for ever.
+export RAY_task_oom_retries=10
 
 # Set RRDPO_HEAD_IP if this node's name does not give its address on the cluster's own network.
 head_ip=${RRDPO_HEAD_IP:-$(python -c 'import socket as s; print(s.gethostbyname(s.getfqdn()))')}

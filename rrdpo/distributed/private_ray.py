@@ -36,6 +36,8 @@ _ONE_THREAD = dict.fromkeys(
 _SYSTEM_CONFIG = {
     # A worker that has imported RLlib is worth keeping.
     "idle_worker_killing_time_threshold_ms": 24 * 3600 * 1000,
+    # Work that Ray kills for want of memory ignores `max_retries`, and would be repeated for ever.
+    "task_oom_retries": 10,
     # There is no dashboard to show these.
     "enable_metrics_collection": False,
     "task_events_report_interval_ms": 0,

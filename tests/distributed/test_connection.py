@@ -81,6 +81,30 @@ def test_the_private_ray_keeps_to_loopback_and_leaves_nothing_behind(tmp_path):
     assert not [*home.iterdir(), *temporary.iterdir()]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Ray watches memory on Linux only")
+def test_work_that_never_finds_enough_memory_is_given_up():
+    code = """
+import functools, time
+from rrdpo.distributed.connection import connect
+from rrdpo.distributed.orchestrator import fan_out
+with connect(workers=1):
+    fan_out([functools.partial(time.sleep, 600)])
+"""
+    always_short = {
+        "RAY_memory_usage_threshold": "0.001",
+        "RAY_min_memory_free_bytes": "-1",
+        "RAY_task_oom_retry_delay_base_ms": "1",
+    }
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | always_short,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+    )
+    assert "RRDPOError: a worker ran out of memory" in done.stderr
+
+
 @pytest.mark.parametrize("address", ["head", "head:port", "http://127.0.0.1:8265", "[::1"])
 def test_what_is_no_address_is_refused(address):
     with pytest.raises(InputError, match="HOST:PORT"), _cluster_at(address):
