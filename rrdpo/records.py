@@ -91,9 +91,9 @@ def write_atomically(path: Path, content: bytes) -> None:
         finally:
             partial.unlink(missing_ok=True)
     except (FileExistsError, NotADirectoryError) as error:
-        file = next((each for each in path.parents if each.is_file()), path.parent)
+        blocker = next((each for each in path.parents if each.is_file()), path.parent)
         raise RRDPOError(
-            f"cannot write {path}: {file} is not a folder. Choose another place."
+            f"cannot write {path}: {blocker} is not a folder. Choose another place."
         ) from error
     except OSError as error:
         raise RRDPOError(
