@@ -67,7 +67,7 @@ def test_the_algorithms_train_as_shown(monkeypatch, tmp_path):
     names = {}
     exec("".join(blocks("algorithms.md", "python")), names)
     assert names["agent"].iteration == 12
-    assert names["policy"].kind == "network"
+    assert names["actions"].sum() == 1
 
 
 def test_the_experiment_runs(brief, run_cli):

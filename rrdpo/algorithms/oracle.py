@@ -143,6 +143,12 @@ class Oracle(Algorithm):
             self._seed, self._epoch = place["seed"], place["epoch"]
             self._shards = min(place["shards"], self.settings.runs)
 
+    def save_to_path(self, path: Any = None, **options: Any) -> str:
+        """RLlib's own takes no relative path."""
+        if path is not None and options.get("filesystem") is None:
+            path = _absolute(os.fspath(path))
+        return str(super().save_to_path(path, **options))
+
     @classmethod
     def from_checkpoint(cls, path: Any, filesystem: Any = None, **options: Any) -> Self:
         """Open a checkpoint with no more env runners than there are CPUs to spare.
@@ -153,8 +159,7 @@ class Oracle(Algorithm):
             path, filesystem = path.path, path.filesystem
         path = os.fspath(path)
         if filesystem is None:
-            uri = path if "://" in path else os.path.realpath(path)
-            filesystem, path = pyarrow.fs.FileSystem.from_uri(uri)
+            filesystem, path = pyarrow.fs.FileSystem.from_uri(_absolute(path))
         if "config" not in options:
             with filesystem.open_input_stream(
                 f"{path}/{cls.CLASS_AND_CTOR_ARGS_FILE_NAME}"
@@ -169,6 +174,10 @@ class Oracle(Algorithm):
             options["config"] = config
         restored: Self = super().from_checkpoint(path, filesystem, **options)
         return restored
+
+
+def _absolute(path: str) -> str:
+    return path if "://" in path else os.path.realpath(path)
 
 
 def _cpus() -> int:

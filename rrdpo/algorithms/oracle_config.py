@@ -16,6 +16,19 @@ from rrdpo.problem.model import Problem
 
 # `update_from_dict` passes these through `training`. RLlib's other options would have no effect.
 _PASSED_ON = {"model", "optimizer", "replay_buffer_config"}
+# RLlib's options that can be set without `training`, with what does their work here.
+_IGNORED = {
+    "_model_config": "hidden",
+    "model": "hidden",
+    "lr": "actor_lr and critic_lr",
+    "optimizer": "actor_lr and critic_lr",
+    "gamma": "the problem's discount",
+    "num_epochs": "updates",
+    "minibatch_size": "starts, runs and steps",
+    "train_batch_size": "starts, runs and steps",
+    "_train_batch_size_per_learner": "starts, runs and steps",
+}
+_RLLIB_DEFAULTS = vars(AlgorithmConfig())
 
 # Where steps are look-ups in a small table, a round can afford this many of them in all.
 _CHEAP_STEPS, _FEW_STATES, _LEAST_RUNS = 20_000, 64, 32
@@ -25,6 +38,7 @@ class OracleConfig(AlgorithmConfig):
     """Every field of `settings_class` is an attribute, which Tune can search over."""
 
     settings_class: ClassVar[type[LagrangianSettings]]
+    paper_settings: ClassVar[LagrangianSettings]
     module_class: ClassVar[type]
 
     def __init__(self, algo_class: type) -> None:
@@ -38,10 +52,8 @@ class OracleConfig(AlgorithmConfig):
         self.log_sys_usage = False
         self._dont_auto_sync_env_runner_states = True
 
-    def environment(
-        self, env: Any = None, *, against: Mix[Any] | None = None, **kwargs: Any
-    ) -> Self:
-        """`env` is a problem or the path of its file, and `against` is the opponent's mix."""
+    def environment(self, env: Any = None, *, against: Any = None, **kwargs: Any) -> Self:
+        """`env` is a problem or the path of its file. For `against`, see `opponents.py`."""
         if isinstance(env, str | os.PathLike):
             from rrdpo.problem.files import load_problem
 
@@ -49,17 +61,27 @@ class OracleConfig(AlgorithmConfig):
         if env is None and against is not None and self.task is not None:
             env = self.task.problem
         if isinstance(env, Problem):
-            self.task = Task(env, self.default_opponent(env) if against is None else against)
+            self.task = Task(env, self.opponents(env, against))
         elif env is not None or against is not None:
             raise InputError("environment() takes a problem, or the path of a problem file.")
         super().environment(**kwargs)
         return self
 
-    def default_opponent(self, problem: Problem) -> Mix[Any]:
+    def opponents(self, problem: Problem, against: Any) -> Mix[Any]:
         raise NotImplementedError
 
-    def training(self, *, settings: LagrangianSettings | None = None, **changes: Any) -> Self:
-        """Take whole `settings`, and then single ones by name."""
+    def training(
+        self,
+        *,
+        preset: str | None = None,
+        settings: LagrangianSettings | None = None,
+        **changes: Any,
+    ) -> Self:
+        """Take a preset's or whole `settings`, and then single ones by name."""
+        if preset is not None:
+            if preset not in ("default", "neural", "paper"):
+                raise InputError(f"there is no preset {preset!r}. Choose default, neural or paper.")
+            settings = self.paper_settings if preset == "paper" else self.settings_class()
         known = self.settings_class.model_fields
         if unknown := sorted(changes.keys() - known.keys() - _PASSED_ON):
             raise InputError(f"there is no setting {unknown[0]!r}. Choose from {', '.join(known)}.")
@@ -90,12 +112,19 @@ class OracleConfig(AlgorithmConfig):
         super().validate()
         if self.task is None:
             raise InputError("the config has no problem. Call .environment(problem).")
+        for name, instead in _IGNORED.items():
+            if getattr(self, name) != _RLLIB_DEFAULTS[name]:
+                raise InputError(f"{name.lstrip('_')} would have no effect here. Set {instead}.")
         if self.num_learners:
             raise InputError("one local learner updates all arms at once. Set num_learners to 0.")
         if self.num_env_runners > self.settings.runs:
             raise InputError(
                 "env runners share a start's runs. Raise `runs`, or use fewer runners."
             )
+
+    def build_algo(self, *arguments: Any, **options: Any) -> Any:
+        _ = self.settings  # RLlib takes a value of -1 for "deprecated", and drops it unchecked.
+        return super().build_algo(*arguments, **options)
 
     def build_learner_connector(self, *arguments: Any, **options: Any) -> None:
         """Batches are arrays already, and RLlib's default pipeline takes 0.1 s to build."""

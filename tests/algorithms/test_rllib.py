@@ -14,13 +14,14 @@ from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.callbacks.callbacks import RLlibCallback
 
 from rrdpo.algorithms import DDLPO, DDLPOConfig, MADDLPOConfig, RestlessEnv
-from rrdpo.algorithms.settings import PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
+from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 from rrdpo.errors import InputError
+from rrdpo.game.baselines import baseline
 from rrdpo.policies.mix import Mix
+from rrdpo.policies.plan import Plan
 from rrdpo.policies.simple import RandomPolicy
 from rrdpo.problem.files import build_problem
 from support.brute_force import BruteForce
-from support.small_problems import plan_of
 
 DOCUMENT = {"domain": "synthetic", "arms": 3, "budget": 1}
 PROBLEM = build_problem(DOCUMENT)
@@ -60,7 +61,7 @@ def test_evaluation_gives_the_return_within_budget():
     assert "evaluation" not in algorithm.train()
     result = algorithm.train()
     assert result["num_env_steps_sampled_lifetime"] == 2 * 2 * 4 * 50 * 10
-    plan = plan_of(PROBLEM, algorithm.export_policy())
+    plan = algorithm.export_plan()
     exact = BruteForce(PROBLEM).plan_return(plan, PROBLEM.middle())
     scores = [
         each["env_runners"]["episode_return_mean"]
@@ -143,6 +144,63 @@ def test_weights_and_callbacks_work():
 def test_a_bad_config_is_explained(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_opponents_are_taken_singly_in_lists_and_by_weight():
+    low, high = PROBLEM.pessimistic(), PROBLEM.optimistic()
+    for against, weights in [
+        (["pessimistic", high], [0.5, 0.5]),
+        ({"pessimistic": 3, "optimistic": 1}, [0.75, 0.25]),
+    ]:
+        mix = DDLPOConfig().environment(PROBLEM, against=against).task.against
+        assert mix.weights.tolist() == weights
+        assert np.array_equal([each.omega for each in mix.strategies], [low, high])
+    plan = baseline(PROBLEM, "HM")
+    two = Plan(PROBLEM.layout, Mix.of([*plan.mix.strategies, *RAND.strategies]), {})
+    mix = MADDLPOConfig().environment(PROBLEM, against={plan: 0.2, two: 0.8}).task.against
+    assert [(policy.kind, weight) for policy, weight in mix] == [
+        ("hawkins", 0.2),
+        ("hawkins", 0.4),
+        ("random", 0.4),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("config", "against", "message"),
+    [
+        (DDLPOConfig, RAND, "a RandomPolicy cannot be"),
+        (DDLPOConfig, "worst", "'worst' cannot be"),
+        (DDLPOConfig, np.zeros(7), r"has shape \(7,\)"),
+        (DDLPOConfig, [], "at least one"),
+        (DDLPOConfig, {"middle": -1}, "no negative weight"),
+        (MADDLPOConfig, "middle", "Give a plan"),
+        (MADDLPOConfig, baseline(build_problem(DOCUMENT | {"arms": 6}), "Rand"), "other arms"),
+    ],
+)
+def test_a_wrong_opponent_is_refused_at_once(config, against, message):
+    with pytest.raises(InputError, match=message):
+        config().environment(PROBLEM, against=against)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (
+            lambda: agent().rl_module(model_config={"fcnet_hiddens": [64]}).build_algo(),
+            "Set hidden",
+        ),
+        (lambda: DDLPO(agent().to_dict() | {"lr": 0.1}), "lr would have no effect"),
+        (lambda: agent().training(epochs=-1).build_algo(), "epochs: "),
+    ],
+)
+def test_no_option_is_silently_ignored(build, message):
+    with pytest.raises(InputError, match=message):
+        build()
+
+
+def test_a_preset_is_named_and_then_changed():
+    settings = agent().training(preset="paper", epochs=7).settings
+    assert settings == PAPER_DDLPO.model_copy(update={"epochs": 7})
 
 
 def test_no_setting_hides_one_of_rllib_s():

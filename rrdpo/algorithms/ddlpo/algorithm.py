@@ -11,19 +11,21 @@ from rrdpo.algorithms.ddlpo import schedule
 from rrdpo.algorithms.ddlpo.learner import DDLPOLearner
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
 from rrdpo.algorithms.ddlpo.runner import DDLPORunner
+from rrdpo.algorithms.opponents import natures_of
 from rrdpo.algorithms.oracle import Oracle
 from rrdpo.algorithms.oracle_config import OracleConfig
-from rrdpo.algorithms.settings import DDLPOSettings
+from rrdpo.algorithms.settings import PAPER_DDLPO, DDLPOSettings
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.network_policy import NetworkPolicy
+from rrdpo.policies.plan import Plan
 from rrdpo.problem.model import Problem
-from rrdpo.problem.nature import StaticNature
 
 
 class DDLPOConfig(OracleConfig):
     """``DDLPOConfig().environment(problem, against=natures).training(epochs=30).build_algo()``"""
 
     settings_class = DDLPOSettings
+    paper_settings = PAPER_DDLPO
     module_class = DDLPOModule
 
     def __init__(self, algo_class: type | None = None) -> None:
@@ -33,8 +35,8 @@ class DDLPOConfig(OracleConfig):
     def get_default_learner_class(self) -> type:
         return DDLPOLearner
 
-    def default_opponent(self, problem: Problem) -> Mix[Any]:
-        return Mix.of([StaticNature(problem.middle())])
+    def opponents(self, problem: Problem, against: Any) -> Mix[Any]:
+        return natures_of(problem, against)
 
 
 class LagrangianOracle(Oracle):
@@ -77,6 +79,11 @@ class DDLPO(LagrangianOracle):
 
     def run_epoch(self, now: Round) -> None:
         self.train_arms_and_lambda(now)
+
+    def export_plan(self) -> Plan:
+        """The trained policy as a plan, which acts, saves and can be audited."""
+        problem = self.config.task.problem
+        return Plan(problem.layout, Mix.of([self.export_policy()]), problem.document)
 
     def export_policy(self) -> NetworkPolicy:
         """The networks as plain arrays that act within budget, with no Ray or torch."""

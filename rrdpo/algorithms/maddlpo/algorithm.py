@@ -11,9 +11,10 @@ from rrdpo.algorithms.maddlpo.learner import MADDLPOLearner
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.maddlpo.regret import one_step_regret
 from rrdpo.algorithms.maddlpo.runner import MADDLPORunner, Trials
+from rrdpo.algorithms.opponents import policies_of
 from rrdpo.algorithms.oracle_config import OracleConfig
 from rrdpo.algorithms.returns import discounted_mean
-from rrdpo.algorithms.settings import MADDLPOSettings
+from rrdpo.algorithms.settings import PAPER_MADDLPO, MADDLPOSettings
 from rrdpo.arrays import Floats
 from rrdpo.errors import InputError
 from rrdpo.policies.mix import Mix
@@ -24,9 +25,10 @@ _OUTWARDS = np.array([1.0, 3.0, 100.0])
 
 
 class MADDLPOConfig(OracleConfig):
-    """``MADDLPOConfig().environment(problem, against=plan.mix).build_algo()``"""
+    """``MADDLPOConfig().environment(problem, against=plan).build_algo()``"""
 
     settings_class = MADDLPOSettings
+    paper_settings = PAPER_MADDLPO
     module_class = MADDLPOModule
 
     def __init__(self, algo_class: type | None = None) -> None:
@@ -36,8 +38,10 @@ class MADDLPOConfig(OracleConfig):
     def get_default_learner_class(self) -> type:
         return MADDLPOLearner
 
-    def default_opponent(self, problem: Problem) -> Mix[Any]:
-        raise InputError("MA-DDLPO needs policies to attack. Pass against=plan.mix.")
+    def opponents(self, problem: Problem, against: Any) -> Mix[Any]:
+        if against is None:
+            raise InputError("MA-DDLPO needs policies to attack. Pass against=plan.")
+        return policies_of(problem, against)
 
 
 class MADDLPO(LagrangianOracle):

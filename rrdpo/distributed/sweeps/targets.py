@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
+from rrdpo.algorithms.opponents import NAMED_NATURES, natures_of
 from rrdpo.arrays import derive_seed
 from rrdpo.game import solver
 from rrdpo.game.audit.procedure import Audit, Subject
@@ -19,14 +20,8 @@ from rrdpo.game.scores import agent_return, nature_regret
 from rrdpo.game.settings import Settings
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
-from rrdpo.problem.nature import StaticNature
 from rrdpo.records import Record
 
-_NATURES = {
-    "middle": Problem.middle,
-    "pessimistic": Problem.pessimistic,
-    "optimistic": Problem.optimistic,
-}
 _LEARNED = ("learner_group/learner/rl_module", "learner_group/learner/optimizer")
 
 
@@ -62,7 +57,7 @@ def _ddlpo(course: Course, settings: Settings, state: Record | None) -> Reports:
     from rrdpo.algorithms import DDLPOConfig
 
     def natures(problem: Problem, _: int) -> Mix[Any]:
-        return Mix.of([StaticNature(_NATURES[str(course.against)](problem))])
+        return natures_of(problem, course.against)
 
     def score(algorithm: Any, problem: Problem, against: Mix[Any], seed: int) -> float:
         return agent_return(problem, algorithm.export_policy(), against, course.episodes, seed)
@@ -147,7 +142,7 @@ def _audited(
 
 
 TARGETS = {
-    "DDLPO": Target(_ddlpo, "return", 1, "ddlpo.", tuple(_NATURES)),
+    "DDLPO": Target(_ddlpo, "return", 1, "ddlpo.", tuple(NAMED_NATURES)),
     "MA-DDLPO": Target(_maddlpo, "regret_found", 1, "maddlpo.", NAMES),
     "RR-DPO": Target(_rrdpo, "worst_case_regret", -1),
 }
