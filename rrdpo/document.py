@@ -120,6 +120,8 @@ class Node:
         return float(number)
 
     def whole(self, low: int = 0, high: int = 2**63 - 1) -> int:
+        if self.is_list or self.is_mapping:
+            raise self.unexpected("one whole number")
         number, value = self.number(low, high), self.value
         if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", value):
             raise self.error(f"{value} has two readings. Write a whole number with no point.")

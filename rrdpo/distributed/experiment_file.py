@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 from rrdpo.distributed.manifest import fingerprint
 from rrdpo.document import Node
@@ -168,12 +167,13 @@ def _point(chosen: dict[str, Node], grid: Node, folder: Path) -> Point:
         load_problem(folder / chosen["problem"].name()).document if "problem" in chosen else {}
     )
     document |= {key: value for key, value in values.items() if key in _PROBLEM_KEYS}
+    overrides = {key: value for key, value in values.items() if key.split(".")[0] in _SETTING_KEYS}
     try:
-        point = Point(study, document, resolve_settings(preset, nested(values)), {})
+        point = Point(study, document, resolve_settings(preset, overrides), {})
         first = point.problem(0)
     except InputError as error:
         hint = " Here a list is an axis, so write a list value as [[a, b]]."
-        raise grid.error(str(error) + hint * ("valid tuple" in str(error))) from error
+        raise grid.error(str(error) + hint * ("give a list" in str(error))) from error
     labels = {
         "study": study,
         "preset": preset,
@@ -194,20 +194,3 @@ def _point(chosen: dict[str, Node], grid: Node, folder: Path) -> Point:
         document=document | stated | code,
         labels=labels | {key: value for key, value in others.items() if key not in labels},
     )
-
-
-def nested(values: Record) -> Record:
-    """The settings among `values`, with their dotted keys opened out."""
-    overrides: dict[str, Any] = {}
-    for key, value in values.items():
-        *parents, last = parts = key.split(".")
-        if parts[0] in _SETTING_KEYS:
-            place = overrides
-            for parent in parents:
-                place = place.setdefault(parent, {})
-                if not isinstance(place, dict):
-                    raise InputError(
-                        f"{quoted(key)} is given, and so is {quoted(parent)}. Keep one."
-                    )
-            place[last] = value
-    return overrides

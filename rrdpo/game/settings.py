@@ -89,23 +89,41 @@ def resolve_settings(
     preset: str = "default", overrides: Mapping[str, Any] | None = None
 ) -> Settings:
     """A preset with some settings changed. A `preset` among the overrides wins."""
-    overrides = overrides or {}
+    overrides = nested(overrides or {})
     name = overrides.get("preset", preset)
     if not isinstance(name, str) or name not in _PRESETS:
         raise InputError(f"preset: there is no preset {name!r}. Choose from {', '.join(_PRESETS)}.")
     try:
-        return Settings.model_validate(_merged(_PRESETS[name], {**overrides, "preset": name}))
+        return Settings.model_validate(merged(_PRESETS[name], {**overrides, "preset": name}))
     except ValidationError as error:
         raise InputError("\n".join(map(_explained, error.errors()))) from None
 
 
 def read_settings(node: Node, preset: str | None = None) -> tuple[dict[str, Any], Settings]:
     """The settings that a file states, and what they resolve to. A fault names the file."""
-    stated = {key: child.plain() for key, child in node.items("{iterations: 10}").items()}
+    given = {key: child.plain() for key, child in node.items("{iterations: 10}").items()}
     try:
+        stated = nested(given)
         return stated, resolve_settings(overrides=stated | ({"preset": preset} if preset else {}))
     except InputError as error:
         raise node.error(str(error)) from error
+
+
+def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The same settings, with dotted keys opened out."""
+    opened: dict[str, Any] = {}
+    for key, value in settings.items():
+        section, dot, name = str(key).partition(".")
+        own = {name: value} if dot else value
+        if section in opened:
+            earlier = opened[section]
+            if not (isinstance(earlier, Mapping) and isinstance(own, Mapping)) or {*earlier} & {
+                *own
+            }:
+                raise InputError(f"{key}: this is given under {section} too. Keep one.")
+            own = {**earlier, **own}
+        opened[section] = own
+    return opened
 
 
 def changed_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -124,16 +142,20 @@ def _dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
     for key, value in changes.items():
-        nested = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
-        merged[key] = _merged(base[key], value) if nested else value
-    return merged
+        both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        result[key] = merged(base[key], value) if both else value
+    return result
 
 
 def _explained(error: Any) -> str:
     place = ".".join(map(str, error["loc"]))
+    if error["type"] == "value_error":
+        return f"{place}: {error['ctx']['error']}."
+    if error["type"] == "tuple_type":
+        return f"{place}: give a list, not {error['input']!r}."
     if error["type"] != "extra_forbidden":
         return f"{place}: {error['msg']}, not {error['input']!r}."
     section: Any = Settings

@@ -7,14 +7,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from rrdpo.arrays import derive_seed
-from rrdpo.distributed.experiment_file import nested
 from rrdpo.distributed.manifest import fingerprint
 from rrdpo.distributed.sweeps.space import Choice, Space, read_axis
 from rrdpo.distributed.sweeps.targets import TARGETS, Target
 from rrdpo.document import Node
 from rrdpo.errors import InputError
 from rrdpo.game.baselines import HAWKINS
-from rrdpo.game.settings import Settings, read_settings, resolve_settings
+from rrdpo.game.settings import Settings, merged, nested, read_settings, resolve_settings
 from rrdpo.problem.files import build_problem, load_problem
 from rrdpo.problem.model import Problem
 from rrdpo.records import Record
@@ -80,11 +79,7 @@ class Sweep:
 
 def with_values(stated: Record, values: Record) -> Record:
     """The content of a `--config` file: nested settings, with those of dotted names replaced."""
-    merged = dict(stated)
-    for key, value in nested(values).items():
-        both = isinstance(value, dict) and isinstance(merged.get(key), dict)
-        merged[key] = merged[key] | value if both else value
-    return merged
+    return merged(stated, nested(values))
 
 
 def read_sweep(path: Path, trials: int | None = None) -> Sweep:
