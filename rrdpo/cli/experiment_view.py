@@ -10,7 +10,7 @@ from rrdpo.cli.display import duration, print_table, progress_display, resumable
 from rrdpo.distributed.connection import connect
 from rrdpo.distributed.experiment_file import Experiment, Selection
 from rrdpo.distributed.experiments import Trial, run_trials, unfinished
-from rrdpo.distributed.ledger import FAILURES_FILE, Ledger, open_ledger
+from rrdpo.distributed.ledger import FAILURES_FILE, Ledger, open_ledger, read_ledger
 from rrdpo.distributed.results import MEANS_FILE, METRICS, RESULTS_FILE, means
 from rrdpo.distributed.store import Store
 from rrdpo.errors import RRDPOError
@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 def list_work(experiments: Mapping[str, Experiment], out: str | None, chosen: Selection) -> None:
     total = 0
     for folder, experiment in experiments.items():
-        ledger = Ledger(experiment, Store(Store(out).inside(folder))) if out else None
+        ledger = read_ledger(experiment, Store(out).inside(folder)) if out else None
         seeds, points = range(experiment.seeds), [p for p in experiment.points if chosen(p)]
         if not points:
             continue

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 
 from rrdpo.distributed.checkpoints import Checkpoint
 from rrdpo.distributed.experiment_file import Experiment, Point
-from rrdpo.distributed.manifest import claim
+from rrdpo.distributed.manifest import check_folder, claim, differences
 from rrdpo.distributed.results import MEANS_FILE, METRICS, RESULTS_FILE, write_results
 from rrdpo.distributed.store import Location, Store, StoreError
 from rrdpo.records import Record
@@ -15,6 +15,7 @@ RUN_FORMAT = 1
 FAILURES_FILE = "failures.txt"
 
 _RUNS, _CHECKPOINTS = "runs", "checkpoints"
+_OUTPUTS = (RESULTS_FILE, MEANS_FILE, FAILURES_FILE, _RUNS, _CHECKPOINTS)
 _TABLE_SECONDS = 30.0
 
 
@@ -42,8 +43,8 @@ class Ledger:
         """`outcome["rows"]` has a method and its metrics in each row."""
         record = {"format": RUN_FORMAT, "setting": point.id, "seed": seed, **outcome}
         self.store.write_record(f"{_RUNS}/{point.id}-{seed}.json", record)
-        self.store.delete(self.checkpoint(point, seed).name)
         self._figures[point.id][seed] = outcome["rows"]
+        self.store.delete(self.checkpoint(point, seed).name)
         if time.monotonic() - self._tabled >= _TABLE_SECONDS:
             self.write_tables()
 
@@ -75,14 +76,8 @@ class Ledger:
 @contextmanager
 def open_ledger(experiment: Experiment, location: Location) -> Iterator[Ledger]:
     """Claim a folder. However the block ends, its tables are brought up to date if they can be."""
-    identity = {
-        "grid": {
-            str(number): {**point.record, "setting": point.id}
-            for number, point in enumerate(experiment.points, 1)
-        }
-    }
-    outputs = (RESULTS_FILE, MEANS_FILE, FAILURES_FILE, _RUNS, _CHECKPOINTS)
-    with claim(location, "experiment", identity, outputs, name=experiment.name) as store:
+    identity, name = _identity(experiment), experiment.name
+    with claim(location, "experiment", identity, _OUTPUTS, _changes, name=name) as store:
         ledger = Ledger(experiment, store)
         store.delete(FAILURES_FILE)
         try:
@@ -92,3 +87,44 @@ def open_ledger(experiment: Experiment, location: Location) -> Iterator[Ledger]:
                 ledger.write_tables()
             raise
         ledger.write_tables()
+
+
+def read_ledger(experiment: Experiment, location: Location) -> Ledger:
+    """Refuses what `open_ledger` would, and writes nothing."""
+    store = Store(location)
+    check_folder(store, "experiment", _identity(experiment), _OUTPUTS, _changes)
+    return Ledger(experiment, store)
+
+
+def _identity(experiment: Experiment) -> Record:
+    points = enumerate(experiment.points, 1)
+    return {"grid": {str(n): {**point.record, "setting": point.id} for n, point in points}}
+
+
+def _changes(there: Record, here: Record) -> Iterator[str]:
+    """Settings are matched by their work, so their order is free."""
+    yield from differences(there | {"grid": None}, here | {"grid": None})
+    old, new = (
+        {entry["setting"]: entry for entry in (side["grid"] or {}).values()}
+        for side in (there, here)
+    )
+    gone = [entry for name, entry in old.items() if name not in new]
+    added = [entry for name, entry in new.items() if name not in old]
+    if gone and added:
+        yield from min((_edits(gone[0], entry) for entry in added), key=len)
+    elif gone or added:
+        entries, place = (gone, "there") if gone else (added, "here")
+        labels = (
+            f"{key} {value}"
+            for key, value in entries[0].items()
+            if key not in ("setting", "settings", "document") and value is not None
+        )
+        yield f"only {place} stands the setting ({', '.join(labels)})"
+        if len(entries) > 1:
+            yield f"and {len(entries) - 1:,} more like it"
+
+
+def _edits(there: Record, here: Record) -> list[str]:
+    digests = {"setting": None, "document": None}
+    found = list(differences(there | digests, here | digests))
+    return found or ["the problem file, or its simulator's source, has changed"]

@@ -66,10 +66,18 @@ def test_a_grid_gives_a_tidy_table_and_takes_more_seeds_but_no_other_settings(ru
     assert "±" in shown
     assert json.loads((out / "experiment.json").read_text())["grid"]["2"]["settings"]["ddlpo"]
 
-    tiny.write_yaml(file, content | {"budget": [0, 2]})
-    status, _, errors = run_cli("experiment", file, "--out", out)
-    assert status == 2
-    assert "grid.2.budget is 1 there and 2 here" in errors
+    for budgets, cause in [
+        ([2, 0], "settings: budget is 1 there and 2 here."),
+        ([2, 0, 1], "only here stands the setting (study regret, preset default"),
+        ([1], "only there stands the setting"),
+    ]:
+        tiny.write_yaml(file, content | {"budget": budgets})
+        for dry_run in ([], ["--dry-run"]):
+            status, _, errors = run_cli("experiment", file, "--out", out, *dry_run)
+            assert status == 2
+            assert cause in errors
+    tiny.write_yaml(file, content | {"budget": [1, 0]})
+    assert run_cli("experiment", file, "--out", out)[0] == 0
 
 
 @pytest.mark.usefixtures("private_ray")
