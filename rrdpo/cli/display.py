@@ -10,8 +10,8 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Column, Table
 from rich.text import Text
 
-ShowProgress = Callable[[str, int, int], None]
-"""Takes a line of text, the steps done and the steps in all."""
+ShowProgress = Callable[[str, int, int | None], None]
+"""Takes a line of text, the steps done and the steps in all, if that is known."""
 
 _UNWRAPPED = 400
 
@@ -37,7 +37,7 @@ def progress_display(first: str) -> Iterator[ShowProgress]:
     if not console.is_terminal:
         print(first, file=sys.stderr, flush=True)
         yield lambda text, done, total: print(
-            f"[{done}/{total}] {text}", file=sys.stderr, flush=True
+            f"[{done}/{total or '?'}] {text}", file=sys.stderr, flush=True
         )
         return
     columns = (
@@ -50,7 +50,7 @@ def progress_display(first: str) -> Iterator[ShowProgress]:
     with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
         task = bar.add_task(first, total=None, count="")
         yield lambda text, done, total: bar.update(
-            task, description=text, completed=done, total=total, count=f"{done}/{total}"
+            task, description=text, completed=done, total=total, count=f"{done}/{total or '?'}"
         )
 
 

@@ -61,7 +61,8 @@ def solve(
 
         def on_progress(now: Progress) -> None:
             regret = "" if now.table_regret is None else f", table regret {now.table_regret:.4g}"
-            show(now.stage + regret, now.done, now.total)
+            # The first step draws up the agenda.
+            show(now.stage + regret, now.done, now.total if now.done else None)
 
         plan = solving.solve(
             loaded,

@@ -47,6 +47,8 @@ def drive(runs: Iterable[Run[None]]) -> None:
                 pool.give_back(orchestrator)
                 resume(run, finished)
     finally:
+        for unwanted in steps:  # Or Ray would announce that it will try them again.
+            ray.cancel(unwanted)
         pool.close()
 
 

@@ -1,4 +1,5 @@
 import os
+import time
 from functools import partial
 
 import numpy as np
@@ -80,3 +81,17 @@ def test_the_callers_ray_is_used_and_left_running():
     with connect(workers=1):
         assert ray.get_runtime_context().get_node_id() == node
     assert ray.is_initialized()
+
+
+def test_steps_that_are_abandoned_are_not_announced_as_retried(capsys, tmp_path):
+    begun = tmp_path / "begun"
+
+    def interrupted():
+        while not (yield lambda _: begun.exists()):
+            pass
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        drive([single_step(lambda _: (begun.touch(), time.sleep(60))), interrupted()])
+    assert fanned_out([partial(time.sleep, 1)]) == [None]
+    assert "will be retried" not in "".join(capsys.readouterr())
