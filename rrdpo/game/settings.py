@@ -20,6 +20,10 @@ from rrdpo.errors import InputError
 Episodes = Annotated[int, Field(ge=2)]
 
 
+class ClashError(InputError):
+    """Settings that are each valid, but not together."""
+
+
 class _Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -96,7 +100,9 @@ def resolve_settings(
     try:
         return Settings.model_validate(merged(_PRESETS[name], {**overrides, "preset": name}))
     except ValidationError as error:
-        raise InputError("\n".join(map(_explained, error.errors()))) from None
+        faults = error.errors()
+        clash = all(fault["type"] == "value_error" for fault in faults)
+        raise (ClashError if clash else InputError)("\n".join(map(_explained, faults))) from None
 
 
 def read_settings(node: Node, preset: str | None = None) -> tuple[dict[str, Any], Settings]:

@@ -13,7 +13,14 @@ from rrdpo.distributed.sweeps.targets import TARGETS, Target
 from rrdpo.document import Node
 from rrdpo.errors import InputError
 from rrdpo.game.baselines import HAWKINS
-from rrdpo.game.settings import Settings, merged, nested, read_settings, resolve_settings
+from rrdpo.game.settings import (
+    ClashError,
+    Settings,
+    merged,
+    nested,
+    read_settings,
+    resolve_settings,
+)
 from rrdpo.problem.files import build_problem, load_problem
 from rrdpo.problem.model import Problem
 from rrdpo.records import Record
@@ -157,10 +164,10 @@ def _space(node: Node, target: Target, stated: Record) -> Space:
         for value in space[key].extremes:
             try:
                 resolve_settings(overrides=with_values(stated, {key: value}))
+            except ClashError:
+                continue  # Another axis may resolve it.
             except InputError as error:
-                # A fault of a whole section is a clash, which another axis may resolve.
-                if not inner or not str(error).startswith(f"{head}: Value error"):
-                    raise child.error(str(error)) from error
+                raise child.error(str(error)) from error
         _refuse_fractions(child, key, space, stated)
     if not space:
         raise node.error("there is nothing to vary. Name a setting and its values.")

@@ -81,3 +81,8 @@ def test_a_bad_file_is_refused_with_its_line(tmp_path, base, changes, message):
     with pytest.raises(InputError, match=message) as refusal:
         sweep_of(getattr(sweeps, base), tmp_path, **changes)
     assert "sweep.yaml, line " in str(refusal.value)
+
+
+def test_a_clash_that_another_axis_resolves_is_no_fault_of_the_file(tmp_path):
+    space = {"maddlpo.nature": ["static", "state_dependent"], "maddlpo.regret": ["one_step"]}
+    assert sweep_of(sweeps.RRDPO, tmp_path, space=space).trials == 2
