@@ -7,4 +7,4 @@ horizon: [25, 50, 100]
 grid:
   - {domain: synthetic, arms: 3, budget: 1, preset: [paper, neural, default]}
   - {domain: armman, arms: 5, budget: 1, preset: [paper, neural, default]}
-  - {domain: sis, arms: 3, budget: 2, population: 50}
+  - {domain: sis, arms: 3, budget: 2, population: 50, audit.enabled: false}

@@ -5,4 +5,6 @@ preset: paper
 domain: sis
 grid:
   - {arms: 3, budget: 2, population: 50, preset: [paper, neural, default]}
-  - {arms: 5, budget: 4, population: [50, 100, 200, 300, 400, 500]}
+  - {arms: 5, budget: 4, population: 50}
+  # On SIS the audit costs several times as much as the run that it attacks.
+  - {arms: 5, budget: 4, population: [100, 200, 300, 400, 500], audit.enabled: false}
