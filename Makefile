@@ -42,7 +42,7 @@ paper: $(VENV)/.runtime
 	$(BIN)/rrdpo experiment experiments --out out/paper $(if $(SEEDS),--seeds $(SEEDS))
 	$(call MORE_SEEDS,synthetic,3)
 	$(call MORE_SEEDS,armman,5)
-	$(call MORE_SEEDS,sis,3)
+	$(call MORE_SEEDS,sis,3) --only audit.enabled=false
 	$(MAKE) figures
 
 # The figures and tables of whatever out/paper holds.
