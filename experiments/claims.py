@@ -33,15 +33,21 @@ def estimate(
     if not seeds:
         return ""
     drawn = np.random.default_rng(0).integers(seeds, size=(RESAMPLES, seeds))
-    ends = np.quantile(statistic(values[:, drawn].mean(axis=2)), [0.025, 0.975])
+    ends = np.quantile(statistic(values[:, drawn].mean(axis=2)), [0.025, 0.975], method="nearest")
     middle, low, high = map(shown.format, (statistic(values.mean(axis=1)), *ends))
     return f"{middle} ({low} to {high}; {seeds})"
 
 
+def saving(means: Floats) -> Floats:
+    """Of the first method on the best of the others, which may have no regret at all."""
+    plan, best = means[0], means[1:].min(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(plan == best, 0.0, 1 - plan / best)
+
+
 def less_regret(point: Point) -> dict[str, str]:
     def cell(preset: str, metric: str) -> str:
-        methods = ("plan", *BASELINES)
-        return estimate(point, methods, preset, metric, lambda m: 1 - m[0] / m[1:].min(axis=0))
+        return estimate(point, ("plan", *BASELINES), preset, metric, saving)
 
     return {
         "`paper`, its protocol": cell("paper", "table_regret"),
