@@ -49,6 +49,7 @@ _STYLE = {
 
 def draw(chart: Chart) -> bytes:
     names = list(dict.fromkeys(name for plot in _fullest_first(chart) for name in plot.series))
+    names.sort(key=lambda name: name in BASELINES)  # As the bars stand.
     colours = _colours(names)
     columns = min(len(chart.plots), 3 if len(chart.plots) == 3 else 2)
     rows = math.ceil(len(chart.plots) / columns)
@@ -81,7 +82,8 @@ def draw(chart: Chart) -> bytes:
             (_bars if chart.measure.per_arm else _lines)(axes, plot, colours)
             _label_positions(axes, plot)
             axes.set_ylabel(chart.measure.unit)
-            axes.set_title(textwrap.fill(plot.title, int(width / columns * 10)))
+            title = plot.title.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+            axes.set_title(textwrap.fill(title, int(width / columns * 10)))
             axes.grid(axis="y")
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=130, metadata={"Software": f"rrdpo {__version__}"})
