@@ -13,7 +13,7 @@ import numpy as np
 from rrdpo.arrays import Floats
 from rrdpo.distributed.results import read_results
 from rrdpo.report.charts import describe
-from rrdpo.report.panels import Point, points_of
+from rrdpo.report.panels import SCALES, Point, panels_of, points_of
 
 RESAMPLES = 10_000
 BASELINES = ("HP", "HM", "HO", "RLvMid", "Rand")
@@ -78,14 +78,25 @@ def milliseconds(point: Point) -> dict[str, str]:
     }
 
 
+def by_topic(points: Sequence[Point]) -> list[list[Point]]:
+    """The sizes, and then each study of sensitivity, in the figures' order and with no repeats."""
+    topics: dict[tuple[str, ...], list[Point]] = {}
+    shown: set[Point] = set()
+    for panel in sorted(panels_of(points), key=lambda panel: panel.varied not in SCALES):
+        fresh = [point for point in panel.points if point not in shown]
+        topics.setdefault(() if panel.varied in SCALES else panel.varied, []).extend(fresh)
+        shown.update(fresh)
+    return [topic for topic in topics.values() if topic]
+
+
 def main(folder: str) -> None:
     tables = sorted(Path(folder).glob("*/results.csv"))
     points = points_of([row for table in tables for row in read_results(table.parent)])
     studies = {"regret": less_regret, "returns": gap_closed, "query_time": milliseconds}
     for study, cells in studies.items():
         own = [point for point in points if point.labels["study"] == study]
-        rows = [{study: describe(point, own), **cells(point)} for point in own]
-        if rows:
+        for topic in by_topic(own) if own else ():
+            rows = [{"problem": describe(point, own), **cells(point)} for point in topic]
             for line in (rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)):
                 print("|", " | ".join(line), "|")
             print()
