@@ -209,6 +209,8 @@ def _chart(
             "A bar with a pale top is the regret against a feasible planner, and the top reaches "
             "the regret against a bound."
         )
+    if several and measure.metric == "table_regret":
+        sentences.append("Each preset has its own table, so their bars are not comparable.")
     if several:
         favoured = "the paper preset, or else " if measure.metric == "table_regret" else ""
         sentences.append(
