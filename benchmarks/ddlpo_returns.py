@@ -16,7 +16,7 @@ import numpy as np
 
 from rrdpo.algorithms.settings import PAPER_DDLPO, DDLPOSettings
 from rrdpo.algorithms.training import train_agent
-from rrdpo.game.scores import agent_return
+from rrdpo.double_oracle.scores import agent_return
 from rrdpo.policies.hawkins import hawkins_policy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy

@@ -16,13 +16,13 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from rrdpo.distributed.checkpoints import Checkpoint, solving
+from rrdpo.api.checkpoints import Checkpoint, solving
+from rrdpo.common.store import Store
 from rrdpo.distributed.connection import connect
-from rrdpo.distributed.experiment_file import Experiment, Point, read_experiment
-from rrdpo.distributed.experiments import Trial, run_trials, unfinished
-from rrdpo.distributed.ledger import open_ledger
 from rrdpo.distributed.scheduler import Run, drive, drive_one, single_step
-from rrdpo.distributed.store import Store
+from rrdpo.experiments.experiment_file import Experiment, GridPoint, read_experiment
+from rrdpo.experiments.run_store import open_ledger
+from rrdpo.experiments.running import SeededRun, run_trials, unfinished
 
 EXPERIMENT = "{preset: paper, domain: synthetic, arms: 3, budget: 1, audit.enabled: false}"
 SEEDS, REPLAYS, EMPTY_JOBS = 4, 40, 1000
@@ -30,7 +30,7 @@ ROLES = {"ray::Orchestrator": "orchestrators", "gcs_server": "head", "ray::IDLE"
 
 
 def run_experiment(experiment: Experiment) -> None:
-    def stop_on_failure(_: Trial, error: Exception | None) -> None:
+    def stop_on_failure(_: SeededRun, error: Exception | None) -> None:
         if error:
             raise error
 
@@ -38,7 +38,7 @@ def run_experiment(experiment: Experiment) -> None:
         run_trials(unfinished([ledger], lambda _: True), stop_on_failure)
 
 
-def recording(point: Point, outcomes: list[object]) -> Run[None]:
+def recording(point: GridPoint, outcomes: list[object]) -> Run[None]:
     run = solving(point.problem(0), point.settings, 0)
     with suppress(StopIteration):
         step = next(run)
@@ -47,7 +47,7 @@ def recording(point: Point, outcomes: list[object]) -> Run[None]:
             step = run.send(outcomes[-1])
 
 
-def replaying(point: Point, outcomes: list[object], checkpoint: Checkpoint) -> Run[None]:
+def replaying(point: GridPoint, outcomes: list[object], checkpoint: Checkpoint) -> Run[None]:
     run = solving(point.problem(0), point.settings, 0, checkpoint)
     with suppress(StopIteration):
         step = next(run)

@@ -19,10 +19,10 @@ import gurobipy
 import numpy as np
 from scipy.optimize import linprog
 
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 from rrdpo.policies.hawkins import curves, hawkins_policy
 from rrdpo.policies.hawkins.arms import Arms
-from rrdpo.policies.hawkins.gurobi import Programme
+from rrdpo.policies.hawkins.gurobi import HawkinsLP
 from rrdpo.policies.policy import Situation
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.model import Problem
@@ -54,7 +54,7 @@ def allowance_of(problem: Problem) -> Floats:
     return problem.layout.budget / (1 - problem.layout.discount)
 
 
-def highs(programme: Programme, objective: Floats) -> float:
+def highs(programme: HawkinsLP, objective: Floats) -> float:
     """λ*. No reward here is negative, so no V is; with V free, HiGHS fails on large SIS."""
     return float(linprog(objective, -programme.matrix, -programme.floors, bounds=(0, None)).x[-1])
 
@@ -90,7 +90,7 @@ def large_cell() -> None:
 def decisions(name: str, problem: Problem) -> None:
     situation, policy = first_round(problem, SIMULATIONS), hawkins_policy(problem, problem.middle())
     programme = hawkins_policy(problem, problem.middle(), "gurobi").planner
-    assert isinstance(programme, Programme)
+    assert isinstance(programme, HawkinsLP)
     cohorts, allowance = situation.cohorts, allowance_of(problem)
     objectives = list(programme.objectives(cohorts, allowance))
     lower = np.append(np.full(len(objectives[0]) - 1, -np.inf), 0)
@@ -122,7 +122,7 @@ def programme_per_decision(population: int) -> None:
     """The paper's way to run Hawkins: the LP anew for each decision of one rollout."""
     problem = build_problem({"domain": "sis", "arms": 10, "budget": 2, "population": population})
     layout, policy = problem.layout, hawkins_policy(problem, problem.middle())
-    programme = Programme(Arms.of(layout, problem.transitions(problem.middle())))
+    programme = HawkinsLP(Arms.of(layout, problem.transitions(problem.middle())))
     simulator = Simulator(problem, StaticNature(problem.middle()), 1, 0)
     rng, times = np.random.default_rng(0), []
     for round_ in range(TIMED_ROUNDS):

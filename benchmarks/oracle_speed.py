@@ -24,13 +24,13 @@ from rrdpo.algorithms import RestlessEnv
 from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 from rrdpo.algorithms.training import train_agent, train_nature
 from rrdpo.distributed.connection import connect
-from rrdpo.game.settings import resolve_settings
-from rrdpo.game.solver import run
+from rrdpo.double_oracle.solver import run
 from rrdpo.policies.hawkins import hawkins_policy
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
+from rrdpo.settings.solve import resolve_settings
 
 IMPORTING = time.process_time()
 ROUNDS, TIMED_ROUNDS = 100, 3

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from rrdpo.arrays import Floats
-from rrdpo.distributed.results import read_results
+from rrdpo.common.arrays import Floats
+from rrdpo.experiments.results import read_results
 from rrdpo.report.charts import describe
-from rrdpo.report.panels import SCALES, Point, panels_of, points_of
+from rrdpo.report.panels import SCALES, PanelPoint, panels_of, points_of
 
 RESAMPLES = 10_000
 BASELINES = ("HP", "HM", "HO", "RLvMid", "Rand")
 
 
 def estimate(
-    point: Point,
+    point: PanelPoint,
     methods: Sequence[str],
     preset: str,
     metric: str,
@@ -45,7 +45,7 @@ def saving(means: Floats) -> Floats:
         return np.where(plan == best, 0.0, 1 - plan / best)
 
 
-def less_regret(point: Point) -> dict[str, str]:
+def less_regret(point: PanelPoint) -> dict[str, str]:
     def cell(preset: str, metric: str) -> str:
         return estimate(point, ("plan", *BASELINES), preset, metric, saving)
 
@@ -58,7 +58,7 @@ def less_regret(point: Point) -> dict[str, str]:
     }
 
 
-def gap_closed(point: Point) -> dict[str, str]:
+def gap_closed(point: PanelPoint) -> dict[str, str]:
     def cell(preset: str, rule: str) -> str:
         methods = (f"DDLPO ({rule})", "Hawkins", "Rand")
         return estimate(point, methods, preset, "return", lambda m: (m[0] - m[2]) / (m[1] - m[2]))
@@ -69,7 +69,7 @@ def gap_closed(point: Point) -> dict[str, str]:
     }
 
 
-def milliseconds(point: Point) -> dict[str, str]:
+def milliseconds(point: PanelPoint) -> dict[str, str]:
     return {
         f"{method}, ms": estimate(
             point, [method], "paper", "seconds", lambda m: 1000 * m[0], "{:,.1f}"
@@ -78,10 +78,10 @@ def milliseconds(point: Point) -> dict[str, str]:
     }
 
 
-def by_topic(points: Sequence[Point]) -> list[list[Point]]:
+def by_topic(points: Sequence[PanelPoint]) -> list[list[PanelPoint]]:
     """The sizes, and then each study of sensitivity, in the figures' order and with no repeats."""
-    topics: dict[tuple[str, ...], list[Point]] = {}
-    shown: set[Point] = set()
+    topics: dict[tuple[str, ...], list[PanelPoint]] = {}
+    shown: set[PanelPoint] = set()
     for panel in sorted(panels_of(points), key=lambda panel: panel.varied not in SCALES):
         fresh = [point for point in panel.points if point not in shown]
         topics.setdefault(() if panel.varied in SCALES else panel.varied, []).extend(fresh)

@@ -3,12 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rrdpo.errors import InputError, RRDPOError
+from rrdpo.common.errors import InputError, RRDPOError
 
 if TYPE_CHECKING:
+    from rrdpo.api.solving import audit, solve
     from rrdpo.distributed.connection import connect
-    from rrdpo.distributed.solving import audit, solve
-    from rrdpo.game.baselines import baseline
+    from rrdpo.oracles.baselines import baseline
     from rrdpo.policies.plan import Plan, load_plan
     from rrdpo.problem.checker import check_problem
     from rrdpo.problem.domains.custom import ArmSimulator
@@ -41,14 +41,14 @@ _HOMES = {
     "GymnasiumArm": "rrdpo.problem.domains.gymnasium_arm",
     "Plan": "rrdpo.policies.plan",
     "Problem": "rrdpo.problem.model",
-    "audit": "rrdpo.distributed.solving",
-    "baseline": "rrdpo.game.baselines",
+    "audit": "rrdpo.api.solving",
+    "baseline": "rrdpo.oracles.baselines",
     "build_problem": "rrdpo.problem.files",
     "check_problem": "rrdpo.problem.checker",
     "connect": "rrdpo.distributed.connection",
     "load_plan": "rrdpo.policies.plan",
     "load_problem": "rrdpo.problem.files",
-    "solve": "rrdpo.distributed.solving",
+    "solve": "rrdpo.api.solving",
 }
 
 

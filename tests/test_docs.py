@@ -10,9 +10,9 @@ from typer.main import get_command
 
 import rrdpo
 from rrdpo.cli.app import app
-from rrdpo.distributed.results import read_results
-from rrdpo.distributed.sweeps.file import read_sweep
-from rrdpo.game import settings
+from rrdpo.experiments.results import read_results
+from rrdpo.experiments.sweeps.file import read_sweep
+from rrdpo.settings import solve as settings
 from support import programmes, tiny
 from support.pages import DOCS, blocks, commands
 

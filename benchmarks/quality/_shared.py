@@ -11,8 +11,8 @@ sys.path.insert(0, str(ROOT / "tests"))  # for the brute-force evaluator
 
 
 def solve(problem: Any, seed: int = 0, preset: str = "default", **settings: Any) -> Any:
-    from rrdpo.game.settings import resolve_settings
-    from rrdpo.game.solver import run
+    from rrdpo.double_oracle.solver import run
+    from rrdpo.settings.solve import resolve_settings
 
     return run(problem, resolve_settings(preset, settings), seed)
 

@@ -2,9 +2,9 @@
 
 from _shared import ROOT, header, row, solve
 
-from rrdpo.game.baselines import rlvmid
-from rrdpo.game.settings import Settings
+from rrdpo.oracles.baselines import rlvmid
 from rrdpo.problem.files import build_problem, load_problem
+from rrdpo.settings.solve import Settings
 from support.brute_force import BruteForce
 from support.small_problems import plan_of
 

@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 from _shared import header, row, solve
 
-from rrdpo.arrays import Floats
-from rrdpo.game.baselines import baseline
-from rrdpo.game.search import random_corners
+from rrdpo.common.arrays import Floats
+from rrdpo.oracles.baselines import baseline
+from rrdpo.oracles.worst_case_search import random_corners
 from rrdpo.policies.plan import Plan
 from rrdpo.problem.files import build_problem
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrdpo.arrays import Array, Floats, stream
+from rrdpo.common.arrays import Array, Floats, stream
 
 
 @dataclass(frozen=True)

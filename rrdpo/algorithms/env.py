@@ -7,12 +7,12 @@ import gymnasium
 import numpy as np
 from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
-from rrdpo.arrays import Array, Floats
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Array, Floats
+from rrdpo.common.errors import InputError
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.network import Features
 from rrdpo.policies.network_amounts import Amounts
-from rrdpo.policies.selection.menu import spendable
+from rrdpo.policies.selection.action_costs import spendable
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.files import load_problem
 from rrdpo.problem.model import Problem

@@ -7,7 +7,7 @@ import numpy as np
 
 from rrdpo.algorithms.task import Task
 from rrdpo.algorithms.worlds import EpisodeNatures, tables_pay
-from rrdpo.arrays import Array, Floats
+from rrdpo.common.arrays import Array, Floats
 from rrdpo.policies.network import sum_by_group
 from rrdpo.problem.cohorts import Cohorts, Moves
 from rrdpo.problem.nature import Nature

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rrdpo.errors import InputError
+from rrdpo.common.errors import InputError
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.plan import Plan
 from rrdpo.policies.policy import Policy

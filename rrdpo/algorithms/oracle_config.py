@@ -10,7 +10,7 @@ from ray.util import log_once
 
 from rrdpo.algorithms.settings import LagrangianSettings
 from rrdpo.algorithms.task import Task
-from rrdpo.errors import InputError
+from rrdpo.common.errors import InputError
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
 

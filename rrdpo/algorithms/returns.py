@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 
 
 def advantages(errors: Floats, decay: float | Floats) -> Floats:

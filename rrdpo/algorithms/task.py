@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rrdpo.arrays import Array, Bools, Floats, Ints, stream
+from rrdpo.common.arrays import Array, Bools, Floats, Ints, stream
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.network import Features
 from rrdpo.policies.network_amounts import Amounts

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.arrays import Array, Floats, Ints
+from rrdpo.common.arrays import Array, Floats, Ints
+from rrdpo.common.records import Record
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature, StaticNature
 from rrdpo.problem.sampling import next_states
-from rrdpo.records import Record
 
 Move = Callable[[Array, Array, np.random.Generator], Array]
 """(E, G) states and actions to next states."""

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rrdpo.errors import InputError
-from rrdpo.text import listed, printable
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import listed, printable
 
 if TYPE_CHECKING:
-    from rrdpo.deployment.ledger import Entry
+    from rrdpo.deployment.round_log import RoundEntry
 
 _ROUNDS, _FILE = "Rounds", "The states file"
 
@@ -77,13 +77,13 @@ def act(
     from rrdpo.deployment.acting import issue_list, undo_round
     from rrdpo.deployment.budgets import parse_budget
     from rrdpo.deployment.destination import Destination
-    from rrdpo.deployment.ledger import Ledger
-    from rrdpo.deployment.rounds import Request
+    from rrdpo.deployment.round_log import DeploymentFolder
+    from rrdpo.deployment.rounds import RoundRequest
     from rrdpo.deployment.states_file import read_states
     from rrdpo.policies.plan import load_plan
 
     plan = load_plan(folder)
-    ledger = Ledger(folder, deployment)
+    ledger = DeploymentFolder(folder, deployment)
     if undo:
         if states or out or budget or missed or dry_run:
             raise InputError("--undo only takes a round back. Decide it again in a second command.")
@@ -97,7 +97,7 @@ def act(
         )
         if out and out.exists() and out.samefile(states):
             raise InputError(f"--out would replace the states in {states}. Choose another name.")
-    request = Request(roster, states.name if states else "", number, amounts, missed)
+    request = RoundRequest(roster, states.name if states else "", number, amounts, missed)
     played = issue_list(
         plan, ledger, request, Destination(out, overwrite), seed=seed, dry_run=dry_run
     )
@@ -105,7 +105,7 @@ def act(
     print(_describe(played.entry, status, columns, plan.layout.n_arms), file=sys.stderr)
 
 
-def _describe(entry: "Entry", status: str, columns: list[str], planned: int) -> str:
+def _describe(entry: "RoundEntry", status: str, columns: list[str], planned: int) -> str:
     spending = " and ".join(
         f"{entry.spent[name]:,.10g} of {amount:,.10g}"
         + (f" {printable(name)}" if len(entry.budget) > 1 else "")

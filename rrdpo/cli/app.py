@@ -18,7 +18,7 @@ from rrdpo.cli.fit import fit
 from rrdpo.cli.report import report
 from rrdpo.cli.solve import solve
 from rrdpo.cli.tune import tune
-from rrdpo.errors import InputError, RRDPOError
+from rrdpo.common.errors import InputError, RRDPOError
 
 app = typer.Typer(
     add_completion=False,

@@ -25,16 +25,16 @@ def audit(
 ) -> None:
     """Attack a saved plan and the baselines afresh. The plan's own files stay as they are."""
     from rrdpo.cli.display import progress_display
-    from rrdpo.cli.findings import print_findings
-    from rrdpo.distributed.plans import read_plan
-    from rrdpo.distributed.store import Store
+    from rrdpo.cli.summary_view import print_findings
+    from rrdpo.common.store import Store
+    from rrdpo.policies.plan_store import read_plan
     from rrdpo.problem.files import build_problem
 
     store = Store(folder)
     plan = read_plan(store)
     problem = build_problem(plan.document, allow_import=allow_import)
 
-    from rrdpo.distributed import solving
+    from rrdpo.api import solving
     from rrdpo.report.plan_page import render_plan_page
 
     seed = solving.fresh_seed() if seed is None else seed

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rrdpo.text import listed, printable
+from rrdpo.common.text import listed, printable
 
 if TYPE_CHECKING:
     from rrdpo.problem.spaces import ArmKind

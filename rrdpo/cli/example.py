@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rrdpo.errors import InputError
+from rrdpo.common.errors import InputError
 
 
 def example(
@@ -16,8 +16,8 @@ def example(
     ),
 ) -> None:
     """Write out the example problems, simulators and history."""
-    from rrdpo.records import write_atomically
-    from rrdpo.text import listed, read_bytes
+    from rrdpo.common.records import write_atomically
+    from rrdpo.common.text import listed, read_bytes
 
     shipped = (each for each in (files("rrdpo") / "examples").iterdir() if each.is_file())
     contents = dict(sorted((each.name, each.read_bytes()) for each in shipped))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from rrdpo.cli.options import Address, Workers
-from rrdpo.errors import InputError
+from rrdpo.common.errors import InputError
 
 
 def experiment(
@@ -40,7 +40,7 @@ def experiment(
         raise InputError("--out is missing. Name a folder for the results, or pass --dry-run.")
 
     from rrdpo.cli import experiment_view as view
-    from rrdpo.distributed.experiment_file import read_experiments, selection
+    from rrdpo.experiments.experiment_file import read_experiments, selection
 
     experiments = read_experiments(file, seeds)
     chosen = selection(only or [], experiments.values())

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 
 from rrdpo.cli.display import duration, print_table, progress_display, resumable
+from rrdpo.common.errors import RRDPOError
+from rrdpo.common.records import Record
+from rrdpo.common.store import Store
 from rrdpo.distributed.connection import connect
-from rrdpo.distributed.experiment_file import Experiment, Selection
-from rrdpo.distributed.experiments import Trial, run_trials, unfinished
-from rrdpo.distributed.ledger import FAILURES_FILE, Ledger, open_ledger, read_ledger
-from rrdpo.distributed.results import MEANS_FILE, METRICS, RESULTS_FILE, means
-from rrdpo.distributed.store import Store
-from rrdpo.errors import RRDPOError
-from rrdpo.records import Record
+from rrdpo.experiments.experiment_file import Experiment, Selection
+from rrdpo.experiments.results import MEANS_FILE, METRICS, RESULTS_FILE, means
+from rrdpo.experiments.run_store import FAILURES_FILE, RunStore, open_ledger, read_ledger
+from rrdpo.experiments.running import SeededRun, run_trials, unfinished
 
 _MOST_FAILURES = 20
 _RUNS_TO_TIME = 6  # With fewer, the time left can be wrong by a factor of ten.
@@ -73,7 +73,7 @@ def run(
 
 
 def _run_with_progress(
-    ledgers: list[Ledger], chosen: Selection, address: str | None, workers: int | None
+    ledgers: list[RunStore], chosen: Selection, address: str | None, workers: int | None
 ) -> list[str]:
     """Gives a line for each failure."""
     total, failures = sum(1 for _ in unfinished(ledgers, chosen)), []
@@ -82,7 +82,7 @@ def _run_with_progress(
     with progress_display(f"{total:,} runs to do") as show, connect(address, workers):
         times = [time.monotonic()]
 
-        def on_end(trial: Trial, error: Exception | None) -> None:
+        def on_end(trial: SeededRun, error: Exception | None) -> None:
             done = len(times)
             times.append(time.monotonic())
             if error is not None:
@@ -97,7 +97,7 @@ def _run_with_progress(
     return failures
 
 
-def _print_means(ledger: Ledger) -> None:
+def _print_means(ledger: RunStore) -> None:
     table = means(ledger.rows())
     if not table:
         return

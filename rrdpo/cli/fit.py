@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from rrdpo.errors import InputError
-from rrdpo.text import fold, quoted
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import fold, quoted
 
 if TYPE_CHECKING:
     from rrdpo.history.settings import Programme
@@ -62,13 +62,13 @@ def fit(
     encoding: Annotated[str | None, _option(_READING, "Such as cp1250.", "NAME")] = None,
 ) -> None:
     """Turn a history of states and actions into a problem file with intervals."""
+    from rrdpo.common.records import write_atomically
     from rrdpo.history.account import account
     from rrdpo.history.fit import fit_history
     from rrdpo.history.problem_text import problem_files
     from rrdpo.history.settings import Reading
     from rrdpo.problem.checker import check_problem
     from rrdpo.problem.files import load_problem
-    from rrdpo.records import write_atomically
 
     programme = _programme(reward, cost, budget, horizon, discount)
     columns = (id_column, time, state, action)
@@ -99,7 +99,7 @@ def _programme(
     rewards: list[str], costs: list[str], budgets: list[str], horizon: int, discount: float
 ) -> "Programme":
     """Checked by the readers of problem files, so that what is written can be read."""
-    from rrdpo.document import Node
+    from rrdpo.common.document import Node
     from rrdpo.history.settings import Programme
     from rrdpo.problem.files.limits import MAX_HORIZON
     from rrdpo.problem.files.spaces import read_actions, read_budget, read_states

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rrdpo.errors import InputError
+from rrdpo.common.errors import InputError
 
 if TYPE_CHECKING:
-    from rrdpo.distributed.store import Store
+    from rrdpo.common.store import Store
 
 # How a page or a PNG file says that this command made it, and so may make it again.
 _OUR_MARK = re.compile(rb'name="generator" content="rrdpo |Software\0rrdpo ')
@@ -35,9 +35,9 @@ def report(
     ] = False,
 ) -> None:
     """Write a page that explains a plan, or shows an experiment's results."""
-    from rrdpo.distributed.plans import REPORT_FILE
-    from rrdpo.distributed.store import Store
+    from rrdpo.common.store import Store
     from rrdpo.policies.plan import PLAN_FILE
+    from rrdpo.policies.plan_store import REPORT_FILE
 
     # A shell's `DIR/*` also names the page of an earlier call.
     stores = [
@@ -69,14 +69,14 @@ def report(
 
 
 def _plan_page(store: "Store", title: str, deployment: Path | None) -> str:
-    from rrdpo.deployment.ledger import Ledger
-    from rrdpo.deployment.review import Review
-    from rrdpo.distributed.plans import read_plan
+    from rrdpo.deployment.round_log import DeploymentFolder
+    from rrdpo.deployment.status import DeploymentStatus
+    from rrdpo.policies.plan_store import read_plan
     from rrdpo.report.plan_page import render_plan_page
 
     plan, review = read_plan(store), None
     if store.filesystem.type_name == "local":
-        review = Review.read(plan, Ledger(Path(store.root), deployment))
+        review = DeploymentStatus.read(plan, DeploymentFolder(Path(store.root), deployment))
     if deployment and review is None:
         raise InputError(
             f"{deployment} holds no rounds of a local plan. Name the folder that "
@@ -86,8 +86,8 @@ def _plan_page(store: "Store", title: str, deployment: Path | None) -> str:
 
 
 def _experiment_page(stores: list["Store"], title: str) -> tuple[str, dict[str, bytes]]:
-    from rrdpo.distributed.results import RESULTS_FILE, is_experiment, read_results
-    from rrdpo.distributed.store import Store
+    from rrdpo.common.store import Store
+    from rrdpo.experiments.results import RESULTS_FILE, is_experiment, read_results
 
     rows = []
     for store in stores:

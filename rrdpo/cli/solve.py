@@ -37,10 +37,10 @@ def solve(
     workers: Workers = None,
 ) -> None:
     """Find a plan of least worst-case regret, audit it, and write its report."""
-    from rrdpo.game.settings import read_settings
+    from rrdpo.common.yaml_reader import read_yaml
     from rrdpo.problem.checker import check_problem
     from rrdpo.problem.files import load_problem
-    from rrdpo.yaml_reader import read_yaml
+    from rrdpo.settings.solve import read_settings
 
     loaded = load_problem(problem)
     settings = read_settings(read_yaml(config), preset)[0] if config else {}
@@ -49,12 +49,12 @@ def solve(
     for warning in check_problem(loaded):
         logging.getLogger(__name__).warning("%s", warning)
 
+    from rrdpo.api import solving
     from rrdpo.cli.display import progress_display, resumable
-    from rrdpo.cli.findings import print_findings
-    from rrdpo.distributed import solving
-    from rrdpo.distributed.plans import REPORT_FILE
-    from rrdpo.distributed.store import Store
-    from rrdpo.game.solver import Progress
+    from rrdpo.cli.summary_view import print_findings
+    from rrdpo.common.store import Store
+    from rrdpo.double_oracle.solver import Progress
+    from rrdpo.policies.plan_store import REPORT_FILE
     from rrdpo.report.plan_page import render_plan_page
 
     with resumable(), progress_display(f"Solving {problem}") as show:

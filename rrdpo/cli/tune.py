@@ -24,7 +24,7 @@ def tune(
     workers: Workers = None,
 ) -> None:
     """Search for the best settings of DDLPO, MA-DDLPO or the whole of RR-DPO."""
-    from rrdpo.distributed.sweeps.file import read_sweep
+    from rrdpo.experiments.sweeps.file import read_sweep
 
     sweep = read_sweep(file, trials)
 

@@ -5,14 +5,14 @@ import sys
 from contextlib import redirect_stdout
 
 from rrdpo.cli.display import print_table, progress_display, resumable
+from rrdpo.common.errors import RRDPOError
+from rrdpo.common.records import Record
 from rrdpo.distributed.connection import connect
-from rrdpo.distributed.ledger import FAILURES_FILE
-from rrdpo.distributed.sweeps.book import UNTUNED, Book
-from rrdpo.distributed.sweeps.file import Sweep
-from rrdpo.distributed.sweeps.results import BEST_FILE, TRIALS_FILE, check, open_book
-from rrdpo.distributed.sweeps.search import Trial
-from rrdpo.errors import RRDPOError
-from rrdpo.records import Record
+from rrdpo.experiments.run_store import FAILURES_FILE
+from rrdpo.experiments.sweeps.file import Sweep
+from rrdpo.experiments.sweeps.results import BEST_FILE, TRIALS_FILE, check, open_book
+from rrdpo.experiments.sweeps.search import Trial
+from rrdpo.experiments.sweeps.trial_store import UNTUNED, TrialStore
 
 _LEADERS, _MOST_FAILURES = 3, 20
 _log = logging.getLogger(__name__)
@@ -41,8 +41,8 @@ def run(sweep: Sweep, out: str, address: str | None, workers: int | None) -> Non
         raise RRDPOError("\n".join([heading, *lines[:_MOST_FAILURES], *more]))
 
 
-def _run_with_progress(book: Book, address: str | None, workers: int | None) -> None:
-    from rrdpo.distributed.sweeps.running import run_sweep
+def _run_with_progress(book: TrialStore, address: str | None, workers: int | None) -> None:
+    from rrdpo.experiments.sweeps.running import run_sweep
 
     sweep = book.sweep
     heading = f"Tuning {sweep.tune}: {sweep.trials:,} trials, and then a check on new seeds"
@@ -58,11 +58,11 @@ def _run_with_progress(book: Book, address: str | None, workers: int | None) -> 
         run_sweep(book, on_end)
 
 
-def _cause(book: Book, name: str) -> str:
+def _cause(book: TrialStore, name: str) -> str:
     return book.failures[name].strip().splitlines()[-1]
 
 
-def _print_leaders(book: Book) -> None:
+def _print_leaders(book: TrialStore) -> None:
     sweep, trials = book.sweep, book.searched()
     finished = [trial for trial in trials if trial.status == "finished"]
     leaders = sorted(finished, key=lambda trial: -sweep.target.sign * trial.means[-1])[:_LEADERS]

@@ -2,12 +2,12 @@
 
 import logging
 
+from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.deployment import lists
 from rrdpo.deployment.destination import Destination
-from rrdpo.deployment.ledger import Entry, Ledger, Log
-from rrdpo.deployment.review import Review
-from rrdpo.deployment.rounds import Request, Round, answer, open_log
-from rrdpo.errors import InputError, RRDPOError
+from rrdpo.deployment.round_log import DeploymentFolder, RoundEntry, RoundLog
+from rrdpo.deployment.rounds import DecidedRound, RoundRequest, answer, open_log
+from rrdpo.deployment.status import DeploymentStatus
 from rrdpo.policies.plan import Plan
 
 _log = logging.getLogger(__name__)
@@ -17,13 +17,13 @@ _MOST_WARNINGS = 3
 
 def issue_list(
     plan: Plan,
-    ledger: Ledger,
-    request: Request,
+    ledger: DeploymentFolder,
+    request: RoundRequest,
     destination: Destination,
     *,
     seed: int | None = None,
     dry_run: bool = False,
-) -> Round:
+) -> DecidedRound:
     """A round is recorded before its list goes out, and marked as delivered afterwards.
 
     So no list is ever seen that the deployment does not know of, and a call that dies in between
@@ -53,7 +53,7 @@ def issue_list(
     return played
 
 
-def undo_round(ledger: Ledger, number: int | None = None) -> Entry:
+def undo_round(ledger: DeploymentFolder, number: int | None = None) -> RoundEntry:
     """Take back the latest round, with what was learnt from its states. The draw is kept."""
     with ledger.locked():
         log = ledger.read_log()
@@ -64,8 +64,8 @@ def undo_round(ledger: Ledger, number: int | None = None) -> Entry:
         return ledger.withdraw_round(log)
 
 
-def _warn_of_contradictions(plan: Plan, log: Log, played: Round) -> None:
-    found = Review.of(plan, log, played.evidence).contradictions
+def _warn_of_contradictions(plan: Plan, log: RoundLog, played: DecidedRound) -> None:
+    found = DeploymentStatus.of(plan, log, played.evidence).contradictions
     if found:
         lines = [f"  {finding}" for finding in found[:_MOST_WARNINGS]]
         if len(found) > len(lines):

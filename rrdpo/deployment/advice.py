@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.records import Record
 from rrdpo.deployment.roster import Roster, narrowed, widened
 from rrdpo.policies.network_amounts import Amounts
 from rrdpo.policies.policy import Memory, Policy, Situation
 from rrdpo.problem.cohorts import deal, tally
 from rrdpo.problem.layout import Layout
-from rrdpo.records import Record
 
 _AMOUNT_DECIMALS = 6
 

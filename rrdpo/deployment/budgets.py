@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from rrdpo.arrays import Floats
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Floats
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import closest, find_name, listed, parse_number, quoted
 from rrdpo.problem.layout import Layout
-from rrdpo.text import closest, find_name, listed, parse_number, quoted
 
 
 def parse_budget(layout: Layout, entries: Sequence[str]) -> Floats:

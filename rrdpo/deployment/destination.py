@@ -5,8 +5,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from rrdpo import records
-from rrdpo.errors import InputError, RRDPOError
+from rrdpo.common import records
+from rrdpo.common.errors import InputError, RRDPOError
 
 
 @dataclass(frozen=True)

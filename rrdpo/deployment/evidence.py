@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rrdpo.arrays import Ints
+from rrdpo.common.arrays import Ints
 from rrdpo.policies.policy import Memory, Policy
 from rrdpo.problem.cohorts import Moves
 from rrdpo.problem.layout import Layout

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from rrdpo.arrays import Ints
-from rrdpo.deployment import cells
+from rrdpo.common.arrays import Ints
+from rrdpo.common.errors import InputError
+from rrdpo.deployment import csv_text
 from rrdpo.deployment.advice import Advice
 from rrdpo.deployment.roster import Standing
-from rrdpo.errors import InputError
 from rrdpo.history.tables import MISSING
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.spaces import FiniteActions
@@ -56,8 +56,8 @@ def encode(table: pl.DataFrame, suffix: str) -> bytes:
             raise InputError(f"--out: a list cannot be {other}. Use .csv, .tsv, .xlsx or .parquet.")
         case other:
             text = [name for name, kind in table.schema.items() if kind == pl.String]
-            safe = table.with_columns(cells.guarded(pl.col(name)) for name in text)
-            safe.with_columns(cells.quoted(pl.col(name)) for name in text).write_csv(
+            safe = table.with_columns(csv_text.guarded(pl.col(name)) for name in text)
+            safe.with_columns(csv_text.quoted(pl.col(name)) for name in text).write_csv(
                 buffer,
                 separator="\t" if other == ".tsv" else ",",
                 quote_style="never",

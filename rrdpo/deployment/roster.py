@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from rrdpo.arrays import Array, Bools, Ints
+from rrdpo.common.arrays import Array, Bools, Ints
+from rrdpo.common.records import Record
 from rrdpo.history.source import look_up
 from rrdpo.history.tables import MISSING
-from rrdpo.records import Record
 
 
 class Standing(IntEnum):

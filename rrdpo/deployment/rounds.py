@@ -6,12 +6,12 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from rrdpo.arrays import Floats, stream
+from rrdpo.common.arrays import Floats, stream
+from rrdpo.common.errors import InputError
 from rrdpo.deployment.advice import Advice, advise
 from rrdpo.deployment.evidence import Evidence
-from rrdpo.deployment.ledger import Entry, Ledger, Log
 from rrdpo.deployment.roster import Roster, Standing
-from rrdpo.errors import InputError
+from rrdpo.deployment.round_log import DeploymentFolder, RoundEntry, RoundLog
 from rrdpo.history.tables import MISSING
 from rrdpo.policies.plan import Plan
 from rrdpo.policies.simple import NoActionPolicy
@@ -26,7 +26,7 @@ _TOO_MANY_TO_RECUR = 30
 
 
 @dataclass(frozen=True)
-class Request:
+class RoundRequest:
     roster: Roster | None  # None asks for a past round's list
     file: str = ""
     round: int | None = None
@@ -35,20 +35,20 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Round:
-    entry: Entry
+class DecidedRound:
+    entry: RoundEntry
     advice: Advice
     evidence: Evidence
     repeated: bool
 
 
-def open_log(plan: Plan, ledger: Ledger, seed: int | None) -> Log:
+def open_log(plan: Plan, ledger: DeploymentFolder, seed: int | None) -> RoundLog:
     """The stored log, or a new one with its draw from the mix."""
     log = ledger.read_log()
     if log is None:
         # With the plan in the stream, one default seed does not favour every plan's first policy.
         drawn = plan.mix.draw(1, stream(seed or 0, "deployment", ledger.fingerprint))
-        return Log(ledger.fingerprint, seed or 0, int(drawn[0]))
+        return RoundLog(ledger.fingerprint, seed or 0, int(drawn[0]))
     if seed not in (None, log.seed):
         raise InputError(
             f"this deployment drew its policy with seed {log.seed}, and keeps it. Leave --seed "
@@ -57,7 +57,9 @@ def open_log(plan: Plan, ledger: Ledger, seed: int | None) -> Log:
     return log
 
 
-def answer(plan: Plan, ledger: Ledger, log: Log, request: Request) -> Round:
+def answer(
+    plan: Plan, ledger: DeploymentFolder, log: RoundLog, request: RoundRequest
+) -> DecidedRound:
     """A past round as it was, or else the next round."""
     roster, latest = request.roster, log.latest
     asked = next((each for each in log.rounds if each.round == request.round), None)
@@ -66,7 +68,7 @@ def answer(plan: Plan, ledger: Ledger, log: Log, request: Request) -> Round:
         asked = latest if roster.digest == latest.digest else None
     if asked:
         _check_same_request(asked, request)
-        return Round(asked, *ledger.read_round(asked), repeated=True)
+        return DecidedRound(asked, *ledger.read_round(asked), repeated=True)
 
     number = (latest.round if latest else 0) + request.missed + 1
     if request.round not in (None, number):
@@ -84,7 +86,7 @@ def answer(plan: Plan, ledger: Ledger, log: Log, request: Request) -> Round:
     return _play(plan, ledger, log, number, roster, request)
 
 
-def _check_same_request(entry: Entry, request: Request) -> None:
+def _check_same_request(entry: RoundEntry, request: RoundRequest) -> None:
     if request.roster is not None and request.roster.digest != entry.digest:
         cause = f"other states than those in {request.file}"
     elif request.budget is not None and request.budget.tolist() != list(entry.budget.values()):
@@ -98,8 +100,13 @@ def _check_same_request(entry: Entry, request: Request) -> None:
 
 
 def _play(
-    plan: Plan, ledger: Ledger, log: Log, number: int, roster: Roster, request: Request
-) -> Round:
+    plan: Plan,
+    ledger: DeploymentFolder,
+    log: RoundLog,
+    number: int,
+    roster: Roster,
+    request: RoundRequest,
+) -> DecidedRound:
     layout, policy = plan.layout, plan.mix.strategies[log.policy]
     evidence, changes = Evidence(), dict[str, int]()
     if log.latest:
@@ -123,7 +130,7 @@ def _play(
     budget = layout.budget if request.budget is None else request.budget
     rng = stream(log.seed, "round", number)
     advice = advise(policy, roster, number - 1, budget, evidence.memory_for(policy), rng)
-    entry = Entry(
+    entry = RoundEntry(
         round=number,
         time=datetime.now(UTC).isoformat(timespec="seconds"),
         file=request.file,
@@ -136,10 +143,10 @@ def _play(
         delivered=False,
         **changes,
     )
-    return Round(entry, advice, evidence, repeated=False)
+    return DecidedRound(entry, advice, evidence, repeated=False)
 
 
-def _is_old_file(log: Log, before: Roster, roster: Roster, number: int) -> bool:
+def _is_old_file(log: RoundLog, before: Roster, roster: Roster, number: int) -> bool:
     """Whether these states are surely an earlier round's file. Warns if they may be."""
     if roster.same_states_as(before):
         twin = log.latest

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from rrdpo.arrays import Array, Bools, Ints
-from rrdpo.deployment import cells
+from rrdpo.common.arrays import Array, Bools, Ints
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import fold, listed, quoted
+from rrdpo.deployment import csv_text
 from rrdpo.deployment.roster import Roster, Standing
-from rrdpo.errors import InputError
 from rrdpo.history.source import Source
 from rrdpo.history.tables import MISSING, Table
 from rrdpo.policies.plan import Plan
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.spaces import BoxStates, FiniteActions
-from rrdpo.text import fold, listed, quoted
 
 _AVAILABLE, _UNAVAILABLE, _LAST_ACTION = "available", "unavailable", "last_action"
 _YES, _NO = ("yes", "y", "true", "t", "1", "x"), ("no", "n", "false", "f", "0")
@@ -47,7 +47,7 @@ def read_states(
     if not len(table):
         raise InputError(f"{path} lists nobody. Give a row for each person, below the header.")
     marked = [column.name for column in table.frame if column.str.starts_with("'").any()]
-    frame = table.frame.with_columns(cells.unguarded(pl.col(name)) for name in marked)
+    frame = table.frame.with_columns(csv_text.unguarded(pl.col(name)) for name in marked)
     table = replace(table, frame=frame).take(frame[source.id].arg_sort().to_numpy())
     given = [name for name in extras if name in table]
 

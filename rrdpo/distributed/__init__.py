@@ -1,1 +1,1 @@
-"""Running on Ray: the connection, the orchestrator, experiments, sweeps and the results store."""
+"""Ray and nothing else: the connection, the orchestrator and the fan-out of jobs."""

@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 import ray
 from ray.exceptions import AuthenticationError
 
+from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.distributed.private_ray import (
     automatic_address,
     environment,
@@ -21,7 +22,6 @@ from rrdpo.distributed.private_ray import (
     private_ray,
     usable_cores,
 )
-from rrdpo.errors import InputError, RRDPOError
 
 _CONNECT_SECONDS = 10
 

@@ -13,8 +13,8 @@ from typing import Any
 import ray
 from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 
-from rrdpo.errors import RRDPOError
-from rrdpo.game.jobs import FanOut, Job
+from rrdpo.common.errors import RRDPOError
+from rrdpo.common.jobs import FanOut, Job
 
 Step = Callable[[FanOut], Any]
 """Light work that hands its heavy work to the fan-out. Pure, so it may be run again anywhere."""
@@ -49,7 +49,7 @@ def _import_everything() -> None:
     # What is imported stays for good, so the collector need never look at it.
     gc.disable()
     try:
-        for name in ("rrdpo.game.solver", "rrdpo.algorithms.training"):
+        for name in ("rrdpo.double_oracle.solver", "rrdpo.algorithms.training"):
             import_module(name)
         gc.freeze()
     finally:

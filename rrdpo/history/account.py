@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from rrdpo.arrays import Ints
+from rrdpo.common.arrays import Ints
+from rrdpo.common.text import listed, printable
 from rrdpo.history.fit import Fit
 from rrdpo.history.formats import name_rows
-from rrdpo.text import listed, printable
 
 _ROWS_SHOWN, _WEAKEST = 24, 5
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import logsumexp
 
-from rrdpo.arrays import Bools, Floats, Ints
+from rrdpo.common.arrays import Bools, Floats, Ints
 
 _SAMPLE = 20_000  # people on whom the mixture is fitted
 _STARTS, _ROUNDS = 6, 200

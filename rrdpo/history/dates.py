@@ -6,9 +6,9 @@ from datetime import date
 
 import numpy as np
 
-from rrdpo.arrays import Ints
+from rrdpo.common.arrays import Ints
+from rrdpo.common.text import fold, quoted
 from rrdpo.history.tables import Table
-from rrdpo.text import fold, quoted
 
 ORDERS = ("dmy", "mdy", "ymd")
 

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from rrdpo.arrays import Floats, Ints, stream
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Floats, Ints, stream
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import listed
+from rrdpo.common.yaml_reader import MAX_VALUES
 from rrdpo.history.clusters import assign_clusters, earlier_half
 from rrdpo.history.groups import Key, name_of
 from rrdpo.history.intervals import row_intervals
@@ -16,8 +18,6 @@ from rrdpo.history.observations import History, read_history
 from rrdpo.history.pairs import Pairs, find_pairs
 from rrdpo.history.settings import Programme, Reading
 from rrdpo.history.tables import MISSING, read_table
-from rrdpo.text import listed
-from rrdpo.yaml_reader import MAX_VALUES
 
 _log = logging.getLogger(__name__)
 

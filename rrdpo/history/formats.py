@@ -13,8 +13,8 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from rrdpo.errors import InputError
-from rrdpo.text import closest, decode, find_name, fold, listed, quoted
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import closest, decode, find_name, fold, listed, quoted
 
 _HEADER_SEARCH = 200  # rows
 _DELIMITERS = ",;\t|"

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrdpo.arrays import Ints
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Ints
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import fold, parse_number, quoted
 from rrdpo.history.formats import name_rows
 from rrdpo.history.source import NO_VALUE
 from rrdpo.history.tables import MISSING, Table, is_missing
 from rrdpo.problem.files.limits import MAX_GROUPS
-from rrdpo.text import fold, parse_number, quoted
 
 Key = tuple[str, ...]
 """A group's value in each group column."""

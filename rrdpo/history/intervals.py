@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betaincinv
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 
 
 def row_intervals(counts: Ints, confidence: float) -> tuple[Floats, Floats]:

@@ -6,14 +6,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import polars as pl
 
-from rrdpo.arrays import Array, Bools, Floats, Ints
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import closest, find_name, quoted
 from rrdpo.history.formats import name_rows
 from rrdpo.history.groups import Key, fill_within, number_groups, read_labels
 from rrdpo.history.settings import Programme, Reading
 from rrdpo.history.tables import MISSING, Table, is_missing, warn_of_rounded_ids
 from rrdpo.history.times import Times, read_times
-from rrdpo.text import closest, find_name, quoted
 
 _log = logging.getLogger(__name__)
 

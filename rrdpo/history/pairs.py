@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.arrays import Ints
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Ints
+from rrdpo.common.errors import InputError
 from rrdpo.history.observations import History
 from rrdpo.history.settings import Reading
 from rrdpo.history.tables import MISSING

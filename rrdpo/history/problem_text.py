@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from rrdpo.errors import InputError
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import printable
+from rrdpo.common.yaml_reader import MAX_BYTES
 from rrdpo.history.fit import Fit
 from rrdpo.problem.files.history import MEMBERS_FORMAT
 from rrdpo.problem.files.intervals import REST
 from rrdpo.problem.files.reader import PROBLEM_FORMAT
 from rrdpo.problem.files.spaces import SOLE_RESOURCE
-from rrdpo.text import printable
-from rrdpo.yaml_reader import MAX_BYTES
 
 _YAML_WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 

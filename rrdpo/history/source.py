@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from rrdpo.arrays import Array, Ints
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Array, Ints
+from rrdpo.common.errors import InputError
+from rrdpo.common.records import Record
+from rrdpo.common.text import fold, listed, quoted
 from rrdpo.history.tables import MISSING, Table, read_table, warn_of_rounded_ids
-from rrdpo.records import Record
-from rrdpo.text import fold, listed, quoted
 
 GROUP_COLUMN = "group"
 NO_VALUE = "NA"

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from rrdpo.arrays import Array, Bools, Floats, Ints
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import closest, find_name, fold, parse_number, quoted, read_bytes
 from rrdpo.history.formats import Wanted, name_rows, read_columns
-from rrdpo.text import closest, find_name, fold, parse_number, quoted, read_bytes
 
 MISSING = -1
 # `none` is not here: it is the commonest name for the free action.

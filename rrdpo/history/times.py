@@ -7,11 +7,11 @@ from string import ascii_lowercase
 import numpy as np
 import polars as pl
 
-from rrdpo.arrays import Bools, Floats, Ints
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Bools, Floats, Ints
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import fold, parse_number, quoted
 from rrdpo.history.dates import read_dates
 from rrdpo.history.tables import Table
-from rrdpo.text import fold, parse_number, quoted
 
 _NUMERIC = r"(?i)^[-+−]?([\d\s,']*\.?\d+\.?|[\d.]+,\d+)(e[-+]?\d+)?$"
 _LABELLED = r"^(\D*?)\s*(\d+)\s*(\D*)$"

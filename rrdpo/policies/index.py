@@ -4,11 +4,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
+from rrdpo.common.records import Record
 from rrdpo.policies.policy import Decision, Policy, Situation
 from rrdpo.policies.selection import knapsack
 from rrdpo.problem.layout import Layout
-from rrdpo.records import Record
 
 
 def planned_round(layout: Layout, number: int) -> int:

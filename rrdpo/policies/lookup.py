@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rrdpo.arrays import Array, Bools, Ints
+from rrdpo.common.arrays import Array, Bools, Ints
+from rrdpo.common.records import Record
 from rrdpo.policies import stored
 from rrdpo.policies.policy import Decision, Memory, Policy, Situation
 from rrdpo.problem.cohorts import Cohorts, Moves
 from rrdpo.problem.layout import Layout
-from rrdpo.records import Record
 
 
 def joint_strides(layout: Layout) -> Ints:

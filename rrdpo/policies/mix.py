@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 
 Strategy = TypeVar("Strategy", covariant=True)
 Member = TypeVar("Member")

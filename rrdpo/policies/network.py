@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.arrays import Array, Floats, Ints
+from rrdpo.common.arrays import Array, Floats, Ints
+from rrdpo.common.records import Record
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import Layout, pad_stack
 from rrdpo.problem.spaces import BoxStates, FiniteStates
-from rrdpo.records import Record
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 from rrdpo.policies.network import squash
 from rrdpo.policies.policy import Situation
 from rrdpo.problem.layout import Layout

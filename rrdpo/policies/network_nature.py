@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
+from rrdpo.common.records import Record
 from rrdpo.policies.network import Features, Networks, squash
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature
-from rrdpo.records import Record
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
+from rrdpo.common.records import Record
 from rrdpo.policies.network import Features, Networks, arm_inputs, masked_softmax
 from rrdpo.policies.network_amounts import Amounts
 from rrdpo.policies.policy import Decision, Policy, Situation
 from rrdpo.policies.selection import greedy_proba, knapsack, whittle_search
-from rrdpo.policies.selection.menu import spending
+from rrdpo.policies.selection.action_costs import spending
 from rrdpo.problem.layout import Layout
-from rrdpo.records import Record
 
 LOG_LAMBDA_RANGE = (-9.0, 6.0)
 

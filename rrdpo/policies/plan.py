@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rrdpo import records
-from rrdpo.errors import InputError
+from rrdpo.common import records
+from rrdpo.common.errors import InputError
+from rrdpo.common.records import Record
 from rrdpo.policies import stored
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 from rrdpo.policies.run import Run
 from rrdpo.problem.layout import Layout
-from rrdpo.records import Record
 
 PLAN_FORMAT = 1
 SUMMARY_FORMAT = 1

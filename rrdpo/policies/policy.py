@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from rrdpo.arrays import Array, Floats
+from rrdpo.common.arrays import Array, Floats
+from rrdpo.common.records import Record
 from rrdpo.problem.cohorts import Cohorts, Moves
 from rrdpo.problem.layout import Layout
-from rrdpo.records import Record
 
 Memory = dict[str, Array]
 """What a policy remembers of each episode, in arrays that it lays out as it likes."""

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrdpo.arrays import Array, Floats, Ints, stream
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Array, Floats, Ints, stream
+from rrdpo.common.errors import InputError
 from rrdpo.policies.index import ScoringPolicy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy, Situation

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
+from rrdpo.common.records import Record
 from rrdpo.policies.policy import Decision, Policy, Situation
+from rrdpo.policies.selection.action_costs import action_costs_of, how_many_fit, spendable, spending
 from rrdpo.policies.selection.lottery import lottery
-from rrdpo.policies.selection.menu import how_many_fit, menu_of, spendable, spending
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.spaces import Amount
-from rrdpo.records import Record
 
 
 @dataclass(eq=False)
@@ -61,7 +61,7 @@ def _with_the_rest_passive(layout: Layout, situation: Situation, bought: Ints) -
 
 def _random_paid(layout: Layout, situation: Situation) -> Ints:
     """Draw how many arms of each kind take each action, and then which arms they are."""
-    cohorts, menu, rng = situation.cohorts, menu_of(layout), situation.rng
+    cohorts, menu, rng = situation.cohorts, action_costs_of(layout), situation.rng
     bought = np.zeros((*cohorts.counts.shape, layout.n_actions), np.int64)
     if not bought.size:
         return bought

@@ -3,15 +3,15 @@
 from importlib import import_module
 from typing import Any
 
-from rrdpo.errors import InputError
+from rrdpo.common.errors import InputError
+from rrdpo.common.records import Record
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.nature import Nature
-from rrdpo.records import Record
 
 # Imported on demand, so that opening a plan loads only what it uses.
 _POLICIES = {
-    "belief": "rrdpo.policies.belief:BeliefPolicy",
+    "belief": "rrdpo.policies.belief_policy:BeliefPolicy",
     "hawkins": "rrdpo.policies.hawkins:HawkinsPolicy",
     "index": "rrdpo.policies.index:IndexPolicy",
     "lookup": "rrdpo.policies.lookup:LookupPolicy",

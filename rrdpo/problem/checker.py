@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrdpo.arrays import Array, Floats, Ints, stream
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Array, Floats, Ints, stream
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import listed, quoted
 from rrdpo.problem.domains.custom import Simulated
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.model import Problem
 from rrdpo.problem.spaces import Amount, ArmKind, BoxStates, FiniteStates
-from rrdpo.text import listed, quoted
 
 _BATCH, _ROUNDS = 1000, 20
 _SURPRISE = 7  # standard errors

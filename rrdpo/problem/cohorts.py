@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.arrays import Array, Bools, Ints
+from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.problem.layout import Layout
 
 

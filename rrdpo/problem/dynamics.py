@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from rrdpo.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.arrays import Array, Bools, Floats, Ints
 from rrdpo.problem.spaces import ArmKind, FiniteStates
 
 

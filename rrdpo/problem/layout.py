@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rrdpo.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.records import Record
 from rrdpo.problem.spaces import Amount, ArmKind, BoxStates, FiniteActions, FiniteStates
-from rrdpo.records import Record
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from rrdpo.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.records import Record
 from rrdpo.problem.dynamics import Dynamics, Law, draw_from
 from rrdpo.problem.layout import Layout, pad_stack
 from rrdpo.problem.spaces import FiniteStates
-from rrdpo.records import Record
 
 _LOOP_COST = 12
 

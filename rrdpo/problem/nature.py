@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
+from rrdpo.common.records import Record
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.model import Problem
-from rrdpo.records import Record
 
 
 class Nature(ABC):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
-from rrdpo.compiled import kernel
+from rrdpo.common.arrays import Floats, Ints
+from rrdpo.common.compiled import kernel
 
 
 def next_states(table: Floats, groups: Ints, states: Ints, actions: Ints, uniform: Floats) -> Ints:

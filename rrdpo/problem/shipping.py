@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Generic, TypeVar
 
-from rrdpo.errors import InputError
+from rrdpo.common.errors import InputError
 
 Content = TypeVar("Content")
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rrdpo.arrays import Array, Floats, Ints, stream
+from rrdpo.common.arrays import Array, Floats, Ints, stream
 from rrdpo.problem.cohorts import Cohorts, Moves, cohorts_by_state, pooled_groups
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature, StaticNature

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from string import ascii_lowercase
 
-from rrdpo.distributed.results import mean_interval
-from rrdpo.records import Record
+from rrdpo.common.records import Record
+from rrdpo.experiments.results import mean_interval
 from rrdpo.report.pages import setting
-from rrdpo.report.panels import DOMAINS, SCALES, SIZE, Panel, Point, panels_of
+from rrdpo.report.panels import DOMAINS, SCALES, SIZE, Panel, PanelPoint, panels_of
 
 BASELINES = ("HP", "HM", "HO", "RLvMid", "Hawkins", "Hawkins set-up", "Rand", "No Action")
 _PRESETS = ("paper", "neural", "default")
@@ -78,7 +78,7 @@ class Estimate:
 
     @classmethod
     def of(
-        cls, point: Point, method: str, preset: str, metric: str, per_arm: bool
+        cls, point: PanelPoint, method: str, preset: str, metric: str, per_arm: bool
     ) -> "Estimate | None":
         divisor = point.labels["arms"] if per_arm else 1
         values = [value / divisor for value in point.values(method, preset, metric)]
@@ -113,7 +113,7 @@ class Chart:
     caption: str
 
 
-def charts_of(points: Sequence[Point]) -> Iterator[Chart]:
+def charts_of(points: Sequence[PanelPoint]) -> Iterator[Chart]:
     """For each measure, one chart of problem sizes and one for each other thing that varies."""
     first_letters: dict[str, int] = {}
     letters_used = 0
@@ -132,7 +132,9 @@ def charts_of(points: Sequence[Point]) -> Iterator[Chart]:
                 yield chart
 
 
-def describe(point: Point, among: Sequence[Point], leaving_out: Sequence[str] = ()) -> str:
+def describe(
+    point: PanelPoint, among: Sequence[PanelPoint], leaving_out: Sequence[str] = ()
+) -> str:
     """A point's domain and size, and whatever else sets it apart from most of its study."""
     words, usual = [], _usual(among)
     for key, value in point.labels.items():
@@ -143,7 +145,7 @@ def describe(point: Point, among: Sequence[Point], leaving_out: Sequence[str] = 
     return ", ".join(words)
 
 
-def _usual(points: Sequence[Point]) -> Record:
+def _usual(points: Sequence[PanelPoint]) -> Record:
     """The labels that most of the points share, bar those that every title gives."""
     counts = Counter((key, repr(value)) for point in points for key, value in point.labels.items())
     return {
@@ -164,7 +166,7 @@ def series_name(method: str, preset: str = "") -> str:
     return f"{name}, {preset} preset" if preset else name
 
 
-def in_order(point: Point) -> list[tuple[str, str]]:
+def in_order(point: PanelPoint) -> list[tuple[str, str]]:
     """A point's (method, preset) pairs: ours first, and presets from the paper's to our best."""
 
     def place(pair: tuple[str, str]) -> tuple[int, int]:
@@ -178,7 +180,7 @@ def in_order(point: Point) -> list[tuple[str, str]]:
 
 
 def _chart(
-    measure: Measure, topic: str, panels: list[Panel], study: list[Point], letters: str
+    measure: Measure, topic: str, panels: list[Panel], study: list[PanelPoint], letters: str
 ) -> Chart | None:
     several = len({preset for point in study for _, preset in point.rows}) > 1
     plots = []
@@ -222,7 +224,7 @@ def _chart(
     return Chart(name, title, measure, plots, " ".join(filter(None, sentences)))
 
 
-def _fill(plot: Plot, position: int, point: Point, measure: Measure, several: bool) -> None:
+def _fill(plot: Plot, position: int, point: PanelPoint, measure: Measure, several: bool) -> None:
     chosen: dict[str, tuple[tuple[bool, int, float], str, str, Estimate]] = {}
     for method, preset in in_order(point):
         estimate = Estimate.of(point, method, preset, measure.metric, measure.per_arm)

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from rrdpo import __version__
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 from rrdpo.report.charts import BASELINES, Chart, Estimate, Plot
 
 _INK, _SOFT = "#1b2733", "#566573"

@@ -4,11 +4,11 @@ import base64
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rrdpo.records import Record
+from rrdpo.common.records import Record
 from rrdpo.report.charts import MEASURES, Estimate, charts_of, describe, in_order, series_name
 from rrdpo.report.drawing import draw
 from rrdpo.report.pages import render
-from rrdpo.report.panels import Point, points_of
+from rrdpo.report.panels import PanelPoint, points_of
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def report_experiment(rows: Sequence[Record], title: str = "") -> ExperimentRepo
     return ExperimentReport(page, {f"{chart.name}.png": png for chart, png in drawn})
 
 
-def _table(point: Point, points: Sequence[Point]) -> Record:
+def _table(point: PanelPoint, points: Sequence[PanelPoint]) -> Record:
     study = point.labels.get("study")
     pairs = in_order(point)
     columns = {

@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from rrdpo.distributed.results import METRICS
+from rrdpo.common.records import Record
+from rrdpo.experiments.results import METRICS
 from rrdpo.problem.files import PROBLEM_KEYS
-from rrdpo.records import Record
 
 SIZE = ("arms", "budget")
 SCALES = (SIZE, ("budget",), ("population",))
@@ -23,7 +23,7 @@ _NEVER_VARIED = ("study", "domain")
 
 
 @dataclass(eq=False)
-class Point:
+class PanelPoint:
     """One problem's results under every preset."""
 
     labels: Record
@@ -40,12 +40,12 @@ class Point:
 @dataclass(frozen=True)
 class Panel:
     varied: tuple[str, ...]
-    points: list[Point]
+    points: list[PanelPoint]
 
 
-def points_of(rows: Sequence[Record]) -> list[Point]:
+def points_of(rows: Sequence[Record]) -> list[PanelPoint]:
     """A run that stands in two folders counts once."""
-    points: dict[str, Point] = {}
+    points: dict[str, PanelPoint] = {}
     owners: dict[tuple[str, str, bool], str] = {}
     tuned = _tuned_keys(rows)
     for row in rows:
@@ -56,7 +56,7 @@ def points_of(rows: Sequence[Record]) -> list[Point]:
         place = _identity(labels), preset, row.get(_AUDITED) is not False
         if owners.setdefault(place, row["setting"]) != row["setting"]:
             labels["setting"] = row["setting"]
-        point = points.setdefault(_identity(labels), Point(labels))
+        point = points.setdefault(_identity(labels), PanelPoint(labels))
         point.tuning[preset] = own
         by_seed = point.rows.setdefault((row["method"], preset), {})
         figures = {metric: row[metric] for metric in METRICS if row.get(metric) is not None}
@@ -64,7 +64,7 @@ def points_of(rows: Sequence[Record]) -> list[Point]:
     return list(points.values())
 
 
-def panels_of(points: Sequence[Point]) -> list[Panel]:
+def panels_of(points: Sequence[PanelPoint]) -> list[Panel]:
     """Panels for the points of one study. Every point is in at least one."""
     keys = dict.fromkeys(key for point in points for key in point.labels)
     others = [key for key in keys if key not in (*_NEVER_VARIED, *SIZE, "population")]
@@ -106,9 +106,9 @@ def _tuned_keys(rows: Sequence[Record]) -> dict[tuple[object, ...], list[str]]:
     return tuned
 
 
-def _sweeps(points: Sequence[Point], varied: tuple[str, ...]) -> Iterator[Panel]:
+def _sweeps(points: Sequence[PanelPoint], varied: tuple[str, ...]) -> Iterator[Panel]:
     """The sets of points that differ in `varied` and in nothing else."""
-    alike: dict[str, list[Point]] = {}
+    alike: dict[str, list[PanelPoint]] = {}
     for point in points:
         fixed = [key for key in point.labels if key not in varied]
         alike.setdefault(_identity(point.labels, fixed), []).append(point)
@@ -119,7 +119,7 @@ def _sweeps(points: Sequence[Point], varied: tuple[str, ...]) -> Iterator[Panel]
             yield Panel(varied, chosen)
 
 
-def _one_of_each_size(points: list[Point]) -> list[Point]:
+def _one_of_each_size(points: list[PanelPoint]) -> list[PanelPoint]:
     """Where a size was run with several budgets, the one in line with the other sizes."""
     budgets_tried = Counter(point.labels["arms"] for point in points)
     anchors = [point for point in points if budgets_tried[point.labels["arms"]] == 1]

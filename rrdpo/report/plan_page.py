@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from rrdpo import records
-from rrdpo.game.settings import changed_settings
+from rrdpo.common import records
+from rrdpo.common.records import Record
 from rrdpo.policies.plan import SUMMARY_FILE, Plan
-from rrdpo.records import Record
 from rrdpo.report.pages import render
+from rrdpo.settings.solve import changed_settings
 
 if TYPE_CHECKING:
-    from rrdpo.deployment.review import Review
+    from rrdpo.deployment.status import DeploymentStatus
 
 _METHODS = {
     "plan": "This plan",
@@ -47,7 +47,7 @@ class _Gain:
         return cls(ours - theirs, (ours - theirs) / theirs if theirs > 1e-9 else None)
 
 
-def render_plan_page(plan: Plan, title: str = "", review: "Review | None" = None) -> str:
+def render_plan_page(plan: Plan, title: str = "", review: "DeploymentStatus | None" = None) -> str:
     """The page, with what a deployment has seen so far if `review` is given."""
     summary = plan.summary
     try:

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rrdpo import records
 from rrdpo.algorithms import MADDLPOConfig
 from rrdpo.algorithms.batches import Round
 from rrdpo.algorithms.maddlpo.regret import one_step_regret
 from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, MADDLPOSettings
 from rrdpo.algorithms.training import train_agent, train_nature
-from rrdpo.game.scores import agent_return
+from rrdpo.common import records
+from rrdpo.double_oracle.scores import agent_return
 from rrdpo.policies import stored
 from rrdpo.policies.hawkins import hawkins_policy
 from rrdpo.policies.index import IndexPolicy

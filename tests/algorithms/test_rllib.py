@@ -15,8 +15,8 @@ from ray.rllib.callbacks.callbacks import RLlibCallback
 
 from rrdpo.algorithms import DDLPO, DDLPOConfig, MADDLPOConfig, RestlessEnv
 from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
-from rrdpo.errors import InputError
-from rrdpo.game.baselines import baseline
+from rrdpo.common.errors import InputError
+from rrdpo.oracles.baselines import baseline
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.plan import Plan
 from rrdpo.policies.simple import RandomPolicy

@@ -4,9 +4,9 @@ import json
 import pytest
 
 import rrdpo
-from rrdpo.distributed.results import read_results
-from rrdpo.game import solver
-from rrdpo.game.settings import resolve_settings
+from rrdpo.double_oracle import solver
+from rrdpo.experiments.results import read_results
+from rrdpo.settings.solve import resolve_settings
 from support import tiny
 
 FRAGILE = """

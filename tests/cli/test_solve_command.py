@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import rrdpo
-from rrdpo.cli.findings import print_findings
+from rrdpo.cli.summary_view import print_findings
 from support import tiny
 
 

@@ -5,9 +5,9 @@ import os
 import signal
 import time
 
-from rrdpo.distributed.store import Store
-from rrdpo.distributed.sweeps.file import read_sweep
-from rrdpo.distributed.sweeps.results import open_book
+from rrdpo.common.store import Store
+from rrdpo.experiments.sweeps.file import read_sweep
+from rrdpo.experiments.sweeps.results import open_book
 from support import sweeps, tiny
 from support.processes import PATIENCE, alive, command, family, titled, wait_for
 from support.sweeps import outcome, run_in_process

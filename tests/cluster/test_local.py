@@ -18,7 +18,7 @@ import psutil
 import pytest
 
 from rrdpo import load_plan
-from rrdpo.distributed.results import read_results
+from rrdpo.experiments.results import read_results
 from support import sweeps, tiny
 from support.processes import PATIENCE, alive, command, family, titled, wait_for
 

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rrdpo.deployment import cells
+from rrdpo.deployment import csv_text
 from support.programmes import outreach, plan_of
 
 FORMULAS = ["=1+1", "+254700", "-2+3", "@SUM(A1)", '=HYPERLINK("x","y")', "＝1"]
@@ -99,9 +99,9 @@ def test_no_cell_is_a_formula_and_the_list_reads_back(planner_of):
 @given(st.lists(st.text("'=+-@1a.\t", min_size=1, max_size=4), min_size=1))
 def test_guarding_can_be_undone(texts):
     frame = pl.DataFrame({"cell": texts})
-    safe = frame.select(cells.guarded(pl.col("cell")))
+    safe = frame.select(csv_text.guarded(pl.col("cell")))
     assert not any(cell[0] in "=+@\t" for cell in safe["cell"])
-    assert safe.select(cells.unguarded(pl.col("cell"))).equals(frame)
+    assert safe.select(csv_text.unguarded(pl.col("cell"))).equals(frame)
 
 
 def test_a_workbook_holds_ids_as_text(planner, tmp_path):

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from rrdpo.deployment.ledger import Ledger
+from rrdpo.deployment.round_log import DeploymentFolder
 from rrdpo.policies.index import IndexPolicy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.plan import Plan
@@ -18,7 +18,7 @@ WITH_LAST = {"header": ("id", "state", "group", "last_action")}
 
 def seen(planner):
     """The deployment's counts, by (group, state, action, next state)."""
-    ledger = Ledger(planner.folder)
+    ledger = DeploymentFolder(planner.folder)
     evidence = ledger.read_round(ledger.read_log().latest)[1]
     return dict(zip(map(tuple, evidence.moves.tolist()), evidence.counts.tolist(), strict=True))
 

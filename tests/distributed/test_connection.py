@@ -12,9 +12,9 @@ import ray
 from ray._private import services
 from ray._private.runtime_env import uv_runtime_env_hook
 
+from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.distributed import connection
 from rrdpo.distributed.connection import _cluster_at, _hooks_restored, connect
-from rrdpo.errors import InputError, RRDPOError
 from support.processes import PATIENCE
 
 # An address and a route that lead nowhere, so that a stray connection is tried and shows.

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import ray
 
+from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.distributed.connection import connect
 from rrdpo.distributed.scheduler import drive, drive_one, single_step
-from rrdpo.errors import InputError, RRDPOError
 
 pytestmark = pytest.mark.usefixtures("private_ray")
 

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from rrdpo.cli import main
-from rrdpo.distributed.results import read_results
+from rrdpo.experiments.results import read_results
 from support import tiny
 from support.processes import PATIENCE, alive, command, family, titled, wait_for
 

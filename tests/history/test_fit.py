@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrdpo import InputError, build_problem, load_problem, records
+from rrdpo import InputError, build_problem, load_problem
+from rrdpo.common import records
 from rrdpo.history.source import Source
 
 EXAMPLES, FROZEN = Path(__file__).parents[2] / "examples", Path(__file__).parent / "frozen"

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rrdpo.errors import InputError
+from rrdpo.common.errors import InputError
 from rrdpo.history.tables import read_table
 
 CELLS = [("007", "très bien"), ("8", None)]

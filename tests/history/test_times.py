@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrdpo.errors import InputError
+from rrdpo.common.errors import InputError
 from rrdpo.history.tables import Table
 from rrdpo.history.times import Step, read_times
 

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 from rrdpo import load_plan
-from rrdpo.policies import belief, stored
+from rrdpo.policies import belief_policy as belief
+from rrdpo.policies import stored
 
 FROZEN = Path(__file__).parent / "frozen" / "format-1"
 PLAYED = sorted(path.parent.name for path in FROZEN.glob("*/played.json"))

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rrdpo.errors import InputError, RRDPOError
+from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.policies.baselines import planned_baselines
 from rrdpo.policies.hawkins import curves, gurobi, hawkins_policy
 from rrdpo.policies.plan import load_plan

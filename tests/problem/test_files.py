@@ -7,8 +7,8 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rrdpo import records
-from rrdpo.errors import InputError
+from rrdpo.common import records
+from rrdpo.common.errors import InputError
 from rrdpo.problem.files import build_problem, load_problem
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

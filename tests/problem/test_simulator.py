@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import yaml
 
+from rrdpo.common.records import decode, encode
 from rrdpo.problem.cohorts import deal, tally
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.nature import Nature, StaticNature
 from rrdpo.problem.simulator import Simulator
-from rrdpo.records import decode, encode
 
 EPISODES, ROUNDS = 3000, 4
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 from matplotlib.image import imread
 
-from rrdpo.distributed.experiment_file import read_experiments
-from rrdpo.distributed.results import METRICS, write_results
-from rrdpo.distributed.store import Store
+from rrdpo.common.store import Store
+from rrdpo.experiments.experiment_file import read_experiments
+from rrdpo.experiments.results import METRICS, write_results
 from rrdpo.report.charts import charts_of
 from rrdpo.report.panels import points_of
 

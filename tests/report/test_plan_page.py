@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from rrdpo.errors import InputError
-from rrdpo.game import solver
-from rrdpo.game.settings import resolve_settings
+from rrdpo.common.errors import InputError
+from rrdpo.double_oracle import solver
 from rrdpo.problem.files import build_problem
 from rrdpo.report.pages import figure, percent, setting
 from rrdpo.report.plan_page import render_plan_page
+from rrdpo.settings.solve import resolve_settings
 from support.programmes import Planner, outreach, plan_of
 from support.summaries import full_summary
 

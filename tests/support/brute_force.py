@@ -1,4 +1,4 @@
-"""An evaluator for small problems, on the joint state, that shares no code with `rrdpo.game`.
+"""An evaluator for small problems, on the joint state, that shares no code with the audit.
 
 It takes the transition law from the problem, and sees a plan only through `start().act()`.
 """

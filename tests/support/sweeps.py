@@ -2,9 +2,9 @@
 
 from unittest.mock import patch
 
-from rrdpo.distributed.sweeps.file import read_sweep
-from rrdpo.distributed.sweeps.results import open_book
-from rrdpo.distributed.sweeps.work import carry_out
+from rrdpo.experiments.sweeps.file import read_sweep
+from rrdpo.experiments.sweeps.results import open_book
+from rrdpo.experiments.sweeps.work import carry_out
 from support import tiny
 
 DDLPO = {

@@ -11,7 +11,7 @@ from rrdpo.algorithms.ddlpo.module import DDLPOModule
 from rrdpo.algorithms.ddlpo.targets import amount_targets, finite_targets
 from rrdpo.algorithms.networks import losses
 from rrdpo.algorithms.networks.bank import Optimiser
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 from rrdpo.policies.network_policy import LOG_LAMBDA_RANGE
 
 

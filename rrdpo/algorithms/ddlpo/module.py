@@ -7,7 +7,7 @@ from rrdpo.algorithms.networks.shape import Shape
 from rrdpo.algorithms.policy_map import BankedModules, Seat
 from rrdpo.algorithms.settings import LagrangianSettings
 from rrdpo.algorithms.task import Task
-from rrdpo.arrays import Floats, stream
+from rrdpo.common.arrays import Floats, stream
 from rrdpo.policies.network import masked_softmax
 from rrdpo.policies.network_policy import NetworkPolicy
 

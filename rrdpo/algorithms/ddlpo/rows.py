@@ -6,7 +6,7 @@ import numpy as np
 
 from rrdpo.algorithms.batches import Rollouts
 from rrdpo.algorithms.task import Task
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.network import arm_inputs
 
 

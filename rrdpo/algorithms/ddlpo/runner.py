@@ -16,7 +16,7 @@ from rrdpo.algorithms.ddlpo import rows
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
 from rrdpo.algorithms.episodes import Episodes
 from rrdpo.algorithms.worlds import EpisodeNatures, Move, StaticWorlds
-from rrdpo.arrays import Array, Floats, Ints, derive_seed, draw_evenly, stream
+from rrdpo.common.arrays import Array, Floats, Ints, derive_seed, draw_evenly, stream
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.network_policy import LOG_LAMBDA_RANGE
 from rrdpo.policies.run import Players

@@ -9,7 +9,7 @@ from rrdpo.algorithms.ddlpo.module import DDLPOModule
 from rrdpo.algorithms.ddlpo.rows import Cells, prices_of, rows_of
 from rrdpo.algorithms.networks import losses
 from rrdpo.algorithms.returns import advantages, discounted_mean, standardise
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 
 # An amount's entropy pulls it to the middle of its range, so it gets this share of the weight.
 _COOLER = 0.2

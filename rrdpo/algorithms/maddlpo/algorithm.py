@@ -15,8 +15,8 @@ from rrdpo.algorithms.opponents import policies_of
 from rrdpo.algorithms.oracle_config import OracleConfig
 from rrdpo.algorithms.returns import discounted_mean
 from rrdpo.algorithms.settings import PAPER_MADDLPO, MADDLPOSettings
-from rrdpo.arrays import Floats
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Floats
+from rrdpo.common.errors import InputError
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature

@@ -12,7 +12,7 @@ from rrdpo.algorithms.maddlpo.runner import Trials
 from rrdpo.algorithms.networks import losses
 from rrdpo.algorithms.networks.bank import Optimiser
 from rrdpo.algorithms.returns import advantages, standardise
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 from rrdpo.policies.network import squash
 from rrdpo.problem.cohorts import Cohorts
 

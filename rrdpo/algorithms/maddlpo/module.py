@@ -7,7 +7,7 @@ from rrdpo.algorithms.networks.bank import Bank
 from rrdpo.algorithms.networks.shape import Shape
 from rrdpo.algorithms.policy_map import Seat
 from rrdpo.algorithms.settings import MADDLPOSettings
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 from rrdpo.policies.network import squash
 from rrdpo.policies.network_nature import NetworkNature
 from rrdpo.problem.nature import Nature, StaticNature

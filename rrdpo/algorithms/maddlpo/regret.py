@@ -8,7 +8,7 @@ from rrdpo.algorithms.episodes import Allocate, Episodes, Outcome
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.task import Task
 from rrdpo.algorithms.worlds import StaticWorlds
-from rrdpo.arrays import Array, Floats, Ints, draw_evenly, stream
+from rrdpo.common.arrays import Array, Floats, Ints, draw_evenly, stream
 from rrdpo.policies.policy import Policy, Situation
 from rrdpo.policies.run import Players
 from rrdpo.policies.selection import knapsack

@@ -11,7 +11,7 @@ from rrdpo.algorithms.episodes import Outcome
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.maddlpo.regret import episode_regret, informed_player
 from rrdpo.algorithms.worlds import EpisodeNatures, StaticWorlds
-from rrdpo.arrays import Array, Floats, Ints, derive_seed, draw_evenly, stream
+from rrdpo.common.arrays import Array, Floats, Ints, derive_seed, draw_evenly, stream
 from rrdpo.policies.network import squash
 from rrdpo.policies.policy import Situation
 from rrdpo.problem.cohorts import Cohorts

@@ -8,7 +8,7 @@ from rrdpo.algorithms.networks import kernels, torch_path
 from rrdpo.algorithms.networks.lanes import WIDTH
 from rrdpo.algorithms.networks.losses import Loss
 from rrdpo.algorithms.networks.shape import Shape
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 from rrdpo.policies.network import Networks
 
 

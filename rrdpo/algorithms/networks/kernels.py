@@ -9,8 +9,8 @@ import numpy as np
 
 from rrdpo.algorithms.networks.lanes import WIDTH, clamp, load, store, total
 from rrdpo.algorithms.networks.losses import CATEGORICAL, MAX_LOG_RATIO, SQUARED
-from rrdpo.arrays import Floats, Ints
-from rrdpo.compiled import kernel
+from rrdpo.common.arrays import Floats, Ints
+from rrdpo.common.compiled import kernel
 
 ADAM_BETAS, ADAM_EPSILON = (0.9, 0.999), 1e-8
 

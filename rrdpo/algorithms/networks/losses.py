@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 
 SQUARED, CATEGORICAL, GAUSSIAN = range(3)
 

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from rrdpo.algorithms.networks.losses import CATEGORICAL, MAX_LOG_RATIO, SQUARED, Loss
 from rrdpo.algorithms.networks.shape import Shape
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 
 
 def forward(shape: Shape, weights: Tensor, inputs: Tensor) -> Tensor:

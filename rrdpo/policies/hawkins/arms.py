@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.arrays import Bools, Floats, Ints
+from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.problem.layout import Layout
 
 _MOST_IMPROVEMENTS = 200

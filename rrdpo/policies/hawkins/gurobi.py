@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
-from rrdpo.errors import InputError, RRDPOError
+from rrdpo.common.arrays import Floats, Ints
+from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.policies.hawkins.arms import Arms
 from rrdpo.policies.policy import Situation
 from rrdpo.policies.selection import knapsack
-from rrdpo.policies.selection.menu import menu_of, spendable, spending
+from rrdpo.policies.selection.action_costs import action_costs_of, spendable, spending
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import Layout
 
@@ -31,7 +31,7 @@ _SETTINGS = {
 _GAIN_SCALE = 1e4
 
 
-class Programme:
+class HawkinsLP:
     """min  λ·B / (1 − β) + Σ_n V_n(s_n)  where  V(s) ≥ −λ·c_a + E[R(s') + βV(s')]  and λ ≥ 0."""
 
     def __init__(self, arms: Arms) -> None:
@@ -83,7 +83,7 @@ def integer_knapsack(layout: Layout, situation: Situation, values: Floats) -> In
     """What `knapsack` solves, as an integer programme."""
     from scipy import sparse
 
-    menu, cohorts, limit = menu_of(layout), situation.cohorts, spendable(situation.budget)
+    menu, cohorts, limit = action_costs_of(layout), situation.cohorts, spendable(situation.budget)
     gains, costs = menu.gains(cohorts.groups, values), menu.costs[cohorts.groups]
     bought = np.zeros(gains.shape, np.int64)
     for own, counts, result in zip(gains, cohorts.counts, bought, strict=True):

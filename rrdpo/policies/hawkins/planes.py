@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 from rrdpo.policies.hawkins.arms import Arms
-from rrdpo.policies.selection.menu import blocks
+from rrdpo.policies.selection.action_costs import blocks
 from rrdpo.policies.selection.relaxation import relax
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import pad_stack

@@ -5,17 +5,17 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from rrdpo.arrays import Floats
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Floats
+from rrdpo.common.errors import InputError
+from rrdpo.common.records import Record
 from rrdpo.policies.hawkins.arms import Arms, planning_discount
 from rrdpo.policies.hawkins.curves import Curves
-from rrdpo.policies.hawkins.gurobi import Programme, integer_knapsack
+from rrdpo.policies.hawkins.gurobi import HawkinsLP, integer_knapsack
 from rrdpo.policies.hawkins.planes import Planes
 from rrdpo.policies.policy import Decision, Policy, Situation
 from rrdpo.policies.selection import knapsack
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.model import Problem
-from rrdpo.records import Record
 
 Solver = Literal["builtin", "gurobi"]
 
@@ -32,7 +32,7 @@ class HawkinsPolicy(Policy):
 
     kind = "hawkins"
     layout: Layout
-    planner: Curves | Planes | Programme
+    planner: Curves | Planes | HawkinsLP
 
     def __post_init__(self) -> None:
         self._grain = _RESOLUTION * float(np.ptp(self.layout.rewards) or 1)
@@ -49,18 +49,18 @@ class HawkinsPolicy(Policy):
             return Decision(nobody, nobody.astype(float))
         gains = self.planner.gains(cohorts, self.prices(situation))
         gains = np.rint(gains / self._grain) * self._grain
-        select = integer_knapsack if isinstance(self.planner, Programme) else knapsack
+        select = integer_knapsack if isinstance(self.planner, HawkinsLP) else knapsack
         return Decision(select(self.layout, situation, gains), gains)
 
     def to_record(self) -> Record:
-        if isinstance(self.planner, Programme):
+        if isinstance(self.planner, HawkinsLP):
             return {"gurobi": {"transitions": self.planner.arms.transitions}}
         return {"curves" if isinstance(self.planner, Curves) else "planes": vars(self.planner)}
 
     @classmethod
     def from_record(cls, layout: Layout, record: Record) -> "HawkinsPolicy":
         if "gurobi" in record:
-            return cls(layout, Programme(Arms.of(layout, record["gurobi"]["transitions"])))
+            return cls(layout, HawkinsLP(Arms.of(layout, record["gurobi"]["transitions"])))
         if "planes" in record:
             return cls(layout, Planes(**record["planes"]))
         return cls(layout, Curves(**record["curves"]))
@@ -82,5 +82,5 @@ def hawkins_policy(problem: Problem, omega: Floats, solver: Solver = "builtin") 
     layout = problem.layout
     arms = Arms.of(layout, problem.transitions(omega + _NUDGE * (problem.middle() - omega)))
     if solver == "gurobi":
-        return HawkinsPolicy(layout, Programme(arms))
+        return HawkinsPolicy(layout, HawkinsLP(arms))
     return HawkinsPolicy(layout, Curves.of(arms) if len(layout.resources) == 1 else Planes.of(arms))

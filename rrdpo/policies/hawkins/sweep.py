@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrdpo.arrays import Bools, Floats, Ints
+from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.policies.hawkins.arms import Arms
 
 _PENDING_PIVOTS = 48

@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.policy import Situation
-from rrdpo.policies.selection.menu import Menu, blocks, spendable
+from rrdpo.policies.selection.action_costs import ActionCosts, blocks, spendable
 
 WORK_LIMIT = 50_000
 """Arms × totals × actions of one episode. The number of episodes never changes the method."""
@@ -14,7 +14,7 @@ WORK_LIMIT = 50_000
 _ARM_OVERHEAD = 8  # What a pass of the loop over arms costs, in totals.
 
 
-def spending_table(menu: Menu, situation: Situation) -> Ints | None:
+def spending_table(menu: ActionCosts, situation: Situation) -> Ints | None:
     """(1 + L, T): the total that follows each total and cost level, or None past the work limit.
 
     Total 0 is nothing spent, and T stands for any total over budget.
@@ -53,7 +53,7 @@ def _spending_table(
     return np.asarray(np.array(table).T % (len(totals) + 1))
 
 
-def solve_exactly(menu: Menu, situation: Situation, gains: Floats, table: Ints) -> Ints:
+def solve_exactly(menu: ActionCosts, situation: Situation, gains: Floats, table: Ints) -> Ints:
     """The paid part of the best allocation. `gains` are 0 for free and padded actions."""
     cohorts = situation.cohorts
     copies = np.minimum(cohorts.counts.max(axis=0), menu.places(situation.budget))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.policy import Situation
+from rrdpo.policies.selection.action_costs import action_costs_of, how_many_fit, spendable, spending
 from rrdpo.policies.selection.lottery import jitter
-from rrdpo.policies.selection.menu import how_many_fit, menu_of, spendable, spending
 from rrdpo.policies.selection.ranking import rank, rank_binary
 from rrdpo.problem.layout import Layout
 
@@ -18,7 +18,7 @@ def greedy_proba(layout: Layout, situation: Situation, probabilities: Floats) ->
     An arm gets one action, and one of probability 0 is never taken. The arms left over take their
     most probable free action. `probabilities` and the result are (E, C, A).
     """
-    menu, cohorts = menu_of(layout), situation.cohorts
+    menu, cohorts = action_costs_of(layout), situation.cohorts
     if not probabilities.size:
         return np.zeros(probabilities.shape, np.int64)
     if menu.binary:

@@ -4,15 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.policy import Situation
-from rrdpo.policies.selection.menu import Menu, blocks, spendable
+from rrdpo.policies.selection.action_costs import ActionCosts, blocks, spendable
 
 _MOST_ARMS, _MOST_JOINT_ACTIONS = 16, 200
 _BARRED = -1e300  # Finite, so that a product with 0 is 0.
 
 
-def joint_actions(menu: Menu, situation: Situation) -> Ints | None:
+def joint_actions(menu: ActionCosts, situation: Situation) -> Ints | None:
     """(U, C, A): the paid part of each allocation within budget. None if there are many."""
     cohorts = situation.cohorts
     if len(cohorts.groups) > _MOST_ARMS or cohorts.counts.max() > 1:
@@ -21,7 +21,9 @@ def joint_actions(menu: Menu, situation: Situation) -> Ints | None:
 
 
 @lru_cache(maxsize=64)
-def _joint_actions(menu: Menu, groups: tuple[int, ...], limit: tuple[float, ...]) -> Ints | None:
+def _joint_actions(
+    menu: ActionCosts, groups: tuple[int, ...], limit: tuple[float, ...]
+) -> Ints | None:
     listed = np.zeros((1, len(groups), menu.paid.shape[1]), np.int64)
     spent = np.zeros((1, len(limit)))
     for arm, group in enumerate(groups):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 
 
 def lottery(counts: Ints, winners: Ints, rng: np.random.Generator) -> Ints:

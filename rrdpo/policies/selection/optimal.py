@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.policy import Situation
+from rrdpo.policies.selection.action_costs import action_costs_of
 from rrdpo.policies.selection.dynamic import solve_exactly, spending_table
 from rrdpo.policies.selection.listing import best_listed, joint_actions
 from rrdpo.policies.selection.lottery import jitter
-from rrdpo.policies.selection.menu import menu_of
 from rrdpo.policies.selection.ranking import rank, rank_binary
 from rrdpo.policies.selection.relaxation import relax
 from rrdpo.policies.selection.rounding import solve_nearly, worthwhile
@@ -24,7 +24,7 @@ def knapsack(layout: Layout, situation: Situation, values: Floats) -> Ints:
     and otherwise within `knapsack_gap` of the best. Nothing is spent without a gain, ties are
     broken at random, and the values of padded actions are ignored.
     """
-    menu, cohorts = menu_of(layout), situation.cohorts
+    menu, cohorts = action_costs_of(layout), situation.cohorts
     if not values.size:
         return np.zeros(values.shape, np.int64)
     if menu.binary:
@@ -46,7 +46,7 @@ def knapsack_gap(layout: Layout, situation: Situation, values: Floats, allocatio
 
     It is 0 where `knapsack` is exact, and elsewhere the gap to the linear relaxation's bound.
     """
-    menu, cohorts = menu_of(layout), situation.cohorts
+    menu, cohorts = action_costs_of(layout), situation.cohorts
     if not values.size or len(menu.levels) <= 1 or spending_table(menu, situation) is not None:
         return np.zeros(len(values))
     gains = menu.gains(cohorts.groups, values)

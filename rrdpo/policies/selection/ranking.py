@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.policy import Situation
+from rrdpo.policies.selection.action_costs import ActionCosts
 from rrdpo.policies.selection.lottery import lottery
-from rrdpo.policies.selection.menu import Menu
 
 
-def rank(menu: Menu, situation: Situation, scores: Floats) -> Ints:
+def rank(menu: ActionCosts, situation: Situation, scores: Floats) -> Ints:
     """The paid part of the allocation. (E, C, A) `scores` are 0 for free and padded actions."""
     counts, places = situation.cohorts.counts, menu.places(situation.budget)
     episode, cohort = np.ogrid[: len(counts), : counts.shape[1]]
@@ -18,7 +18,7 @@ def rank(menu: Menu, situation: Situation, scores: Floats) -> Ints:
     return bought
 
 
-def rank_binary(menu: Menu, situation: Situation, scores: Floats) -> Ints:
+def rank_binary(menu: ActionCosts, situation: Situation, scores: Floats) -> Ints:
     """The whole allocation, from (E, C) scores of action 1, where action 0 is the only other."""
     counts = situation.cohorts.counts
     taken = take_best(scores, counts, menu.places(situation.budget), situation.rng)

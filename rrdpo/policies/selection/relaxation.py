@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 
 _TOLERANCE = 1e-13
 _SMALLEST_PIVOT = 1e-9
 _PIVOTS_PER_RESOURCE = 100
 
 
-class Relaxation(NamedTuple):
+class KnapsackRelaxation(NamedTuple):
     shares: Floats  # (E, C, J) of each cohort that take each option; the rest take none
     prices: Floats  # (E, K) the λ that gave the bound
     bound: Floats  # (E,) on the total gain
 
 
-def relax(gains: Floats, costs: Floats, counts: Ints, budget: Floats) -> Relaxation:
+def relax(gains: Floats, costs: Floats, counts: Ints, budget: Floats) -> KnapsackRelaxation:
     """Solve  min over λ ≥ 0 of  λ·B + Σ_c counts_c max_j (gains_cj − λ·costs_cj).
 
     `gains` is (E, C, J) and `costs` (E or 1, C, J, K). Every cohort has a free option of gain 0.
@@ -60,7 +60,7 @@ def relax(gains: Floats, costs: Floats, counts: Ints, budget: Floats) -> Relaxat
         basis[live, :, leaving], worth[live, leaving], choices[live, leaving] = column, gain, choice
     weights = np.linalg.solve(basis, limits).clip(min=0)
     shares = np.stack([np.einsum("eb,ebc->ec", weights, choices == j) for j in range(options)], 2)
-    return Relaxation(shares, prices, bound)
+    return KnapsackRelaxation(shares, prices, bound)
 
 
 def _demand(

@@ -2,23 +2,29 @@
 
 import numpy as np
 
-from rrdpo.arrays import Floats, Ints
+from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.policy import Situation
-from rrdpo.policies.selection.menu import Menu, blocks, how_many_fit, spendable, spending
+from rrdpo.policies.selection.action_costs import (
+    ActionCosts,
+    blocks,
+    how_many_fit,
+    spendable,
+    spending,
+)
 from rrdpo.policies.selection.relaxation import relax
 
 # The relaxation gets a little less than the budget, which leaves room for its rounding errors.
 _MARGIN = 1e-9
 
 
-def worthwhile(menu: Menu, situation: Situation, gains: Floats) -> Floats:
+def worthwhile(menu: ActionCosts, situation: Situation, gains: Floats) -> Floats:
     """The gains, made negative for paid actions that gain nothing or can never be afforded."""
     groups = situation.cohorts.groups
     affordable = (menu.costs[groups] <= spendable(situation.budget)).all(axis=2)
     return np.where(menu.free[groups] | (affordable & (gains > 0)), gains, -1.0)
 
 
-def solve_nearly(menu: Menu, situation: Situation, gains: Floats) -> Ints:
+def solve_nearly(menu: ActionCosts, situation: Situation, gains: Floats) -> Ints:
     """The paid part of an allocation that trails the relaxation by a few arms' gains at most."""
     cohorts, limit = situation.cohorts, spendable(situation.budget)
     costs, paid = menu.costs[cohorts.groups], menu.paid[cohorts.groups]

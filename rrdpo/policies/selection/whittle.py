@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rrdpo.arrays import Bools, Floats, Ints
+from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.policies.policy import Situation
-from rrdpo.policies.selection.menu import menu_of, spendable
+from rrdpo.policies.selection.action_costs import action_costs_of, spendable
 from rrdpo.policies.selection.optimal import knapsack
 from rrdpo.problem.layout import Layout
 
@@ -26,7 +26,7 @@ def clearing_charge(
     layout: Layout, situation: Situation, q_at: Callable[[Floats], Floats]
 ) -> Floats:
     """(E,) the highest charge found at which the arms ask for the whole budget, or else 0."""
-    menu, cohorts, limit = menu_of(layout), situation.cohorts, spendable(situation.budget)
+    menu, cohorts, limit = action_costs_of(layout), situation.cohorts, spendable(situation.budget)
     costs, each = menu.costs[cohorts.groups], np.arange(len(cohorts.groups))
 
     def demand(gains: Floats) -> tuple[Bools, Bools]:

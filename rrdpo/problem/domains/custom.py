@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rrdpo.arrays import Array, Floats
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Array, Floats
+from rrdpo.common.errors import InputError
 from rrdpo.problem.dynamics import Dynamics
 from rrdpo.problem.shipping import Parcel
 from rrdpo.problem.spaces import ArmKind, FiniteStates

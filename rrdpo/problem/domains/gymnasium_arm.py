@@ -8,8 +8,8 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
-from rrdpo.arrays import Array, Floats
-from rrdpo.errors import InputError
+from rrdpo.common.arrays import Array, Floats
+from rrdpo.common.errors import InputError
 from rrdpo.problem.domains.custom import ArmSimulator
 
 _UNBOUNDED = 1e6

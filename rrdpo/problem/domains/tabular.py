@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrdpo.arrays import Array, Bools, Floats
+from rrdpo.common.arrays import Array, Bools, Floats
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.spaces import ArmKind, FiniteActions, FiniteStates
 

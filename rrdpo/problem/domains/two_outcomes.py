@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rrdpo.arrays import Floats
+from rrdpo.common.arrays import Floats
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.spaces import ArmKind, FiniteActions, FiniteStates
 

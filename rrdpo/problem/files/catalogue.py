@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from rrdpo.document import Node
+from rrdpo.common.document import Node
+from rrdpo.common.text import closest, fold, quoted
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.files.kinds import DOMAINS, Domain, Fields, Kind
 from rrdpo.problem.files.limits import MAX_TABULAR, check_table
 from rrdpo.problem.files.simulators import Simulators
 from rrdpo.problem.spaces import FiniteActions, FiniteStates
-from rrdpo.text import closest, fold, quoted
 
 KIND_KEYS = ("domain", "states", "actions", "amount", "population", "options")
 

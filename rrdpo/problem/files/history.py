@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rrdpo import records
-from rrdpo.arrays import Array
-from rrdpo.document import Node
-from rrdpo.errors import InputError
-from rrdpo.records import Record
-from rrdpo.text import closest, quoted, read_text
+from rrdpo.common import records
+from rrdpo.common.arrays import Array
+from rrdpo.common.document import Node
+from rrdpo.common.errors import InputError
+from rrdpo.common.records import Record
+from rrdpo.common.text import closest, quoted, read_text
 
 MEMBERS_FORMAT = 1
 _COLUMNS = ("id", "state", "action")

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrdpo.arrays import Floats
-from rrdpo.document import Node
-from rrdpo.text import find_name, fold
+from rrdpo.common.arrays import Floats
+from rrdpo.common.document import Node
+from rrdpo.common.text import find_name, fold
 
 REST = "rest"
 _ROUNDING = 1e-9

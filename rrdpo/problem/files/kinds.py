@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrdpo.arrays import Floats
-from rrdpo.document import Node
+from rrdpo.common.arrays import Floats
+from rrdpo.common.document import Node
 from rrdpo.problem.domains.sis import SIS
 from rrdpo.problem.domains.tabular import Tabular
 from rrdpo.problem.domains.two_outcomes import armman, synthetic

@@ -1,6 +1,6 @@
 """The largest problem that is accepted. Each limit is checked before the memory is taken."""
 
-from rrdpo.document import Node
+from rrdpo.common.document import Node
 
 MAX_GROUPS = 100_000
 MAX_ARMS = 100_000_000

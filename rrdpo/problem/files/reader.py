@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from rrdpo.arrays import Floats, stream
-from rrdpo.document import Node
+from rrdpo.common.arrays import Floats, stream
+from rrdpo.common.document import Node
+from rrdpo.common.text import quoted
+from rrdpo.common.yaml_reader import read_yaml
 from rrdpo.problem.checker import try_out
 from rrdpo.problem.files.catalogue import KIND_KEYS, Catalogue
 from rrdpo.problem.files.history import read_history
@@ -21,8 +23,6 @@ from rrdpo.problem.files.simulators import Simulators
 from rrdpo.problem.files.spaces import read_budget
 from rrdpo.problem.model import Group, Problem
 from rrdpo.problem.spaces import FiniteStates
-from rrdpo.text import quoted
-from rrdpo.yaml_reader import read_yaml
 
 _log = logging.getLogger(__name__)
 

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from rrdpo.document import Node
-from rrdpo.errors import InputError
+from rrdpo.common.document import Node
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import closest, quoted
 from rrdpo.problem.domains.custom import ArmSimulator, Simulated, run_users_code
 from rrdpo.problem.files import spaces
 from rrdpo.problem.files.intervals import read_interval
 from rrdpo.problem.files.kinds import Fields, Kind, Recipe
 from rrdpo.problem.spaces import ArmKind, BoxStates, FiniteStates
-from rrdpo.text import closest, quoted
 
 _CLASS_NAME = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
 _ANY_VALUE = (-1e15, 1e15)

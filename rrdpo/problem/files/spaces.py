@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from rrdpo.document import Node
+from rrdpo.common.document import Node
+from rrdpo.common.text import fold
 from rrdpo.problem.files.intervals import read_interval
 from rrdpo.problem.files.limits import MAX_RESOURCES
 from rrdpo.problem.spaces import Amount, BoxStates, FiniteActions, FiniteStates
-from rrdpo.text import fold
 
 SOLE_RESOURCE = "budget"
 

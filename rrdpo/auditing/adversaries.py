@@ -1,0 +1,67 @@
+"""Fresh adversaries against one mix. Every mix gets the same number of tries."""
+
+from collections.abc import Sequence
+
+from rrdpo.algorithms.settings import MADDLPOSettings
+from rrdpo.common.arrays import Floats, derive_seed, stream
+from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.regret import ModelRegret, Regret, RivalRegret
+from rrdpo.oracles.neural import trained_nature
+from rrdpo.oracles.worst_case_search import Found, search
+from rrdpo.policies.mix import Mix
+from rrdpo.policies.policy import Policy
+from rrdpo.problem.model import Problem
+from rrdpo.problem.nature import StaticNature
+from rrdpo.settings.solve import Settings
+
+_RANKED_AGAIN = 8
+
+
+def attack(
+    problem: Problem,
+    settings: Settings,
+    mix: Mix[Policy],
+    known: Sequence[Floats],
+    seed: int,
+    *,
+    share: float = 1.0,
+    neural: bool = False,
+    rivals: Sequence[Policy] = (),
+) -> list[Found]:
+    """Corners, ascent and, if `neural`, MA-DDLPO. `known` are ω that have hurt this mix before.
+
+    `rivals` stand in for the best policy where the problem has no transition table.
+    """
+    arena, draws = Evaluator(problem), derive_seed(seed, "draws")
+    starts = [(omega, "an earlier search") for omega in known]
+    if neural and problem.dimension:
+        own = _neural_settings(arena, settings.audit.effort)
+        nature = trained_nature(problem, mix, own, derive_seed(seed, "MA-DDLPO"))
+        assert isinstance(nature, StaticNature)
+        starts.append((nature.omega, "MA-DDLPO"))
+    regret: Regret
+    if arena.has_model:
+        regret = ModelRegret(arena, mix, arena.search_episodes, draws)
+        usual = min(220 + 6 * problem.dimension, 400) if arena.space else arena.afford(150, 24)
+    else:
+        regret = RivalRegret(problem, mix, rivals, arena.search_episodes, draws)
+        usual = arena.afford(50, 12)
+    evaluations = max(4, round(usual * share * settings.audit.effort))
+    found = search(regret, starts, evaluations, stream(seed, "search"))
+    if regret.exact or not arena.space:
+        return found
+    # A good plan for a small problem has many summits, closer in height than the search's noise.
+    finer = ModelRegret(arena, mix, round(2 * share * arena.episodes), derive_seed(seed, "rank"))
+    return sorted(found[:_RANKED_AGAIN], key=lambda each: -finer.at(each.omega).regret)
+
+
+def _neural_settings(arena: Evaluator, effort: float) -> MADDLPOSettings:
+    """Not the preset's, so that no preset gets a weaker audit than another.
+
+    With a model, ascent finishes the climb, so half the training is enough to start it.
+    """
+    usual, share = MADDLPOSettings(), effort * (0.5 if arena.has_model else 1)
+    return MADDLPOSettings(
+        epochs=max(2, round(usual.epochs * share)),
+        lambda_freeze_epochs=int(usual.lambda_freeze_epochs * share),
+    )

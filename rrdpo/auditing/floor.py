@@ -1,0 +1,77 @@
+"""A floor under the worst-case regret of every plan.
+
+No plan's worst case is below its average over a mix of natures, and no plan's average return is
+above that of a planner who is told ω after some rounds.
+"""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from rrdpo.common.arrays import Floats, stream
+from rrdpo.common.records import Record
+from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.lagrangian import TIGHT, first_occupancy, relax, round_weights
+from rrdpo.evaluation.regret import best_return
+from rrdpo.oracles.planning import most_scenarios
+from rrdpo.oracles.request import static_prior
+from rrdpo.policies.mix import Mix
+from rrdpo.problem.model import Problem
+from rrdpo.problem.nature import Nature
+
+_ALL_PLANS = "all plans, those that learn included"
+
+
+def regret_floor(problem: Problem, mixes: list[Mix[Nature]], seed: int) -> Record | None:
+    """The highest floor that these mixes give. None without a transition law."""
+    if not problem.has_law:
+        return None
+    arena, rng = Evaluator(problem), stream(seed, "floor")
+    if not arena.tree:
+        return _relaxed(arena, *static_prior(problem, mixes[0], arena.afford(8, 2), rng), seed)
+    floors = []
+    for mix in mixes:
+        omegas, weights = static_prior(problem, mix, most_scenarios(problem), rng)
+        tables = problem.transitions(omegas)
+        best = np.array([arena.tree.space.best_return(table) for table in tables])
+        floors.append(float(best @ weights) - arena.tree.best_response(tables, weights)[0])
+    rounds = len(arena.tree.layers)
+    method = "exact best response" if arena.tree.complete else f"ω revealed after round {rounds}"
+    return _entry(max(floors), 0.0, "bound", method)
+
+
+def _relaxed(arena: Evaluator, omegas: Floats, weights: Floats, seed: int) -> Record:
+    """ω is revealed after the first round, and the budget need only hold on average."""
+    problem, layout = arena.problem, arena.problem.layout
+    feasible = variance = later = 0.0
+    first_backups, first_prices = np.zeros(1), np.zeros(1)
+    for number, (omega, weight) in enumerate(zip(omegas, weights, strict=True)):
+        tight = relax(problem, problem.transitions(omega), TIGHT[:2])
+        best = best_return(
+            arena, arena.scenario(omega, tight.prices), arena.episodes, seed + number
+        )
+        feasible, variance = feasible + weight * best.mean, variance + weight**2 * best.variance
+        later += weight * float(round_weights(layout)[1:] @ tight.prices[1:] @ layout.budget)
+        first_backups = first_backups + weight * tight.best.backups[0]
+        first_prices = first_prices + weight * tight.prices[0]
+
+    def first_round(scale: float) -> float:
+        charges = np.where(layout.allowed, layout.costs @ (scale * first_prices), np.inf)
+        values = (first_backups - charges[:, None]).max(axis=2)
+        return float(
+            np.vdot(first_occupancy(problem), values) + scale * first_prices @ layout.budget
+        )
+
+    bound = later + minimize_scalar(first_round, bounds=(0, 2), method="bounded").fun
+    return _entry(
+        feasible - bound, variance, "estimate", "Lagrangian bound, ω revealed after round 1"
+    )
+
+
+def _entry(value: float, variance: float, kind: str, method: str) -> Record:
+    return {
+        "value": max(float(value), 0.0),
+        "standard_error": float(np.sqrt(variance)),
+        "kind": kind,
+        "holds_for": _ALL_PLANS,
+        "method": method,
+    }

@@ -1,0 +1,137 @@
+"""The audit: search, then choose, then measure, each on random numbers of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from rrdpo.algorithms.settings import DDLPOSettings
+from rrdpo.auditing.adversaries import attack
+from rrdpo.auditing.measurement import measure
+from rrdpo.common.arrays import Floats, derive_seed, stream
+from rrdpo.common.jobs import FanOut
+from rrdpo.common.records import Record
+from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.regret import best_return
+from rrdpo.evaluation.returns import MixReturn
+from rrdpo.evaluation.rollouts import plain_returns
+from rrdpo.oracles.neural import trained_policy
+from rrdpo.oracles.worst_case_search import random_corners
+from rrdpo.policies.mix import Mix
+from rrdpo.policies.policy import Policy
+from rrdpo.problem.model import Problem
+from rrdpo.problem.nature import StaticNature
+from rrdpo.settings.solve import Settings
+
+_FINALISTS = 2  # from each subject's search
+_CHOOSING_EPISODES = 2  # times those of a table cell
+_RIVAL_CORNERS = 4
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A plan or a baseline under audit. Of subjects that share a name, the best is reported."""
+
+    name: str
+    mix: Mix[Policy]
+    known: Sequence[Floats] = ()  # ω that have hurt it before
+
+
+@dataclass(frozen=True)
+class Audit:
+    problem: Problem
+    settings: Settings
+    seed: int
+    subjects: Sequence[Subject]
+
+    def search(self, fan_out: FanOut) -> list[Record]:
+        """The finalists, as {omega, found_by}."""
+        rivals, neural = self._spread_rivals(fan_out), self.settings.audit.neural
+        adversary = partial(attack, self.problem, self.settings, neural=neural, rivals=rivals)
+        results = fan_out(
+            [
+                partial(adversary, s.mix, s.known, derive_seed(self.seed, "attack", s.name, n))
+                for n, s in enumerate(self.subjects)
+            ]
+        )
+        finalists = {
+            each.omega.tobytes(): {"omega": each.omega, "found_by": each.origin}
+            for found in results
+            for each in found[:_FINALISTS]
+        }
+        return list(finalists.values())
+
+    def conclude(self, finalists: Sequence[Record], fan_out: FanOut) -> Record:
+        """Every subject meets every finalist, and its worst is measured again on fresh draws."""
+        omegas = [finalist["omega"] for finalist in finalists]
+        rivals = self._rivals(omegas, fan_out)
+        halves = [half for half in np.array_split(np.arange(len(omegas)), 2) if len(half)]
+        jobs = [
+            partial(self._regrets, [omegas[n] for n in half], [rivals[n] for n in half])
+            for half in halves
+        ]
+        regrets = np.hstack(fan_out(jobs))
+        chosen: dict[str, int] = {}
+        for row in regrets.max(axis=1).argsort(kind="stable"):
+            chosen.setdefault(self.subjects[row].name, int(row))
+        rows = sorted(chosen.values())
+        worst = regrets.argmax(axis=1)[rows]
+        fresh, effort = derive_seed(self.seed, "measure"), self.settings.audit.effort
+        entries = fan_out(
+            [
+                partial(
+                    measure,
+                    self.problem,
+                    self.subjects[row].mix,
+                    omegas[n],
+                    effort,
+                    fresh,
+                    rivals[n],
+                )
+                for row, n in zip(rows, worst, strict=True)
+            ]
+        )
+        return {
+            self.subjects[row].name: entry
+            | {
+                "found_by": finalists[n]["found_by"],
+                "scenario": self.problem.describe(omegas[n]),
+                "omega": omegas[n].tolist(),
+            }
+            for row, n, entry in zip(rows, worst, entries, strict=True)
+        }
+
+    def _regrets(self, omegas: list[Floats], rivals: list[list[Policy]]) -> Floats:
+        """(subjects, ω)"""
+        arena, seed = Evaluator(self.problem), derive_seed(self.seed, "choose")
+        episodes = _CHOOSING_EPISODES * arena.episodes
+        columns = []
+        if arena.has_model:
+            evaluators = [MixReturn(arena, s.mix, episodes, seed) for s in self.subjects]
+            for scenario in map(arena.scenario, omegas):
+                best = best_return(arena, scenario, episodes, seed).mean
+                columns.append([best - each.at(scenario).mean for each in evaluators])
+        else:
+            for omega, rival in zip(omegas, rivals, strict=True):
+                best, *own = (
+                    plain_returns(self.problem, mix, StaticNature(omega), episodes, seed).mean
+                    for mix in (Mix.of(rival), *(subject.mix for subject in self.subjects))
+                )
+                columns.append([best - each for each in own])
+        return np.array(columns).T
+
+    def _spread_rivals(self, fan_out: FanOut) -> list[Policy]:
+        problem = self.problem
+        corners = random_corners(problem, _RIVAL_CORNERS, stream(self.seed, "rivals"))
+        omegas = [problem.pessimistic(), problem.middle(), problem.optimistic(), *corners]
+        return [policy for own in self._rivals(omegas, fan_out) for policy in own]
+
+    def _rivals(self, omegas: Sequence[Floats], fan_out: FanOut) -> list[list[Policy]]:
+        """For each ω, the policy that DDLPO learns there; none where planning can do better."""
+        if Evaluator(self.problem).has_model:
+            return [[] for _ in omegas]
+        train = partial(trained_policy, self.problem)
+        settings, seed = DDLPOSettings(), derive_seed(self.seed, "rival")
+        jobs = [partial(train, Mix.of([StaticNature(omega)]), settings, seed) for omega in omegas]
+        return [[policy] for policy in fan_out(jobs)]

@@ -1,0 +1,139 @@
+"""A plan's summary as text."""
+
+import math
+import textwrap
+from collections.abc import Callable
+
+from rrdpo.cli.display import print_table
+from rrdpo.common.records import Record
+from rrdpo.common.text import printable
+
+_METHODS = {
+    "plan": "plan (RR-DPO)",
+    "HP": "HP (pessimistic)",
+    "HM": "HM (middle)",
+    "HO": "HO (optimistic)",
+}
+_COMPARATORS = {
+    "exact": "Regret is against the best policy for the scenario, found exactly.",
+    "bracket": "Regret is against the best feasible policy that was found for the scenario. The "
+    "upper end is against a bound that no policy can pass there.",
+    "learned": "Regret is against the best policy that was learnt for the scenario, so the true "
+    "regret there may be larger.",
+}
+_MOST_PARAMETERS = 8
+
+Figure = Callable[[float | None], str]
+
+
+def print_findings(summary: Record) -> None:
+    audits = summary.get("audit") or {}
+    figure = _figures_like(
+        [each["regret"] for each in audits.values()] or [summary["table_regret"]]
+    )
+    print(
+        "Worst-case regret, total over arms (lower is better)\n"
+        if audits
+        else "No audit was run.\n"
+    )
+    _print_regrets(audits, summary.get("table_regret_by_method") or {}, figure)
+    print()
+    for paragraph in _explanations(summary, audits, figure):
+        print(textwrap.fill(paragraph, 80))
+    if scenario := audits.get("plan", {}).get("scenario"):
+        _print_scenario(scenario)
+    for note in summary.get("notes") or ():
+        print("\n" + textwrap.fill(f"Note: {note}", 80))
+
+
+def _print_regrets(audits: Record, in_table: Record, figure: Figure) -> None:
+    methods = list({**audits, **in_table})
+    columns = {"": [_METHODS.get(method, method) for method in methods]}
+
+    def add(name: str, cell: Callable[[Record], str]) -> None:
+        cells = [cell(audits[method]) if method in audits else "" for method in methods]
+        if any(cells):
+            columns[name] = cells
+
+    add("worst case", lambda a: figure(a["regret"]))
+    add("std. error", lambda a: figure(a["standard_error"]) if a["kind"] != "exact" else "")
+    add("upper end", lambda a: figure(a["regret_high"]) if a["comparator"] == "bracket" else "")
+    add("kind", lambda a: a["kind"] + ", lower end" * (a["comparator"] == "bracket"))
+    if in_table:
+        columns["table regret"] = [figure(in_table.get(method)) for method in methods]
+    print_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _explanations(summary: Record, audits: Record, figure: Figure) -> list[str]:
+    lines = []
+    baselines = {method: each["regret"] for method, each in audits.items() if method != "plan"}
+    if "plan" in audits and baselines and (least := min(baselines.values())) > 1e-9:
+        change = audits["plan"]["regret"] / least - 1
+        best = min(baselines, key=baselines.__getitem__)
+        lines.append(
+            f"The plan's worst case is {abs(change):.0%} {'above' if change > 0 else 'below'} "
+            f"that of the best baseline, {best}."
+        )
+    if floor := summary.get("floor"):
+        error = f" ± {figure(floor['standard_error'])}" if floor.get("standard_error") else ""
+        lines.append(
+            f"Floor ({floor['kind']}): {figure(floor['value'])}{error}, for {floor['holds_for']}."
+        )
+    if audits:
+        lines.append(
+            "Each worst case is the regret in the worst scenario that a search found, which is no "
+            "proof that there is none worse. Its kind says how it was measured in that scenario."
+        )
+    lines += [
+        text
+        for name, text in _COMPARATORS.items()
+        if any(a["comparator"] == name for a in audits.values())
+    ]
+    if summary.get("table_regret_by_method"):
+        lines.append("Table regret is the paper's measure. It is optimistic for the plan.")
+    return lines
+
+
+def _print_scenario(scenario: list[Record]) -> None:
+    print("\nThe plan's worst scenario\n")
+    shown = scenario
+    if len(scenario) > _MOST_PARAMETERS:
+        shown = sorted(scenario, key=_distance_from_middle, reverse=True)[:_MOST_PARAMETERS]
+    print_table(
+        ("arm", "parameter", "value", "interval"),
+        (
+            (
+                printable(each["arm"]),
+                printable(each["parameter"]),
+                f"{each['value']:.3g}",
+                f"{each['low']:.3g} to {each['high']:.3g}",
+            )
+            for each in shown
+        ),
+        left=2,
+    )
+    if len(scenario) > len(shown):
+        print(
+            f"These are the {len(shown)} of {len(scenario):,} values farthest from their middles."
+        )
+
+
+def _distance_from_middle(parameter: Record) -> float:
+    return float(abs(parameter["value"] - (parameter["low"] + parameter["high"]) / 2))
+
+
+def _figures_like(values: list[float]) -> Figure:
+    """One number of decimals for all, with four digits in the largest.
+
+    A figure that would then show as zero, and is more than rounding error, gets one digit.
+    """
+    largest = max(map(abs, values))
+    decimals = max(0, 3 - math.floor(math.log10(largest))) if largest > 1e-9 else 3
+
+    def figure(value: float | None) -> str:
+        if value is None:
+            return ""
+        needed = -math.floor(math.log10(abs(value))) if abs(value) > 1e-6 else 0
+        return f"{value:z,.{max(decimals, needed)}f}"
+
+    return figure

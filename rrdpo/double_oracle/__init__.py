@@ -1,0 +1,1 @@
+"""RR-DPO (Algorithm 4): the regret matrix, its equilibrium, and the loop that grows it."""

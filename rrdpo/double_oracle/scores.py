@@ -1,0 +1,42 @@
+"""Single figures for one strategy, on draws that the caller names: for sweeps and studies."""
+
+import numpy as np
+
+from rrdpo.common.arrays import Floats
+from rrdpo.double_oracle.regret_matrix import CellEvaluator
+from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.returns import MixReturn
+from rrdpo.evaluation.rollouts import plain_returns
+from rrdpo.policies.mix import Mix
+from rrdpo.policies.policy import Policy
+from rrdpo.problem.model import Problem
+from rrdpo.problem.nature import Nature, StaticNature
+from rrdpo.settings.solve import Settings
+
+
+def agent_return(
+    problem: Problem, policy: Policy, natures: Mix[Nature], episodes: int, seed: int
+) -> float:
+    """What the agent oracle maximises."""
+    mix = Mix.of([policy])
+    return sum(w * plain_returns(problem, mix, n, episodes, seed).mean for n, w in natures)
+
+
+def nature_regret(
+    problem: Problem, policies: Mix[Policy], nature: Nature, episodes: int, seed: int
+) -> float:
+    """What the nature oracle maximises."""
+    referee = CellEvaluator(problem, Settings(episodes=episodes), seed)
+    returns, (comparator,) = referee.cells(policies.strategies, [(nature, None)])
+    assert comparator.best is not None
+    return comparator.best - float(policies.weights @ returns[:, 0])
+
+
+def static_return(arena: Evaluator, mix: Mix[Policy], omegas: Floats, seed: int) -> Floats:
+    """A mix's return at each of several ω."""
+    problem, episodes = arena.problem, arena.episodes
+    if not problem.has_law:
+        natures = map(StaticNature, omegas)
+        return np.array([plain_returns(problem, mix, n, episodes, seed).mean for n in natures])
+    evaluator = MixReturn(arena, mix, episodes, seed)
+    return np.array([evaluator.at(arena.scenario(omega)).mean for omega in omegas])

@@ -1,0 +1,124 @@
+"""The joint state space of a small problem, and exact returns on it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rrdpo.common.arrays import Floats, Ints
+from rrdpo.evaluation import joint_kernels
+from rrdpo.policies.lookup import joint_strides
+from rrdpo.policies.selection.action_costs import spendable
+from rrdpo.problem.model import Problem
+
+CHEAP = 2.5e6
+"""Multiplications for one best return, up to which the whole search is exact."""
+
+FITS = 3e9
+"""Likewise, up to which the comparator of a reported figure is exact."""
+
+_MOST_NUMBERS = 3e7  # held at once, over all the nodes of the tree
+
+
+@dataclass(frozen=True, eq=False)
+class JointSpace:
+    """J joint states, and every joint action that is within budget."""
+
+    problem: Problem
+    tree: Ints  # see `joint_kernels`
+    actions: Ints  # (joint actions, N)
+
+    @classmethod
+    def within(cls, problem: Problem, work: float) -> "JointSpace | None":
+        """The joint space, if one best return takes at most `work` multiplications."""
+        layout = problem.layout
+        if not problem.has_law or layout.n_arms > 30:
+            return None
+        sizes = layout.state_counts[layout.group_of_arm].tolist()
+        size = math.prod(sizes)
+        most_nodes = min(work / (layout.n_states * layout.horizon), _MOST_NUMBERS) / size
+        tree = [np.zeros((1, 5), np.int64)]
+        actions, spent = np.zeros((1, 0), np.int64), np.zeros((1, len(layout.budget)))
+        for arm, group in enumerate(layout.group_of_arm):
+            totals = spent[:, None] + layout.costs[group]
+            fits = (totals <= spendable(layout.budget)).all(axis=2) & layout.allowed[group]
+            parent, action = np.nonzero(fits)
+            n_nodes = sum(map(len, tree))
+            if n_nodes + len(parent) > most_nodes:
+                return None
+            columns = (n_nodes - len(spent) + parent, group, action, sizes[arm])
+            tree.append(np.column_stack(np.broadcast_arrays(*columns, math.prod(sizes[:arm]))))
+            actions, spent = np.column_stack([actions[parent], action]), totals[parent, action]
+        return cls(problem, np.concatenate(tree), actions)
+
+    @cached_property
+    def states(self) -> Ints:
+        """(J, N)"""
+        layout = self.problem.layout
+        sizes = layout.state_counts[layout.group_of_arm]
+        return np.arange(sizes.prod())[:, None] // joint_strides(layout) % sizes
+
+    @cached_property
+    def rewards(self) -> Floats:
+        layout = self.problem.layout
+        return np.asarray(layout.rewards[layout.group_of_arm, self.states].sum(axis=1))
+
+    @cached_property
+    def start(self) -> Floats:
+        return np.asarray(self.problem.start[self.problem.layout.group_of_arm, self.states].prod(1))
+
+    def backups(self, tables: Floats, values: Floats) -> Floats:
+        """E[R(s') + βV(s')]: (M, joint actions, J) from M transition tables and (M, J) values."""
+        targets = self.rewards + self.problem.layout.discount * values
+        return joint_kernels.expectations(tables, self.tree, len(self.actions), targets)
+
+    def successors(self, tables: Floats, present: Floats, choice: Ints) -> Floats:
+        """(M, J) distributions one round on, when state j takes joint action ``choice[j]``."""
+        return joint_kernels.successors(tables, self.tree, len(self.actions), present, choice)
+
+    def best_backups(self, tables: Floats, number: int = 0) -> Floats:
+        """(M, joint actions, J) optimal action values in a given round."""
+        backups = self.backups(tables, np.zeros((len(tables), len(self.states))))
+        for _ in range(self.problem.layout.horizon - 1 - number):
+            backups = self.backups(tables, backups.max(axis=1))
+        return backups
+
+    def best_return(self, transitions: Floats) -> float:
+        return float(self.best_backups(transitions[None])[0].max(axis=0) @ self.start)
+
+    def best_choices(self, transitions: Floats) -> Ints:
+        """(H, J): an optimal policy."""
+        values, choices = np.zeros((1, len(self.states))), []
+        for _ in range(self.problem.layout.horizon):
+            backups = self.backups(transitions[None], values)
+            values = backups.max(axis=1)
+            choices.append(backups[0].argmax(axis=0))
+        return np.array(choices[::-1])
+
+    def probabilities(self, choices: Ints) -> Floats:
+        """(H, J) choices as (H, joint actions, J) probabilities."""
+        return (choices[:, None] == np.arange(len(self.actions))[:, None]).astype(float)
+
+
+class JointPolicies:
+    """Several policies without memory, evaluated together and exactly."""
+
+    def __init__(self, space: JointSpace, probabilities: list[Floats]) -> None:
+        """Each policy is (H, joint actions, J) probabilities."""
+        self._space, self._batch = space, len(probabilities)
+        stacked = np.stack(probabilities, axis=-1)
+        self._policies = stacked.reshape(*stacked.shape[:2], -1)
+        self._rewards = np.repeat(space.rewards, self._batch)
+
+    def returns(self, transitions: Floats, weights: Floats | None) -> tuple[Floats, Floats | None]:
+        """Each policy's return and, given `weights`, the gradient of their weighted sum."""
+        space = self._space
+        discount = float(space.problem.layout.discount)
+        shared = (transitions, space.tree, self._batch, self._rewards, discount, self._policies)
+        values = joint_kernels.policy_values(*shared)
+        returns = space.start @ values[0].reshape(-1, self._batch)
+        if weights is None:
+            return returns, None
+        first = np.outer(space.start, weights).ravel()
+        return returns, joint_kernels.policy_gradient(*shared, values, first)

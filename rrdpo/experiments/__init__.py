@@ -1,0 +1,1 @@
+"""Grids of problems and settings over many seeds, and Ray Tune sweeps."""

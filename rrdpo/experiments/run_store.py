@@ -1,0 +1,130 @@
+"""What an experiment's folder holds: a file for each finished run, and the tables made of them."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from rrdpo.api.checkpoints import Checkpoint
+from rrdpo.common.manifest import check_folder, claim, differences
+from rrdpo.common.records import Record
+from rrdpo.common.store import Location, Store, StoreError
+from rrdpo.experiments.experiment_file import Experiment, GridPoint
+from rrdpo.experiments.results import MEANS_FILE, METRICS, RESULTS_FILE, write_results
+
+RUN_FORMAT = 1
+FAILURES_FILE = "failures.txt"
+
+_RUNS, _CHECKPOINTS = "runs", "checkpoints"
+_OUTPUTS = (RESULTS_FILE, MEANS_FILE, FAILURES_FILE, _RUNS, _CHECKPOINTS)
+_TABLE_SECONDS = 30.0
+
+
+class RunStore:
+    """Making one only reads the folder."""
+
+    def __init__(self, experiment: Experiment, store: Store) -> None:
+        self.experiment, self.store = experiment, store
+        self._figures: dict[str, dict[int, list[Record]]] = {p.id: {} for p in experiment.points}
+        self._failures: list[str] = []
+        self._tabled = -_TABLE_SECONDS
+        for name in store.names(_RUNS):
+            point, _, seed = name.removesuffix(".json").partition("-")
+            is_ours = point in self._figures and seed.isdecimal()
+            if is_ours and (record := store.read_record(f"{_RUNS}/{name}", RUN_FORMAT)):
+                self._figures[point][int(seed)] = record["rows"]
+
+    def is_finished(self, point: GridPoint, seed: int) -> bool:
+        return seed in self._figures[point.id]
+
+    def checkpoint(self, point: GridPoint, seed: int) -> Checkpoint:
+        return Checkpoint(self.store, f"{_CHECKPOINTS}/{point.id}-{seed}.zip")
+
+    def add(self, point: GridPoint, seed: int, outcome: Record) -> None:
+        """`outcome["rows"]` has a method and its metrics in each row."""
+        record = {"format": RUN_FORMAT, "setting": point.id, "seed": seed, **outcome}
+        self.store.write_record(f"{_RUNS}/{point.id}-{seed}.json", record)
+        self._figures[point.id][seed] = outcome["rows"]
+        self.store.delete(self.checkpoint(point, seed).name)
+        if time.monotonic() - self._tabled >= _TABLE_SECONDS:
+            self.write_tables()
+
+    def add_failure(self, account: str) -> None:
+        self._failures.append(account)
+        self.store.write(FAILURES_FILE, "\n\n".join(self._failures).encode())
+
+    def rows(self) -> list[Record]:
+        """Every finished run, in an order that does not depend on when each finished."""
+        return [
+            {
+                "setting": point.id,
+                **point.labels,
+                "seed": seed,
+                "method": row["method"],
+                **{metric: row.get(metric) for metric in METRICS},
+            }
+            for point in self.experiment.points
+            for seed, rows in sorted(self._figures[point.id].items())
+            for row in rows
+        ]
+
+    def write_tables(self) -> None:
+        if rows := self.rows():
+            write_results(self.store, rows)
+        self._tabled = time.monotonic()
+
+
+@contextmanager
+def open_ledger(experiment: Experiment, location: Location) -> Iterator[RunStore]:
+    """Claim a folder. However the block ends, its tables are brought up to date if they can be."""
+    identity, name = _identity(experiment), experiment.name
+    with claim(location, "experiment", identity, _OUTPUTS, _changes, name=name) as store:
+        ledger = RunStore(experiment, store)
+        store.delete(FAILURES_FILE)
+        try:
+            yield ledger
+        except BaseException:
+            with suppress(StoreError):
+                ledger.write_tables()
+            raise
+        ledger.write_tables()
+
+
+def read_ledger(experiment: Experiment, location: Location) -> RunStore:
+    """Refuses what `open_ledger` would, and writes nothing."""
+    store = Store(location)
+    check_folder(store, "experiment", _identity(experiment), _OUTPUTS, _changes)
+    return RunStore(experiment, store)
+
+
+def _identity(experiment: Experiment) -> Record:
+    points = enumerate(experiment.points, 1)
+    return {"grid": {str(n): {**point.record, "setting": point.id} for n, point in points}}
+
+
+def _changes(there: Record, here: Record) -> Iterator[str]:
+    """Settings are matched by their work, so their order is free."""
+    yield from differences(there | {"grid": None}, here | {"grid": None})
+    old, new = (
+        {entry["setting"]: entry for entry in (side["grid"] or {}).values()}
+        for side in (there, here)
+    )
+    gone = [entry for name, entry in old.items() if name not in new]
+    added = [entry for name, entry in new.items() if name not in old]
+    if gone and added:
+        yield from min((_edits(gone[0], entry) for entry in added), key=len)
+    elif gone or added:
+        entries, place = (gone, "there") if gone else (added, "here")
+        labels = (
+            f"{key} {value}"
+            for key, value in entries[0].items()
+            if key not in ("setting", "settings", "document") and value is not None
+        )
+        yield f"only {place} stands the setting ({', '.join(labels)})"
+        if len(entries) > 1:
+            yield f"and {len(entries) - 1:,} more like it"
+
+
+def _edits(there: Record, here: Record) -> list[str]:
+    digests = {"setting": None, "document": None}
+    found = list(differences(there | digests, here | digests))
+    return found or ["the problem file, or its simulator's source, has changed"]

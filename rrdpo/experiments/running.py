@@ -1,0 +1,95 @@
+"""Running experiments: every point of every grid, for every seed."""
+
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from rrdpo.api.checkpoints import solving
+from rrdpo.common.jobs import FanOut, Job
+from rrdpo.common.records import Record
+from rrdpo.common.store import StoreError
+from rrdpo.distributed.scheduler import Run, drive
+from rrdpo.experiments.experiment_file import GridPoint, Selection
+from rrdpo.experiments.run_store import RunStore
+from rrdpo.problem.model import Problem
+
+_KEPT_FROM_SUMMARY = ("stopped", "floor", "mix", "nature_mix", "iterations", "notes")
+
+
+@dataclass(frozen=True)
+class SeededRun:
+    """One seed of one point."""
+
+    ledger: RunStore
+    point: GridPoint
+    seed: int
+
+    def __str__(self) -> str:
+        experiment = self.ledger.experiment
+        return ", ".join([experiment.name, *experiment.describe(self.point), f"seed {self.seed}"])
+
+
+def unfinished(ledgers: Sequence[RunStore], only: Selection) -> Iterator[SeededRun]:
+    """Seed by seed, so that an experiment that is cut short covers its whole grid."""
+    for seed in range(max(ledger.experiment.seeds for ledger in ledgers)):
+        for ledger in ledgers:
+            for point in ledger.experiment.points if seed < ledger.experiment.seeds else ():
+                if only(point) and not ledger.is_finished(point, seed):
+                    yield SeededRun(ledger, point, seed)
+
+
+def run_trials(
+    trials: Iterator[SeededRun], on_end: Callable[[SeededRun, Exception | None], None]
+) -> None:
+    """Run on the Ray that is connected. A trial that fails is reported, and the others go on."""
+
+    def run(trial: SeededRun) -> Run[None]:
+        try:
+            outcome = yield from _study(trial)
+        except StoreError:
+            raise
+        except Exception as error:
+            trial.ledger.add_failure(f"{trial}\n{''.join(traceback.format_exception(error))}")
+            on_end(trial, error)
+        else:
+            trial.ledger.add(trial.point, trial.seed, outcome)
+            on_end(trial, None)
+
+    drive(map(run, trials))
+
+
+def _study(trial: SeededRun) -> Run[Record]:
+    point, seed = trial.point, trial.seed
+    problem = point.problem(seed)
+    if point.study != "regret":
+        (rows,) = yield partial(_hand_out, partial(_measure, point, problem, seed))
+        return {"rows": rows}
+    plan = yield from solving(problem, point.settings, seed, trial.ledger.checkpoint(point, seed))
+    kept = {key: plan.summary.get(key) for key in _KEPT_FROM_SUMMARY}
+    return {"rows": _regret_rows(plan.summary), **kept}
+
+
+def _measure(point: GridPoint, problem: Problem, seed: int) -> list[Record]:
+    from rrdpo.experiments import studies  # Only a worker needs what this imports.
+
+    study = {"returns": studies.returns_study, "query_time": studies.query_time_study}[point.study]
+    return study(problem, point.settings, seed)
+
+
+def _hand_out(job: Job, fan_out: FanOut) -> list[object]:
+    return fan_out([job])
+
+
+def _regret_rows(summary: Record) -> list[Record]:
+    table, worst = summary["table_regret_by_method"], summary["worst_case_regret"]
+    audits = summary.get("audit") or {}
+    return [
+        {
+            "method": method,
+            "table_regret": table.get(method),
+            "worst_case_regret": worst.get(method),
+            "regret_high": audits.get(method, {}).get("regret_high"),
+        }
+        for method in {**table, **worst}
+    ]

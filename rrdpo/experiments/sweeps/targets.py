@@ -1,0 +1,148 @@
+"""What a sweep can tune. Each trains in stages, and gives a score and its state on the way.
+
+No score uses a random number that training used, and no setting under test has a say in it.
+"""
+
+import math
+from collections.abc import Callable, Generator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+from rrdpo.algorithms.opponents import NAMED_NATURES, natures_of
+from rrdpo.auditing.procedure import Audit, Subject
+from rrdpo.common.arrays import derive_seed
+from rrdpo.common.jobs import in_process
+from rrdpo.common.records import Record
+from rrdpo.double_oracle import solver
+from rrdpo.double_oracle.rr_dpo import worst_known
+from rrdpo.double_oracle.scores import agent_return, nature_regret
+from rrdpo.oracles.baselines import NAMES, baseline
+from rrdpo.policies.mix import Mix
+from rrdpo.problem.model import Problem
+from rrdpo.settings.solve import Settings
+
+_LEARNED = ("learner_group/learner/rl_module", "learner_group/learner/optimizer")
+
+
+@dataclass(frozen=True)
+class Course:
+    """What one trial goes through, whatever its settings."""
+
+    runs: Sequence[tuple[int, Problem]]
+    """Each seed, with its problem."""
+    stages: int
+    against: str | None
+    episodes: int
+    untuned: Settings
+
+
+Reports = Generator[tuple[list[float] | None, Record], None, None]
+"""The scores by seed if a stage has ended, and the state from which to go on."""
+
+
+@dataclass(frozen=True)
+class Target:
+    train: Callable[[Course, Settings, Record | None], Reports]
+    score: str
+    sign: int
+    """1 if a higher score is better, and -1 if a lower one is."""
+    section: str = ""
+    """How the names of its settings begin."""
+    opponents: tuple[str, ...] = ()
+    """What it can train against. With none, it is the whole game, and a stage is one more seed."""
+
+
+def _ddlpo(course: Course, settings: Settings, state: Record | None) -> Reports:
+    from rrdpo.algorithms import DDLPOConfig
+
+    def natures(problem: Problem, _: int) -> Mix[Any]:
+        return natures_of(problem, course.against)
+
+    def score(algorithm: Any, problem: Problem, against: Mix[Any], seed: int) -> float:
+        return agent_return(problem, algorithm.export_policy(), against, course.episodes, seed)
+
+    return _oracles(DDLPOConfig, settings.ddlpo, natures, score, course, state)
+
+
+def _maddlpo(course: Course, settings: Settings, state: Record | None) -> Reports:
+    from rrdpo.algorithms import MADDLPOConfig
+
+    def policies(problem: Problem, seed: int) -> Mix[Any]:
+        return baseline(problem, str(course.against), seed).mix
+
+    def score(algorithm: Any, problem: Problem, against: Mix[Any], seed: int) -> float:
+        return nature_regret(problem, against, algorithm.export_nature(), course.episodes, seed)
+
+    return _oracles(MADDLPOConfig, settings.maddlpo, policies, score, course, state)
+
+
+def _oracles(
+    new_config: Callable[[], Any],
+    settings: Any,
+    opponent: Callable[[Problem, int], Mix[Any]],
+    score: Callable[[Any, Problem, Mix[Any], int], float],
+    course: Course,
+    state: Record | None,
+) -> Reports:
+    """An algorithm for each seed, in step. A stage is an even share of the epochs."""
+    with ExitStack() as stack:
+        runs = []
+        for number, (seed, problem) in enumerate(course.runs):
+            against = opponent(problem, seed)
+            config = new_config().environment(problem, against=against).training(settings=settings)
+            config.stream_seed = derive_seed(seed, "training")
+            algorithm = config.build_algo(use_copy=False)
+            stack.callback(algorithm.stop)
+            if state:
+                algorithm.set_state(state["algorithms"][number])
+            runs.append((algorithm, problem, against, derive_seed(seed, "score")))
+        algorithms = [algorithm for algorithm, *_ in runs]
+        ends = [math.ceil(settings.epochs * n / course.stages) for n in range(course.stages + 1)]
+        for stage in range(state["stage"] if state else 0, course.stages):
+            for algorithm in algorithms:
+                for _ in range(ends[stage], ends[stage + 1]):
+                    algorithm.train()
+            learned = [_learned(algorithm) for algorithm in algorithms]
+            yield [score(*run) for run in runs], {"stage": stage + 1, "algorithms": learned}
+
+
+def _learned(algorithm: Any) -> Record:
+    """Weights, optimiser and epoch as plain arrays. RLlib's own checkpoints are pickles."""
+    state = algorithm.get_state(components=_LEARNED)
+    return {key: state[key] for key in ("learner_group", "place")}
+
+
+def _rrdpo(course: Course, settings: Settings, state: Record | None) -> Reports:
+    """One solve after another, each without its own audit."""
+    settings = settings.model_copy(
+        update={"audit": settings.audit.model_copy(update={"enabled": False})}
+    )
+    scores, stored = (state["scores"], state["solve"]) if state else ([], None)
+    for seed, problem in course.runs[len(scores) :]:
+        if stored:
+            solve = solver.SolveState.from_record(problem.layout, stored)
+        else:
+            solve = solver.begin(problem, settings, seed)
+        while not solve.finished:
+            solve = solver.advance(problem, settings, solve, in_process)
+            yield None, {"scores": scores, "solve": solve.to_record()}
+        scores, stored = [*scores, _audited(problem, settings, solve, course.untuned)], None
+        yield scores, {"scores": scores, "solve": None}
+
+
+def _audited(
+    problem: Problem, settings: Settings, solve: solver.SolveState, untuned: Settings
+) -> float:
+    """The adversaries keep the untuned settings. A trial could otherwise win by weakening them."""
+    table, weights = solve.game.table, solve.game.plan_weights(settings)
+    plan = Subject("plan", table.policies(weights), worst_known(table, weights))
+    audit = Audit(problem, untuned, derive_seed(solve.seed, "score"), [plan])
+    return float(audit.conclude(audit.search(in_process), in_process)["plan"]["regret"])
+
+
+TARGETS = {
+    "DDLPO": Target(_ddlpo, "return", 1, "ddlpo.", tuple(NAMED_NATURES)),
+    "MA-DDLPO": Target(_maddlpo, "regret_found", 1, "maddlpo.", NAMES),
+    "RR-DPO": Target(_rrdpo, "worst_case_regret", -1),
+}

@@ -1,1 +1,0 @@
-"""The regret game: table, equilibrium, oracles and audit. Plain functions and data."""

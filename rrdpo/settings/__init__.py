@@ -1,0 +1,1 @@
+"""The settings of a solve and its presets. Importing them loads neither Ray nor torch."""

@@ -1,0 +1,65 @@
+"""One solve as this release stored it: after its first iteration, and at its end.
+
+The checkpoint holds both kinds of nature and a trained policy. No later step trains.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import rrdpo
+from rrdpo.api.checkpoints import Checkpoint, solving
+from rrdpo.cli.summary_view import print_findings
+from rrdpo.common.jobs import in_process
+from rrdpo.common.store import Store
+from rrdpo.double_oracle.solver import audit_plan
+from rrdpo.report.plan_page import render_plan_page
+from rrdpo.settings.solve import resolve_settings
+
+FROZEN = Path(__file__).parent / "frozen" / "solve"
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return rrdpo.load_plan(FROZEN)
+
+
+def test_a_stored_summary_is_printed_and_reported(plan, capsys):
+    print_findings(plan.summary)
+    rows = capsys.readouterr().out.splitlines()
+    assert next(row for row in rows if "RR-DPO" in row).split()[2:] == ["0.212", "exact", "0.179"]
+    page = render_plan_page(plan)
+    assert "0.21" in page
+    assert plan.summary["insights"]["uncertainty"][0]["parameter"] in page
+
+
+def test_a_stored_plan_is_audited_again_from_its_summary(plan):
+    audited = audit_plan(rrdpo.build_problem(plan.document), plan, 0, in_process)
+    before, now = (each.summary["worst_case_regret"] for each in (plan, audited))
+    assert now.keys() == before.keys()
+    # It starts from the stored worst scenario, where the regret is exact.
+    assert now["plan"] >= before["plan"] - 1e-9
+
+
+def test_a_stored_checkpoint_goes_on_from_its_iteration(plan, tmp_path):
+    store, steps = Store(tmp_path), []
+    store.write("checkpoint.zip", (FROZEN / "checkpoint.zip").read_bytes())
+    run = solving(
+        rrdpo.build_problem(plan.document),
+        resolve_settings(overrides=plan.summary["settings"]),
+        plan.summary["seed"],
+        Checkpoint(store, "checkpoint.zip"),
+        lambda progress: steps.append(progress.done),
+    )
+    with pytest.raises(StopIteration) as end:
+        step = next(run)
+        while True:
+            step = run.send(step(in_process))
+    summary = json.loads(end.value.value.to_files()["summary.json"])
+    assert steps[0] == 2
+    first, second = summary["iterations"]
+    assert first == plan.summary["iterations"][0]
+    # This is the value of the stored table, whatever the oracles have learnt to find since.
+    assert second["table_regret"] == pytest.approx(plan.summary["iterations"][1]["table_regret"])
+    assert summary["worst_case_regret"].keys() == plan.summary["worst_case_regret"].keys()

@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from rrdpo.common.errors import RRDPOError
+from rrdpo.double_oracle import equilibrium
+from rrdpo.double_oracle.equilibrium import solve_table
+
+
+def test_a_degenerate_table_has_its_known_value():
+    table = np.array([[100, 0, 0, 100], [0, 0, 0, 100], [100, 0, 0, 0], [0, 0, 0, 100 / 3]])
+    assert solve_table(table).value == pytest.approx(25)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 4), (4, 1), (7, 5), (40, 60)])
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_neither_side_can_gain(shape, scale):
+    table = np.random.default_rng(0).integers(0, 4, shape) * float(scale)
+    found = solve_table(table)
+    assert (found.rows @ table).max() == pytest.approx(found.value, abs=1e-6 * scale)
+    assert (table @ found.columns).min() == pytest.approx(found.value, abs=1e-6 * scale)
+
+
+def test_a_wrong_answer_is_caught(monkeypatch):
+    first = np.array([1.0, 0.0])
+    monkeypatch.setattr(equilibrium.nashpy.Game, "linear_program", lambda _: (first, first))
+    with pytest.raises(RRDPOError, match="not an equilibrium"):
+        solve_table(np.eye(2))
