@@ -1,0 +1,1 @@
+"""Simulated programmes, played week by week by rrdpo and by its peers."""
