@@ -74,15 +74,15 @@ def _plan_page(store: "Store", title: str, deployment: Path | None) -> str:
     from rrdpo.policies.plan_store import read_plan
     from rrdpo.report.plan_page import render_plan_page
 
-    plan, review = read_plan(store), None
+    plan, status = read_plan(store), None
     if store.filesystem.type_name == "local":
-        review = DeploymentStatus.read(plan, DeploymentFolder(Path(store.root), deployment))
-    if deployment and review is None:
+        status = DeploymentStatus.read(plan, DeploymentFolder(Path(store.root), deployment))
+    if deployment and status is None:
         raise InputError(
             f"{deployment} holds no rounds of a local plan. Name the folder that "
             "`rrdpo act --deployment` was given."
         )
-    return render_plan_page(plan, title, review)
+    return render_plan_page(plan, title, status)
 
 
 def _experiment_page(stores: list["Store"], title: str) -> tuple[str, dict[str, bytes]]:

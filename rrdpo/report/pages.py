@@ -4,12 +4,18 @@ import math
 from functools import cache
 
 from jinja2 import Environment, PackageLoader
+from jinja2.environment import TemplateModule
 
 from rrdpo import __version__
 
 
 def render(template: str, **values: object) -> str:
     return _environment().get_template(template).render(version=__version__, **values)
+
+
+def fragment(template: str, **values: object) -> TemplateModule:
+    """A rendered part of a page. Another template can print it, and call its macros."""
+    return _environment().get_template(template).make_module(values)
 
 
 def figure(value: float | None, signed: bool = False, like: float | None = None) -> str:

@@ -1,0 +1,56 @@
+"""How the double oracle converged, and what kinds of policy the plan mixes."""
+
+import math
+
+from rrdpo.common.records import Record
+from rrdpo.policies.plan import Plan
+from rrdpo.report.sections import Subject
+from rrdpo.settings.solve import changed_settings
+
+_X_TICKS, _Y_TICKS = 8, 5  # At most about this many, so that their labels fit a phone's screen.
+
+
+def values(subject: Subject) -> Record:
+    summary = subject.plan.summary
+    return {
+        "convergence": _convergence(summary.get("iterations") or []),
+        "policy_kinds": _policy_kinds(subject.plan),
+        "changes": changed_settings(summary.get("settings") or {}),
+    }
+
+
+def _policy_kinds(plan: Plan) -> list[tuple[str, bool, int, float]]:
+    """(kind, whether it learns, how many, their total weight), with the likeliest first."""
+    weights: dict[tuple[str, bool], list[float]] = {}
+    for policy, weight in plan.mix:
+        weights.setdefault((policy.kind, policy.remembers), []).append(weight)
+    kinds = [(*key, len(own), sum(own)) for key, own in weights.items()]
+    return sorted(kinds, key=lambda kind: -kind[3])
+
+
+def _convergence(iterations: list[Record]) -> Record | None:
+    lines = {
+        key: [(row["iteration"], row[key]) for row in iterations if row.get(key) is not None]
+        for key in ("attack_regret", "table_regret")
+    }
+    values = [value for points in lines.values() for _, value in points]
+    if not values:
+        return None
+    numbers = [row["iteration"] for row in iterations]
+    return {
+        "lines": {key: points for key, points in lines.items() if points},
+        "x_ticks": [n for n in numbers if n % math.ceil(_round_step(len(numbers) / _X_TICKS)) == 0],
+        "x_range": (min(numbers) - 0.5, max(numbers) + 0.5),
+        "y_ticks": _round_ticks(min(0, *values), max(1e-3, *values)),
+    }
+
+
+def _round_ticks(low: float, high: float) -> list[float]:
+    step = _round_step((high - low) / _Y_TICKS)
+    return [step * n for n in range(math.floor(low / step + 1e-6), math.ceil(high / step) + 1)]
+
+
+def _round_step(least: float) -> float:
+    """The smallest of 1, 2, 5, 10, 20... or their tenths that is at least `least`."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(power * factor for factor in (1, 2, 5, 10, 20) if power * factor >= least)

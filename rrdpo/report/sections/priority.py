@@ -1,0 +1,12 @@
+"""How often the plan serves each group in each state."""
+
+from rrdpo.common.records import Record
+from rrdpo.report.sections import SHOWN_ROWS, Subject
+
+
+def values(subject: Subject) -> Record | None:
+    """By rate, but those who take most of the budget first: a rare state can have any rate."""
+    served = (row for row in subject.insight("priority") or [] if row["people"] > 0)
+    rows = sorted(served, key=lambda row: -row["people"])
+    rows[:SHOWN_ROWS] = sorted(rows[:SHOWN_ROWS], key=lambda row: -row["rate"])
+    return {"priority": rows} if rows else None

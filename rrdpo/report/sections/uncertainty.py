@@ -1,0 +1,9 @@
+"""The parameters whose intervals cost the most regret."""
+
+from rrdpo.common.records import Record
+from rrdpo.report.sections import Subject
+
+
+def values(subject: Subject) -> Record | None:
+    rows = subject.insight("uncertainty")
+    return {"costly": [row for row in rows if row["regret_drop"] > 1e-6]} if rows else None
