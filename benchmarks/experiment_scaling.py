@@ -19,7 +19,8 @@ import psutil
 from rrdpo.api.checkpoints import Checkpoint, solving
 from rrdpo.common.store import Store
 from rrdpo.distributed.connection import connect
-from rrdpo.distributed.scheduler import Run, drive, drive_one, single_step
+from rrdpo.distributed.scheduler import drive
+from rrdpo.distributed.workers import Run, drive_one, single_step
 from rrdpo.experiments.experiment_file import Experiment, GridPoint, read_experiment
 from rrdpo.experiments.run_store import open_ledger
 from rrdpo.experiments.running import SeededRun, run_trials, unfinished
@@ -35,7 +36,7 @@ def run_experiment(experiment: Experiment) -> None:
             raise error
 
     with TemporaryDirectory() as folder, open_ledger(experiment, folder) as ledger:
-        run_trials(unfinished([ledger], lambda _: True), stop_on_failure)
+        run_trials(drive, unfinished([ledger], lambda _: True), stop_on_failure)
 
 
 def recording(point: GridPoint, outcomes: list[object]) -> Run[None]:
@@ -72,7 +73,7 @@ def measure(experiment: Experiment, cores: list[int]) -> dict[str, float]:
         warm, before = time.perf_counter(), cpu_seconds()
         run_experiment(experiment)
         ended, after = time.perf_counter(), cpu_seconds()
-        drive_one(single_step(lambda fan_out: fan_out([int] * EMPTY_JOBS)))
+        drive_one(drive, single_step(lambda fan_out: fan_out([int] * EMPTY_JOBS)))
         job = (cpu_seconds() - after).total() / EMPTY_JOBS
         replay_began = time.perf_counter()
         drive(replaying(point, outcomes, Checkpoint(Store(folder), str(n))) for n in range(REPLAYS))

@@ -9,7 +9,7 @@ from functools import partial
 from rrdpo.common import records
 from rrdpo.common.jobs import FanOut
 from rrdpo.common.store import Store
-from rrdpo.distributed.scheduler import Run
+from rrdpo.distributed.workers import Run
 from rrdpo.double_oracle import solver
 from rrdpo.double_oracle.solver import Progress, SolveState
 from rrdpo.policies.plan import Plan

@@ -10,9 +10,7 @@ from rrdpo.common.document import Node
 from rrdpo.common.errors import InputError
 from rrdpo.common.manifest import claim, fingerprint
 from rrdpo.common.store import Location
-from rrdpo.distributed.connection import cluster_cpus, connect
-from rrdpo.distributed.orchestrator import warm_up
-from rrdpo.distributed.scheduler import drive_one, single_step
+from rrdpo.distributed.workers import drive_one, single_step, start_workers
 from rrdpo.double_oracle.solver import Progress, audit_plan
 from rrdpo.policies.plan import PLAN_FILE, Plan
 from rrdpo.policies.plan_store import PLAN_FILES, REPORT_FILE, read_plan, write_plan
@@ -49,10 +47,13 @@ def solve(
     resolved = resolve_settings(preset or named, overrides)
 
     def run(checkpoint: Checkpoint | None) -> Plan:
-        with connect(address, workers, most=_MOST_USEFUL_WORKERS):
-            if resolved.rlvmid_policies:  # The first step trains these.
+        with start_workers(address, workers, _MOST_USEFUL_WORKERS) as drive:
+            if workers != 0 and resolved.rlvmid_policies:  # The first step trains these.
+                from rrdpo.distributed.connection import cluster_cpus
+                from rrdpo.distributed.orchestrator import warm_up
+
                 warm_up(min(cluster_cpus(), _MOST_USEFUL_WORKERS))
-            return drive_one(solving(problem, resolved, int(seed), checkpoint, on_progress))
+            return drive_one(drive, solving(problem, resolved, int(seed), checkpoint, on_progress))
 
     if out is None:
         return run(None)
@@ -90,8 +91,8 @@ def audit(
             "the plan was made for other arms, actions, budgets or rounds than this problem has. "
             "Give a problem that differs from the plan's own in its intervals at most."
         )
-    with connect(address, workers, most=_MOST_USEFUL_WORKERS):
-        audited: Plan = drive_one(single_step(partial(audit_plan, problem, plan, int(seed))))
+    with start_workers(address, workers, _MOST_USEFUL_WORKERS) as drive:
+        audited: Plan = drive_one(drive, single_step(partial(audit_plan, problem, plan, int(seed))))
     return audited
 
 

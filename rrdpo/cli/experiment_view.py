@@ -10,7 +10,7 @@ from rrdpo.cli.display import duration, print_table, progress_display, resumable
 from rrdpo.common.errors import RRDPOError
 from rrdpo.common.records import Record
 from rrdpo.common.store import Store
-from rrdpo.distributed.connection import connect
+from rrdpo.distributed.workers import start_workers
 from rrdpo.experiments.experiment_file import Experiment, Selection
 from rrdpo.experiments.results import MEANS_FILE, METRICS, RESULTS_FILE, means
 from rrdpo.experiments.run_store import FAILURES_FILE, RunStore, open_ledger, read_ledger
@@ -79,7 +79,10 @@ def _run_with_progress(
     total, failures = sum(1 for _ in unfinished(ledgers, chosen)), []
     if not total:
         return []
-    with progress_display(f"{total:,} runs to do") as show, connect(address, workers):
+    with (
+        progress_display(f"{total:,} runs to do") as show,
+        start_workers(address, workers) as drive,
+    ):
         times = [time.monotonic()]
 
         def on_end(trial: SeededRun, error: Exception | None) -> None:
@@ -93,7 +96,7 @@ def _run_with_progress(
             is_known = done >= min(total, _RUNS_TO_TIME)
             show(f"about {duration(left)} left; " * is_known + f"last: {trial}", done, total)
 
-        run_trials(unfinished(ledgers, chosen), on_end)
+        run_trials(drive, unfinished(ledgers, chosen), on_end)
     return failures
 
 

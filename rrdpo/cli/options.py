@@ -14,5 +14,10 @@ Address = Annotated[
 ]
 Workers = Annotated[
     int | None,
-    typer.Option(min=1, metavar="N", help="Processes of the private Ray. By default, one a core."),
+    typer.Option(
+        min=0,
+        metavar="N",
+        help="Processes of the private Ray. By default, one a core. "
+        "With 0, all work is done in this process.",
+    ),
 ]

@@ -6,7 +6,7 @@ kernel would then be compiled a second time.
 
 import gc
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
@@ -14,10 +14,7 @@ import ray
 from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 
 from rrdpo.common.errors import RRDPOError
-from rrdpo.common.jobs import FanOut, Job
-
-Step = Callable[[FanOut], Any]
-"""Light work that hands its heavy work to the fan-out. Pure, so it may be run again anywhere."""
+from rrdpo.common.jobs import Job
 
 STEPS_AT_ONCE = 4
 """For each orchestrator. A step mostly waits, so a process for each would be waste."""

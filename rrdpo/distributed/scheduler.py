@@ -2,19 +2,14 @@
 
 import time
 from collections import Counter
-from collections.abc import Generator, Iterable
-from typing import Any, TypeVar
+from collections.abc import Iterable
 
 import ray
 from ray.actor import ActorHandle
 
 from rrdpo.distributed.connection import cluster_cpus
-from rrdpo.distributed.orchestrator import STEPS_AT_ONCE, Orchestrator, Step, fetch, pack
-
-Result = TypeVar("Result")
-
-Run = Generator[Step, Any, Result]
-"""A generator in the driver. Each step that it yields comes back as its result or its error."""
+from rrdpo.distributed.orchestrator import STEPS_AT_ONCE, Orchestrator, fetch, pack
+from rrdpo.distributed.workers import Run, next_step
 
 _RUNS_PER_CPU = 2  # One computes while the other waits for its orchestrator.
 _RECOUNT_SECONDS = 5.0
@@ -31,7 +26,7 @@ def drive(runs: Iterable[Run[None]]) -> None:
     steps: dict[ray.ObjectRef, tuple[Run[None], ActorHandle]] = {}
 
     def resume(run: Run[None], finished: ray.ObjectRef | None) -> None:
-        step = _next_step(run, finished)
+        step = next_step(run, lambda: None if finished is None else fetch(finished))
         if step is not None:
             orchestrator = pool.take()
             steps[orchestrator.take.remote(pack(step))] = run, orchestrator
@@ -50,31 +45,6 @@ def drive(runs: Iterable[Run[None]]) -> None:
         for unwanted in steps:  # Or Ray would announce that it will try them again.
             ray.cancel(unwanted)
         pool.close()
-
-
-def drive_one(run: Run[Result]) -> Result:
-    results: list[Result] = []
-
-    def keeping_the_result() -> Run[None]:
-        results.append((yield from run))
-
-    drive([keeping_the_result()])
-    return results[0]
-
-
-def single_step(step: Step) -> Run[Any]:
-    return (yield step)
-
-
-def _next_step(run: Run[None], finished: ray.ObjectRef | None) -> Step | None:
-    try:
-        try:
-            result = None if finished is None else fetch(finished)
-        except Exception as error:
-            return run.throw(error)
-        return run.send(result)
-    except StopIteration:
-        return None
 
 
 class _Pool:

@@ -9,7 +9,7 @@ from rrdpo.api.checkpoints import solving
 from rrdpo.common.jobs import FanOut, Job
 from rrdpo.common.records import Record
 from rrdpo.common.store import StoreError
-from rrdpo.distributed.scheduler import Run, drive
+from rrdpo.distributed.workers import Drive, Run
 from rrdpo.experiments.experiment_file import GridPoint, Selection
 from rrdpo.experiments.run_store import RunStore
 from rrdpo.problem.model import Problem
@@ -40,9 +40,9 @@ def unfinished(ledgers: Sequence[RunStore], only: Selection) -> Iterator[SeededR
 
 
 def run_trials(
-    trials: Iterator[SeededRun], on_end: Callable[[SeededRun, Exception | None], None]
+    drive: Drive, trials: Iterator[SeededRun], on_end: Callable[[SeededRun, Exception | None], None]
 ) -> None:
-    """Run on the Ray that is connected. A trial that fails is reported, and the others go on."""
+    """A trial that fails is reported, and the others go on."""
 
     def run(trial: SeededRun) -> Run[None]:
         try:

@@ -8,13 +8,14 @@ import ray
 
 from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.distributed.connection import connect
-from rrdpo.distributed.scheduler import drive, drive_one, single_step
+from rrdpo.distributed.scheduler import drive
+from rrdpo.distributed.workers import drive_one, single_step
 
 pytestmark = pytest.mark.usefixtures("private_ray")
 
 
 def fanned_out(jobs):
-    return drive_one(single_step(lambda fan_out: fan_out(jobs)))
+    return drive_one(drive, single_step(lambda fan_out: fan_out(jobs)))
 
 
 def test_results_keep_their_order_beyond_the_limit_of_jobs_in_flight():
@@ -32,7 +33,9 @@ def test_workers_and_the_orchestrator_are_used_again():
     def where(fan_out):
         return os.getpid(), set(fan_out([os.getpid] * 8))
 
-    orchestrators, workers = zip(*(drive_one(single_step(where)) for _ in range(5)), strict=True)
+    orchestrators, workers = zip(
+        *(drive_one(drive, single_step(where)) for _ in range(5)), strict=True
+    )
     assert len(set(orchestrators)) == 1
     assert len(set().union(*workers)) <= 3
 
@@ -63,7 +66,7 @@ def test_a_jobs_known_error_arrives_as_itself_and_others_with_their_traceback():
             yield lambda fan_out: fan_out([lambda: 1 / 0])
         return "went on"
 
-    assert drive_one(catching()) == "went on"
+    assert drive_one(drive, catching()) == "went on"
 
 
 def test_a_job_that_always_crashes_its_worker_is_given_up():
@@ -73,7 +76,7 @@ def test_a_job_that_always_crashes_its_worker_is_given_up():
         return fetch(run_job.options(max_retries=1).remote(pack(partial(os._exit, 1))))
 
     with pytest.raises(RRDPOError, match="crashes its process"):
-        drive_one(single_step(step))
+        drive_one(drive, single_step(step))
 
 
 def test_the_callers_ray_is_used_and_left_running():
