@@ -18,7 +18,8 @@ from pathlib import Path
 from ray._private.node import Node
 from ray._private.utils import write_ray_address
 
-from rrdpo.distributed.private_ray import environment, local_node, loopback_only
+from rrdpo.common.patching import environment
+from rrdpo.distributed.private_ray import local_node, loopback_only
 
 
 @contextmanager

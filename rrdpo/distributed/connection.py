@@ -15,13 +15,8 @@ import ray
 from ray.exceptions import AuthenticationError
 
 from rrdpo.common.errors import InputError, RRDPOError
-from rrdpo.distributed.private_ray import (
-    automatic_address,
-    environment,
-    join,
-    private_ray,
-    usable_cores,
-)
+from rrdpo.common.patching import environment
+from rrdpo.distributed.private_ray import automatic_address, join, private_ray, usable_cores
 
 _CONNECT_SECONDS = 10
 

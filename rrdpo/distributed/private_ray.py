@@ -12,9 +12,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from unittest.mock import patch
 
 import psutil
 import ray
@@ -23,6 +22,8 @@ from ray._private.node import Node
 from ray._private.parameter import RayParams
 from ray._private.utils import get_num_cpus
 from ray._raylet import AuthenticationTokenLoader, Config
+
+from rrdpo.common.patching import environment, replaced
 
 _LOOPBACK = "127.0.0.1"
 
@@ -68,7 +69,7 @@ def private_ray(workers: int) -> Iterator[None]:
 def join(address: str) -> None:
     """Connect to a Ray that is running."""
     # Under `uv run`, Ray would copy the working folder, data and all, for its workers.
-    with patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False):
+    with replaced(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False):
         ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
 
 
@@ -90,7 +91,7 @@ def loopback_only(token: str) -> Iterator[None]:
     with ExitStack() as stack:
         stack.callback(_read_authentication_again)
         stack.enter_context(environment(variables))
-        stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+        stack.enter_context(replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
         _read_authentication_again()
         yield
 
@@ -146,31 +147,12 @@ def _swept_if_killed(node: Node, folder: str) -> Iterator[None]:
             sweeper.kill()
 
 
-@contextmanager
-def environment(variables: Mapping[str, str | None]) -> Iterator[None]:
-    """Set variables, or with None unset them, for the length of the block."""
-    before = {name: os.environ.get(name) for name in variables}
-    _set_variables(variables)
-    try:
-        yield
-    finally:
-        _set_variables(before)
-
-
 def usable_cores() -> int:
     """Ray counts a container's quota, but not the cores that Slurm or `taskset` allow."""
     cores: int = get_num_cpus(override_docker_cpu_warning=True)
     if hasattr(os, "sched_getaffinity"):
         cores = min(cores, len(os.sched_getaffinity(0)))
     return max(1, cores)
-
-
-def _set_variables(variables: Mapping[str, str | None]) -> None:
-    for name, value in variables.items():
-        if value is None:
-            os.environ.pop(name, None)
-        else:
-            os.environ[name] = value
 
 
 def _read_authentication_again() -> None:

@@ -13,7 +13,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
-from unittest.mock import patch
 
 import ray
 from ray import tune
@@ -22,9 +21,9 @@ from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
 from rrdpo.common.errors import InputError, RRDPOError
+from rrdpo.common.patching import environment, replaced
 from rrdpo.distributed.connection import cluster_cpus
 from rrdpo.distributed.orchestrator import pack
-from rrdpo.distributed.private_ray import environment
 from rrdpo.experiments.sweeps.search import Trial
 from rrdpo.experiments.sweeps.trial_store import TrialStore
 from rrdpo.experiments.sweeps.work import Report, carry_out
@@ -162,7 +161,7 @@ def _quiet_tune() -> Iterator[None]:
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        with environment(variables), patch.object(class_cache, "ENV_VARS_TO_PROPAGATE", sent):
+        with environment(variables), replaced(class_cache, "ENV_VARS_TO_PROPAGATE", sent):
             yield
     finally:
         logger.setLevel(level)
