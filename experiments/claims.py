@@ -5,7 +5,7 @@ methods together.
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from rrdpo.common.arrays import Floats
 from rrdpo.experiments.results import read_results
 from rrdpo.report.charts import describe
-from rrdpo.report.panels import SCALES, PanelPoint, panels_of, points_of
+from rrdpo.report.panels import PanelPoint, panels_by_topic, points_of
 
 RESAMPLES = 10_000
 BASELINES = ("HP", "HM", "HO", "RLvMid", "Rand")
@@ -78,15 +78,13 @@ def milliseconds(point: PanelPoint) -> dict[str, str]:
     }
 
 
-def by_topic(points: Sequence[PanelPoint]) -> list[list[PanelPoint]]:
+def tables_of(points: Sequence[PanelPoint]) -> Iterator[list[PanelPoint]]:
     """The sizes, and then each study of sensitivity, in the figures' order and with no repeats."""
-    topics: dict[tuple[str, ...], list[PanelPoint]] = {}
     shown: set[PanelPoint] = set()
-    for panel in sorted(panels_of(points), key=lambda panel: panel.varied not in SCALES):
-        fresh = [point for point in panel.points if point not in shown]
-        topics.setdefault(() if panel.varied in SCALES else panel.varied, []).extend(fresh)
-        shown.update(fresh)
-    return [topic for topic in topics.values() if topic]
+    for panels in panels_by_topic(points).values():
+        if fresh := {p: None for panel in panels for p in panel.points if p not in shown}:
+            shown.update(fresh)
+            yield list(fresh)
 
 
 def main(folder: str) -> None:
@@ -95,7 +93,7 @@ def main(folder: str) -> None:
     studies = {"regret": less_regret, "returns": gap_closed, "query_time": milliseconds}
     for study, cells in studies.items():
         own = [point for point in points if point.labels["study"] == study]
-        for topic in by_topic(own) if own else ():
+        for topic in tables_of(own):
             rows = [{"problem": describe(point, own), **cells(point)} for point in topic]
             for line in (rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)):
                 print("|", " | ".join(line), "|")

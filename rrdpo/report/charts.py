@@ -9,7 +9,7 @@ from string import ascii_lowercase
 from rrdpo.common.records import Record
 from rrdpo.experiments.results import mean_interval
 from rrdpo.report.pages import setting
-from rrdpo.report.panels import DOMAINS, SCALES, SIZE, Panel, PanelPoint, panels_of
+from rrdpo.report.panels import DOMAINS, SIZE, Panel, PanelPoint, panels_by_topic
 
 BASELINES = ("HP", "HM", "HO", "RLvMid", "Hawkins", "Hawkins set-up", "Rand", "No Action")
 _PRESETS = ("paper", "neural", "default")
@@ -18,6 +18,8 @@ _SYMBOLS = {"arms": "N", "budget": "B", "horizon": "H", "uncertainty": "uncertai
 
 @dataclass(frozen=True)
 class Measure:
+    """One column of a study's results, and the words of its chart. `stem` names the file."""
+
     study: str
     metric: str
     stem: str
@@ -52,8 +54,7 @@ MEASURES = (
         "Returns of the agent oracle",
         "return per arm",
         "",
-        True,
-        False,
+        lower_is_better=False,
     ),
     Measure(
         "query_time",
@@ -119,14 +120,12 @@ def charts_of(points: Sequence[PanelPoint]) -> Iterator[Chart]:
     letters_used = 0
     for measure in MEASURES:
         own = [point for point in points if point.labels.get("study") == measure.study]
-        by_topic: dict[str, list[Panel]] = {}
-        for panel in panels_of(own) if own else ():
-            by_topic.setdefault("" if panel.varied in SCALES else panel.varied[0], []).append(panel)
+        by_topic = panels_by_topic(own)
         # Letters run on from regret to returns, as in the paper's main figure.
         if measure.study not in first_letters:
             first_letters[measure.study] = letters_used
             letters_used += len(by_topic.get("", ()))
-        for topic, panels in sorted(by_topic.items()):
+        for topic, panels in by_topic.items():
             first = 0 if topic else first_letters[measure.study]
             if chart := _chart(measure, topic, panels, own, ascii_lowercase[first:]):
                 yield chart
@@ -211,10 +210,11 @@ def _chart(
             "A bar with a pale top is the regret against a feasible planner, and the top reaches "
             "the regret against a bound."
         )
-    if several and measure.metric == "table_regret":
-        sentences.append("Each preset has its own table, so their bars are not comparable.")
     if several:
-        favoured = "the paper preset, or else " if measure.metric == "table_regret" else ""
+        favoured = ""
+        if measure.metric == "table_regret":
+            favoured = "the paper preset, or else "
+            sentences.append("Each preset has its own table, so their bars are not comparable.")
         sentences.append(
             f"Baselines are from {favoured}the preset with most seeds, and of those, where they "
             "do best."
@@ -225,6 +225,7 @@ def _chart(
 
 
 def _fill(plot: Plot, position: int, point: PanelPoint, measure: Measure, several: bool) -> None:
+    """Add one point's bars. A baseline that ran under several presets gets one, its best."""
     chosen: dict[str, tuple[tuple[bool, int, float], str, str, Estimate]] = {}
     for method, preset in in_order(point):
         estimate = Estimate.of(point, method, preset, measure.metric, measure.per_arm)
@@ -242,7 +243,8 @@ def _fill(plot: Plot, position: int, point: PanelPoint, measure: Measure, severa
     for name, (_, method, preset, estimate) in chosen.items():
         plot.series.setdefault(name, {})[position] = estimate
         bound = Estimate.of(point, method, preset, "regret_high", measure.per_arm)
-        if measure.metric == "worst_case_regret" and bound and bound.mean > 1.005 * estimate.mean:
+        visible = bound and bound.mean > 1.005 * estimate.mean  # A pixel or more above the bar.
+        if measure.metric == "worst_case_regret" and bound and visible:
             plot.bounds.setdefault(name, {})[position] = bound.mean
 
 

@@ -48,15 +48,16 @@ _STYLE = {
 
 
 def draw(chart: Chart) -> bytes:
-    names = list(dict.fromkeys(name for plot in _fullest_first(chart) for name in plot.series))
-    names.sort(key=lambda name: name in BASELINES)  # As the bars stand.
-    colours = _colours(names)
+    """The chart as a PNG file. Lengths are in inches."""
+    colours = _colours(chart)
     columns = min(len(chart.plots), 3 if len(chart.plots) == 3 else 2)
     rows = math.ceil(len(chart.plots) / columns)
     width = max(8.0, _PANEL_INCHES[0] * min(columns, 2.4))
-    caption = textwrap.fill(chart.caption, int(width * 14.5))
-    legend_columns = min(len(names), max(1, int(width * 11) // (max(map(len, names)) + 7)))
-    head = 0.55 + 0.22 * math.ceil(len(names) / legend_columns)
+    caption = _wrapped(chart.caption, width, points=9)
+    # An inch of legend holds 11 characters, and an entry's swatch and gaps take 7.
+    legend_columns = min(len(colours), max(1, int(width * 11) // (max(map(len, colours)) + 7)))
+    # Room for the title and the legend's lines above the panels, and for the caption's below.
+    head = 0.55 + 0.22 * math.ceil(len(colours) / legend_columns)
     foot = 0.15 + 0.17 * len(caption.splitlines())
     height = _PANEL_INCHES[1] * rows + head + foot
     with rc_context(_STYLE):  # type: ignore[arg-type]
@@ -71,7 +72,7 @@ def draw(chart: Chart) -> bytes:
         figure.text(left, 1 - 0.12 / height, chart.title, size=13, weight="bold", va="top")
         figure.text(left, 0.1 / height, caption, size=9, color=_SOFT)
         figure.legend(
-            handles=[Patch(color=colours[name], label=name) for name in names],
+            handles=[Patch(color=colour, label=name) for name, colour in colours.items()],
             loc="upper left",
             bbox_to_anchor=(0, 1 - 0.38 / height),
             ncols=legend_columns,
@@ -82,8 +83,7 @@ def draw(chart: Chart) -> bytes:
             (_bars if chart.measure.per_arm else _lines)(axes, plot, colours)
             _label_positions(axes, plot)
             axes.set_ylabel(chart.measure.unit)
-            title = plot.title.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
-            axes.set_title(textwrap.fill(title, int(width / columns * 10)))
+            axes.set_title(_wrapped(plot.title, width / columns, points=13))
             axes.grid(axis="y")
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=130, metadata={"Software": f"rrdpo {__version__}"})
@@ -101,14 +101,20 @@ def _label_positions(axes: Axes, plot: Plot) -> None:
     axes.set(xlabel=axis, xlim=(-0.55, len(labels) - 0.45))
 
 
-def _fullest_first(chart: Chart) -> list[Plot]:
-    return sorted(chart.plots, key=lambda plot: -len(plot.series))
+def _wrapped(text: str, inches: float, points: float) -> str:
+    """Lines of type that fit the width, with "H = 10" kept together."""
+    joined = text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+    return textwrap.fill(joined, int(inches * 130 / points))  # A letter is 0.55 of its size wide.
 
 
-def _colours(names: list[str]) -> dict[str, str]:
+def _colours(chart: Chart) -> dict[str, str]:
+    """The colour of each series, in the order of the bars and the legend: ours, then baselines."""
+    fullest_first = sorted(chart.plots, key=lambda plot: -len(plot.series))
+    names = dict.fromkeys(name for plot in fullest_first for name in plot.series)
     ours = [name for name in names if name not in BASELINES]
-    shades = _OURS[max(0, 3 - len(ours)) :]
-    return dict(zip(ours, cycle(shades))) | dict(zip(BASELINES, _BASELINE_COLOURS, strict=True))
+    shades = _OURS[max(0, 3 - len(ours)) :]  # A lone series gets the darkest blue.
+    baselines = zip(BASELINES, _BASELINE_COLOURS, strict=True)
+    return dict(zip(ours, cycle(shades))) | {name: own for name, own in baselines if name in names}
 
 
 def _bars(axes: Axes, plot: Plot, colours: dict[str, str]) -> None:

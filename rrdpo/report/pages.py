@@ -23,6 +23,7 @@ def figure(value: float | None, signed: bool = False, like: float | None = None)
     if value is None:
         return "–"
     size = abs(like or value)
+    # Six decimals at most: what is smaller is rounding error, and shows as 0.
     decimals = 0 if size < 5e-7 else min(max(2 - math.floor(math.log10(size)), 0), 6)
     return _with_sign(f"{abs(value):,.{decimals}f}", value, signed)
 

@@ -7,13 +7,14 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from rrdpo.common.records import Record
 from rrdpo.experiments.results import METRICS
 from rrdpo.problem.files import PROBLEM_KEYS
 
 SIZE = ("arms", "budget")
-SCALES = (SIZE, ("budget",), ("population",))
+_SCALES = (SIZE, ("budget",), ("population",))
 """What the paper's main figure varies. Anything else is a study of sensitivity."""
 
 DOMAINS = {"synthetic": "Synthetic", "armman": "ARMMAN", "sis": "SIS"}
@@ -39,18 +40,25 @@ class PanelPoint:
 
 @dataclass(frozen=True)
 class Panel:
+    """Points that differ in the labels `varied` and in nothing else."""
+
     varied: tuple[str, ...]
     points: list[PanelPoint]
 
+    @property
+    def topic(self) -> str:
+        """The label whose effect it studies, or "" for the sizes of the paper's main figure."""
+        return "" if self.varied in _SCALES else self.varied[0]
+
 
 def points_of(rows: Sequence[Record]) -> list[PanelPoint]:
-    """A run that stands in two folders counts once."""
+    """Gather result rows by problem. A run that stands in two folders counts once."""
     points: dict[str, PanelPoint] = {}
     owners: dict[tuple[str, str, bool], str] = {}
     tuned = _tuned_keys(rows)
     for row in rows:
         labels = {k: v for k, v in row.items() if k not in _NOT_LABELS and v is not None}
-        own = {key: labels.pop(key) for key in tuned[_family(row)] if key in labels}
+        own = {key: labels.pop(key) for key in tuned[_study_and_domain(row)] if key in labels}
         preset = row.get("preset") or ""
         # Labels do not tell every problem apart: two may differ in their intervals alone.
         place = _identity(labels), preset, row.get(_AUDITED) is not False
@@ -64,26 +72,31 @@ def points_of(rows: Sequence[Record]) -> list[PanelPoint]:
     return list(points.values())
 
 
-def panels_of(points: Sequence[PanelPoint]) -> list[Panel]:
-    """Panels for the points of one study. Every point is in at least one."""
+def panels_by_topic(points: Sequence[PanelPoint]) -> dict[str, list[Panel]]:
+    """Panels for the points of one study, the sizes first. Every point is in at least one."""
+    if not points:
+        return {}
     keys = dict.fromkeys(key for point in points for key in point.labels)
     others = [key for key in keys if key not in (*_NEVER_VARIED, *SIZE, "population")]
-    panels = [panel for key in others for panel in _sweeps(points, (key,))]
+    panels = [panel for key in others for panel in _varying(points, (key,))]
+    # Sizes are compared at the commonest value of every other label, and wherever a point would
+    # otherwise be in no panel.
     studied = {point for panel in panels for point in panel.points}
     usual = Counter(_identity(point.labels, others) for point in points).most_common(1)[0][0]
-    for varied in SCALES:
+    for varied in _SCALES:
         panels += [
             panel
-            for panel in _sweeps(points, varied)
+            for panel in _varying(points, varied)
             if _identity(panel.points[0].labels, others) == usual or set(panel.points) - studied
         ]
     shown = {point for panel in panels for point in panel.points}
     panels += [Panel(SIZE, [point]) for point in points if point not in shown]
     order = [*DOMAINS, *(point.labels.get("domain") for point in points)]
-    return sorted(panels, key=lambda panel: order.index(panel.points[0].labels.get("domain")))
+    panels.sort(key=lambda panel: (panel.topic, order.index(panel.points[0].labels.get("domain"))))
+    return {topic: list(own) for topic, own in groupby(panels, key=lambda panel: panel.topic)}
 
 
-def _family(row: Record) -> tuple[object, ...]:
+def _study_and_domain(row: Record) -> tuple[object, ...]:
     return tuple(row.get(key) for key in _NEVER_VARIED)
 
 
@@ -91,7 +104,7 @@ def _tuned_keys(rows: Sequence[Record]) -> dict[tuple[object, ...], list[str]]:
     """In each study of a domain, the solver's settings that go with the preset and nothing else."""
     families: dict[tuple[object, ...], list[Record]] = {}
     for row in {row["setting"]: row for row in rows}.values():
-        families.setdefault(_family(row), []).append(row)
+        families.setdefault(_study_and_domain(row), []).append(row)
     tuned = {}
     for family, own in families.items():
         keys = dict.fromkeys(key for row in own for key in row)
@@ -106,7 +119,7 @@ def _tuned_keys(rows: Sequence[Record]) -> dict[tuple[object, ...], list[str]]:
     return tuned
 
 
-def _sweeps(points: Sequence[PanelPoint], varied: tuple[str, ...]) -> Iterator[Panel]:
+def _varying(points: Sequence[PanelPoint], varied: tuple[str, ...]) -> Iterator[Panel]:
     """The sets of points that differ in `varied` and in nothing else."""
     alike: dict[str, list[PanelPoint]] = {}
     for point in points:
