@@ -83,11 +83,11 @@ def act(
     from rrdpo.policies.plan import load_plan
 
     plan = load_plan(folder)
-    ledger = DeploymentFolder(folder, deployment)
+    stored = DeploymentFolder(folder, deployment)
     if undo:
         if states or out or budget or missed or dry_run:
             raise InputError("--undo only takes a round back. Decide it again in a second command.")
-        print(f"Round {undo_round(ledger, number).round} was taken back.", file=sys.stderr)
+        print(f"Round {undo_round(stored, number).round} was taken back.", file=sys.stderr)
         return
     amounts = parse_budget(plan.layout, budget) if budget else None
     roster, columns = None, list[str]()
@@ -98,11 +98,11 @@ def act(
         if out and out.exists() and out.samefile(states):
             raise InputError(f"--out would replace the states in {states}. Choose another name.")
     request = RoundRequest(roster, states.name if states else "", number, amounts, missed)
-    played = issue_list(
-        plan, ledger, request, Destination(out, overwrite), seed=seed, dry_run=dry_run
+    decided = issue_list(
+        plan, stored, request, Destination(out, overwrite), seed=seed, dry_run=dry_run
     )
-    status = ", as decided before" if played.repeated else ", not recorded" if dry_run else ""
-    print(_describe(played.entry, status, columns, plan.layout.n_arms), file=sys.stderr)
+    status = ", as decided before" if decided.repeated else ", not recorded" if dry_run else ""
+    print(_describe(decided.entry, status, columns, plan.layout.n_arms), file=sys.stderr)
 
 
 def _describe(entry: "RoundEntry", status: str, columns: list[str], planned: int) -> str:

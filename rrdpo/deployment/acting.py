@@ -6,18 +6,18 @@ from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.deployment import lists
 from rrdpo.deployment.destination import Destination
 from rrdpo.deployment.round_log import DeploymentFolder, RoundEntry, RoundLog
-from rrdpo.deployment.rounds import DecidedRound, RoundRequest, answer, open_log
+from rrdpo.deployment.rounds import DecidedRound, RoundRequest, open_log, round_for
 from rrdpo.deployment.status import DeploymentStatus
 from rrdpo.policies.plan import Plan
 
 _log = logging.getLogger(__name__)
 
-_MOST_WARNINGS = 3
+_MOST_WARNINGS = 3  # more would push the round's own line off the screen
 
 
 def issue_list(
     plan: Plan,
-    ledger: DeploymentFolder,
+    folder: DeploymentFolder,
     request: RoundRequest,
     destination: Destination,
     *,
@@ -29,45 +29,45 @@ def issue_list(
     So no list is ever seen that the deployment does not know of, and a call that dies in between
     can simply be made again.
     """
-    with ledger.locked():
-        log = open_log(plan, ledger, seed)
-        played = answer(plan, ledger, log, request)
-        content = lists.encode(lists.list_table(plan.layout, played.advice), destination.suffix)
+    with folder.locked():
+        log = open_log(plan, folder, seed)
+        decided = round_for(plan, folder, log, request)
+        content = lists.encode(lists.list_table(plan.layout, decided.advice), destination.suffix)
         destination.check(content)
         if dry_run:
             destination.write(content)
-            return played
-        if not played.repeated:
-            ledger.add_round(log, played.entry, played.advice, played.evidence)
+            return decided
+        if not decided.repeated:
+            folder.add_round(log, decided.entry, decided.advice, decided.evidence)
         try:
             destination.write(content)
         except RRDPOError as error:
-            number = played.entry.round
+            number = decided.entry.round
             raise RRDPOError(
                 f"{error} Round {number} is kept: `--round {number}` gives its list again."
             ) from error
-        if not played.entry.delivered:
-            played.entry.delivered = True
-            ledger.write_log(log)
-    _warn_of_contradictions(plan, log, played)
-    return played
+        if not decided.entry.delivered:
+            decided.entry.delivered = True
+            folder.write_log(log)
+    _warn_of_contradictions(plan, log, decided)
+    return decided
 
 
-def undo_round(ledger: DeploymentFolder, number: int | None = None) -> RoundEntry:
+def undo_round(folder: DeploymentFolder, number: int | None = None) -> RoundEntry:
     """Take back the latest round, with what was learnt from its states. The draw is kept."""
-    with ledger.locked():
-        log = ledger.read_log()
+    with folder.locked():
+        log = folder.read_log()
         if log is None or log.latest is None:
-            raise InputError(f"there is no round to take back in {ledger.folder}.")
+            raise InputError(f"there is no round to take back in {folder.path}.")
         if number not in (None, log.latest.round):
             raise InputError(f"only the latest round can be taken back: round {log.latest.round}.")
-        return ledger.withdraw_round(log)
+        return folder.withdraw_round(log)
 
 
-def _warn_of_contradictions(plan: Plan, log: RoundLog, played: DecidedRound) -> None:
-    found = DeploymentStatus.of(plan, log, played.evidence).contradictions
+def _warn_of_contradictions(plan: Plan, log: RoundLog, decided: DecidedRound) -> None:
+    found = DeploymentStatus.of(plan, log, decided.evidence).contradictions
     if found:
-        lines = [f"  {finding}" for finding in found[:_MOST_WARNINGS]]
+        lines = [f"  {check}" for check in found[:_MOST_WARNINGS]]
         if len(found) > len(lines):
             lines.append(f"  and {len(found) - len(lines):,} more, which `rrdpo report` shows")
         _log.warning(

@@ -12,7 +12,7 @@ from rrdpo.policies.policy import Memory, Policy, Situation
 from rrdpo.problem.cohorts import deal, tally
 from rrdpo.problem.layout import Layout
 
-_AMOUNT_DECIMALS = 6
+_AMOUNT_DECIMALS = 6  # finer than any dose is measured, and still short to print
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,10 @@ def _passive(layout: Layout, groups: Ints) -> Array:
 
 
 def _gains(layout: Layout, groups: Ints, scores: Floats) -> Floats:
-    """(C, A) scores over the passive action's, whose own entry is the best that it misses."""
+    """(C, A) each action's score above the passive one's.
+
+    The passive action's own entry is the best gain that it passes up, which orders a waiting list.
+    """
     passive = np.arange(len(groups)), layout.passive[groups]
     gains = np.where(layout.allowed[groups], scores - scores[passive][:, None], -np.inf)
     gains[passive] = -np.inf

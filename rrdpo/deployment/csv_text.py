@@ -2,7 +2,8 @@
 
 import polars as pl
 
-# What a spreadsheet would run, behind any number of guards, so that guarding can be undone.
+# Text that a spreadsheet would run. Leading apostrophes match too: text that already has one
+# then gets another, so that removing one always gives back what was typed.
 _FORMULA = r"^'*[=+\-@＝＋－＠\t\r]"
 _NEGATIVE_NUMBER = r"^-[0-9]+(\.[0-9]+)?$"
 

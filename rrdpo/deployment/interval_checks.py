@@ -21,7 +21,9 @@ from rrdpo.problem.dynamics import Law
 from rrdpo.problem.model import Problem
 from rrdpo.problem.spaces import FiniteActions, FiniteStates
 
+# A false alarm sends a planner to make a new plan, so it should be rare in a programme's life.
 FALSE_ALARM_RATE = 0.01
+# Powers of two of either sign: one is near the best θ for any shift from 0.1% to a certainty.
 _THETAS = np.outer([-1, 1], 2.0 ** np.arange(-10, 7)).ravel()
 
 
@@ -40,12 +42,12 @@ class IntervalCheck:
     observed: float
     low: float
     high: float
-    surprise: float
-    """The logarithm of e over its threshold."""
+    log_excess: float
+    """log(e / threshold): from 0 up, the moves contradict the interval."""
 
     @property
     def contradicts(self) -> bool:
-        return self.surprise >= 0
+        return self.log_excess >= 0
 
     def __str__(self) -> str:
         if self.state is None:
@@ -62,21 +64,21 @@ class IntervalCheck:
 
 
 def compare(problem: Problem, evidence: Evidence) -> list[IntervalCheck]:
-    """Findings for a problem of built-in laws: contradictions first, then the best observed."""
+    """Checks for a problem of built-in laws: contradictions first, then the best observed."""
     layout = problem.layout
-    checks = int((layout.state_counts**2 * layout.allowed.sum(axis=1)).sum())
-    threshold = np.log(checks / FALSE_ALARM_RATE)
-    findings: list[IntervalCheck] = []
+    n_checks = int((layout.state_counts**2 * layout.allowed.sum(axis=1)).sum())
+    threshold = np.log(n_checks / FALSE_ALARM_RATE)
+    checks: list[IntervalCheck] = []
     for kind, law in enumerate(problem.dynamics):
         own = layout.kind_of[evidence.moves[:, 0]] == kind
         if own.any() and isinstance(law, Law):
-            seen = _Rows.of(problem, law, evidence.moves[own], evidence.counts[own])
-            findings += (_shares if law.separable_rows else _means)(seen, threshold)
-    return sorted(findings, key=lambda each: (-max(each.surprise, 0), -each.moves))
+            seen = _VisitedRows.of(problem, law, evidence.moves[own], evidence.counts[own])
+            checks += (_shares if law.separable_rows else _means)(seen, threshold)
+    return sorted(checks, key=lambda each: (-max(each.log_excess, 0), -each.moves))
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _VisitedRows:
     """The R transition rows that were visited in the groups of one kind."""
 
     law: Law
@@ -89,7 +91,7 @@ class _Rows:
     counts: Ints  # (R, S) by next state
 
     @classmethod
-    def of(cls, problem: Problem, law: Law, moves: Ints, counts: Ints) -> "_Rows":
+    def of(cls, problem: Problem, law: Law, moves: Ints, counts: Ints) -> "_VisitedRows":
         rows, row_of = np.unique(moves[:, :3], axis=0, return_inverse=True)
         visited, groups = np.unique(rows[:, 0], return_inverse=True)
         table = np.zeros((len(rows), len(law.kind.states.names)), np.int64)
@@ -115,11 +117,11 @@ class _Rows:
         return np.asarray(rows.clip(0, 1))
 
 
-def _shares(seen: _Rows, threshold: float) -> Iterator[IntervalCheck]:
+def _shares(seen: _VisitedRows, threshold: float) -> Iterator[IntervalCheck]:
     """One check for each row and next state. Such laws are linear in ω: a corner is extreme."""
     states, actions = seen.spaces
     size, moves = len(states.names), seen.counts.sum(axis=1)
-    low, high, surprise = np.empty((3, *seen.counts.shape))
+    low, high, log_excess = np.empty((3, *seen.counts.shape))
     for following in range(size):
         gradient = np.zeros((1, size, len(actions.names), size))
         gradient[..., following] = 1
@@ -127,28 +129,28 @@ def _shares(seen: _Rows, threshold: float) -> Iterator[IntervalCheck]:
         ends = np.stack([seen.at_corner(sign * direction)[:, following] for sign in (-1, 1)])
         bound = _log_moment_bound(np.stack([1 - ends, ends], axis=-1))
         low[:, following], high[:, following] = ends
-        surprise[:, following] = _log_e(seen.counts[:, following], moves[:, None] * bound)
-    surprise -= threshold
-    # Each row is told by one next state: a contradicted one, or else an uncertain one.
-    interest = 2 * (surprise >= 0) + (high - low > 1e-9)
+        log_excess[:, following] = _log_e(seen.counts[:, following], moves[:, None] * bound)
+    log_excess -= threshold
+    # One next state is shown for each row: a contradicted one, or else one that is uncertain.
+    relevance = 2 * (log_excess >= 0) + (high - low > 1e-9)
     best_first = np.argsort(-np.array(states.rewards), kind="stable")
-    told = best_first[interest[:, best_first].argmax(axis=1)]
-    for row in np.flatnonzero(interest.any(axis=1)):
-        cell = row, told[row]
+    shown = best_first[relevance[:, best_first].argmax(axis=1)]
+    for row in np.flatnonzero(relevance.any(axis=1)):
+        cell = row, shown[row]
         yield IntervalCheck(
             group=seen.group_names[seen.groups[row]],
             action=actions.names[seen.actions[row]],
             state=states.names[seen.states[row]],
-            following=states.names[told[row]],
+            following=states.names[shown[row]],
             moves=int(moves[row]),
             observed=float(seen.counts[cell] / moves[row]),
             low=float(low[cell]),
             high=float(high[cell]),
-            surprise=float(surprise[cell]),
+            log_excess=float(log_excess[cell]),
         )
 
 
-def _means(seen: _Rows, threshold: float) -> Iterator[IntervalCheck]:
+def _means(seen: _VisitedRows, threshold: float) -> Iterator[IntervalCheck]:
     """One check for each group and action, since a count seldom takes the same value twice.
 
     Every next state lies, in stochastic order, between pessimistic and optimistic nature's.
@@ -171,7 +173,7 @@ def _means(seen: _Rows, threshold: float) -> Iterator[IntervalCheck]:
             observed=float(total[0] / count),
             low=float(low),
             high=float(high),
-            surprise=float(_log_e(total, bounds[rows].sum(axis=0))[0] - threshold),
+            log_excess=float(_log_e(total, bounds[rows].sum(axis=0))[0] - threshold),
         )
 
 

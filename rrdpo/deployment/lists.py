@@ -17,8 +17,9 @@ from rrdpo.problem.layout import Layout
 from rrdpo.problem.spaces import FiniteActions
 
 _NOTES = {Standing.UNAVAILABLE: "unavailable", Standing.STATE_MISSING: "state missing"}
-_SHEET_ROWS = 1_048_575
+_SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods", ".json", ".pdf", ".html", ".gz", ".zip")
+# The part of a workbook that holds its time stamps, and an empty one to stand in for it.
 _DATED_PART = "docProps/core.xml"
 _UNDATED = b'<coreProperties xmlns="%s"/>' % (
     b"http://schemas.openxmlformats.org/package/2006/metadata/core-properties"

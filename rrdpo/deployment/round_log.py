@@ -60,7 +60,7 @@ class DeploymentFolder:
     """The deployment of the plan in `plan_folder`, kept there unless `folder` is given."""
 
     def __init__(self, plan_folder: Path, folder: Path | None = None) -> None:
-        self.folder = folder or plan_folder / DEFAULT_FOLDER
+        self.path = folder or plan_folder / DEFAULT_FOLDER
         self._plan_folder = plan_folder
         # Copying a plan between systems may change its line endings, and nothing else.
         text = (plan_folder / PLAN_FILE).read_bytes().replace(b"\r\n", b"\n")
@@ -69,17 +69,17 @@ class DeploymentFolder:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Be the only writer. The system frees the lock if the process dies."""
-        lock = FileLock(self.folder / LOCK_FILE, timeout=0)
+        lock = FileLock(self.path / LOCK_FILE, timeout=0)
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
+            self.path.mkdir(parents=True, exist_ok=True)
             lock.acquire()
         except Timeout:
             raise InputError(
-                f"another `rrdpo act` is writing to {self.folder}. Wait until it has finished."
+                f"another `rrdpo act` is writing to {self.path}. Wait until it has finished."
             ) from None
         except OSError as error:
             raise RRDPOError(
-                f"cannot keep the deployment in {self.folder}: {error.strerror}. "
+                f"cannot keep the deployment in {self.path}: {error.strerror}. "
                 "Choose another folder with --deployment."
             ) from error
         try:
@@ -89,11 +89,11 @@ class DeploymentFolder:
 
     def read_log(self) -> RoundLog | None:
         """None before the first round."""
-        path = self.folder / LOG_FILE
+        path = self.path / LOG_FILE
         if not path.exists():
             # One round with no log is a first call that died. More mean that the log was lost.
-            if len(list(self.folder.glob("rounds/*.json"))) > 1:
-                raise records.damaged(f"the deployment in {self.folder}", f"{LOG_FILE} is missing")
+            if len(list(self.path.glob("rounds/*.json"))) > 1:
+                raise records.damaged(f"the deployment in {self.path}", f"{LOG_FILE} is missing")
             return None
         try:
             record = dict(json.loads(path.read_bytes()))
@@ -109,7 +109,7 @@ class DeploymentFolder:
             raise records.damaged(str(path), repr(error)) from error
         if log.plan != self.fingerprint:
             raise InputError(
-                f"the deployment in {self.folder} belongs to another plan than the one in "
+                f"the deployment in {self.path} belongs to another plan than the one in "
                 f"{self._plan_folder}. Name the plan that it started with, or start a new "
                 "deployment in another folder with --deployment."
             )
@@ -117,11 +117,11 @@ class DeploymentFolder:
 
     def write_log(self, log: RoundLog) -> None:
         text = records.encode({"format": DEPLOYMENT_FORMAT, **asdict(log)})[0]
-        records.write_atomically(self.folder / LOG_FILE, text)
+        records.write_atomically(self.path / LOG_FILE, text)
 
     def read_round(self, entry: RoundEntry) -> tuple[Advice, Evidence]:
         """A round's advice, and all the evidence that it rested on."""
-        source = f"round {entry.round} in {self.folder}"
+        source = f"round {entry.round} in {self.path}"
         try:
             text, arrays = (path.read_bytes() for path in self._round_files(entry.round))
             record = records.decode(text, arrays, source)
@@ -151,5 +151,5 @@ class DeploymentFolder:
         return entry
 
     def _round_files(self, number: int) -> tuple[Path, Path]:
-        stem = self.folder / "rounds" / f"{number:04}"
+        stem = self.path / "rounds" / f"{number:04}"
         return stem.with_suffix(".json"), stem.with_suffix(".npz")

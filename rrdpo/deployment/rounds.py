@@ -42,13 +42,13 @@ class DecidedRound:
     repeated: bool
 
 
-def open_log(plan: Plan, ledger: DeploymentFolder, seed: int | None) -> RoundLog:
+def open_log(plan: Plan, folder: DeploymentFolder, seed: int | None) -> RoundLog:
     """The stored log, or a new one with its draw from the mix."""
-    log = ledger.read_log()
+    log = folder.read_log()
     if log is None:
         # With the plan in the stream, one default seed does not favour every plan's first policy.
-        drawn = plan.mix.draw(1, stream(seed or 0, "deployment", ledger.fingerprint))
-        return RoundLog(ledger.fingerprint, seed or 0, int(drawn[0]))
+        drawn = plan.mix.draw(1, stream(seed or 0, "deployment", folder.fingerprint))
+        return RoundLog(folder.fingerprint, seed or 0, int(drawn[0]))
     if seed not in (None, log.seed):
         raise InputError(
             f"this deployment drew its policy with seed {log.seed}, and keeps it. Leave --seed "
@@ -57,8 +57,8 @@ def open_log(plan: Plan, ledger: DeploymentFolder, seed: int | None) -> RoundLog
     return log
 
 
-def answer(
-    plan: Plan, ledger: DeploymentFolder, log: RoundLog, request: RoundRequest
+def round_for(
+    plan: Plan, folder: DeploymentFolder, log: RoundLog, request: RoundRequest
 ) -> DecidedRound:
     """A past round as it was, or else the next round."""
     roster, latest = request.roster, log.latest
@@ -68,7 +68,7 @@ def answer(
         asked = latest if roster.digest == latest.digest else None
     if asked:
         _check_same_request(asked, request)
-        return DecidedRound(asked, *ledger.read_round(asked), repeated=True)
+        return DecidedRound(asked, *folder.read_round(asked), repeated=True)
 
     number = (latest.round if latest else 0) + request.missed + 1
     if request.round not in (None, number):
@@ -83,7 +83,7 @@ def answer(
             "round %d's list was never written in full. `--round %d` gives it again.",
             *(latest.round, latest.round),
         )
-    return _play(plan, ledger, log, number, roster, request)
+    return _decide(plan, folder, log, number, roster, request)
 
 
 def _check_same_request(entry: RoundEntry, request: RoundRequest) -> None:
@@ -99,9 +99,9 @@ def _check_same_request(entry: RoundEntry, request: RoundRequest) -> None:
     )
 
 
-def _play(
+def _decide(
     plan: Plan,
-    ledger: DeploymentFolder,
+    folder: DeploymentFolder,
     log: RoundLog,
     number: int,
     roster: Roster,
@@ -110,7 +110,7 @@ def _play(
     layout, policy = plan.layout, plan.mix.strategies[log.policy]
     evidence, changes = Evidence(), dict[str, int]()
     if log.latest:
-        before, evidence = ledger.read_round(log.latest)
+        before, evidence = folder.read_round(log.latest)
         learn = not _is_old_file(log, before.roster, roster, number) and not request.missed
         evidence, changes = _look_back(layout, before, evidence, roster, learn)
     elif (roster.last_actions != MISSING).any():

@@ -13,27 +13,27 @@ from rrdpo.policies.plan import Plan
 class DeploymentStatus:
     log: RoundLog
     moves: int
-    findings: list[IntervalCheck] | None
+    checks: list[IntervalCheck] | None
     """None where the intervals cannot be checked."""
 
     @classmethod
     def of(cls, plan: Plan, log: RoundLog, evidence: Evidence) -> "DeploymentStatus":
-        return cls(log, evidence.total, _findings(plan, evidence))
+        return cls(log, evidence.total, _checks(plan, evidence))
 
     @classmethod
-    def read(cls, plan: Plan, ledger: DeploymentFolder) -> "DeploymentStatus | None":
+    def read(cls, plan: Plan, folder: DeploymentFolder) -> "DeploymentStatus | None":
         """None before the first round."""
-        log = ledger.read_log()
+        log = folder.read_log()
         if log is None or log.latest is None:
             return None
-        return cls.of(plan, log, ledger.read_round(log.latest)[1])
+        return cls.of(plan, log, folder.read_round(log.latest)[1])
 
     @property
     def contradictions(self) -> list[IntervalCheck]:
-        return [finding for finding in self.findings or [] if finding.contradicts]
+        return [check for check in self.checks or [] if check.contradicts]
 
 
-def _findings(plan: Plan, evidence: Evidence) -> list[IntervalCheck] | None:
+def _checks(plan: Plan, evidence: Evidence) -> list[IntervalCheck] | None:
     if not (plan.layout.finite_states and plan.layout.finite_actions):
         return None
     if not evidence.total:

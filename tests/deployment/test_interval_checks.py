@@ -42,7 +42,7 @@ def weeks(problem, omega, people, rounds, rng):
 
 
 def alarms(problem, evidence):
-    return [finding for finding in compare(problem, evidence) if finding.contradicts]
+    return [check for check in compare(problem, evidence) if check.contradicts]
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_a_wrong_interval_is_found_and_named():
     assert found.observed == pytest.approx(0.05, abs=0.04)
 
 
-def test_the_surprise_is_the_mixture_of_likelihood_ratios():
+def test_the_statistic_is_the_mixture_of_likelihood_ratios():
     problem = build_problem(outreach(["north"]))
     evidence = Evidence(np.array([[0, 0, 1, 0], [0, 0, 1, 1]]), np.array([10, 90]))
     thetas = np.array([sign * 2.0**power for sign in (-1, 1) for power in range(-10, 7)])
@@ -81,7 +81,7 @@ def test_the_surprise_is_the_mixture_of_likelihood_ratios():
     tilted = nearest * np.exp(thetas) / (1 - nearest + nearest * np.exp(thetas))
     ratios = (tilted / nearest) ** 90 * ((1 - tilted) / (1 - nearest)) ** 10
     (found,) = compare(problem, evidence)
-    assert found.surprise == pytest.approx(np.log(ratios.mean() / (8 / 0.01)))
+    assert found.log_excess == pytest.approx(np.log(ratios.mean() / (8 / 0.01)))
 
 
 def test_one_impossible_move_is_enough():

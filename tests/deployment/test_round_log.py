@@ -122,5 +122,5 @@ def test_a_deployment_of_format_1_goes_on(run_cli, tmp_path):
     assert run_cli("act", folder, "--round", 2)[1] == (folder / "list-2.csv").read_text()
     status, _, err = run_cli("act", folder, folder / "list-2.csv")
     assert status == 0 and "Round 3" in err
-    ledger = DeploymentFolder(folder)
-    assert ledger.read_round(ledger.read_log().latest)[1].total == 3 + 4
+    folder = DeploymentFolder(folder)
+    assert folder.read_round(folder.read_log().latest)[1].total == 3 + 4

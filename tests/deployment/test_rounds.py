@@ -18,8 +18,8 @@ WITH_LAST = {"header": ("id", "state", "group", "last_action")}
 
 def seen(planner):
     """The deployment's counts, by (group, state, action, next state)."""
-    ledger = DeploymentFolder(planner.folder)
-    evidence = ledger.read_round(ledger.read_log().latest)[1]
+    folder = DeploymentFolder(planner.folder)
+    evidence = folder.read_round(folder.read_log().latest)[1]
     return dict(zip(map(tuple, evidence.moves.tolist()), evidence.counts.tolist(), strict=True))
 
 
