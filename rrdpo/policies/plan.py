@@ -20,20 +20,34 @@ SUMMARY_FORMAT = 1
 PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE = "plan.json", "plan.npz", "summary.json"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """A probability mix of policies. One is drawn when a run starts and is kept to its end."""
 
-    layout: Layout = field(repr=False)
-    mix: Mix[Policy] = field(repr=False)
-    document: Record = field(repr=False)
+    layout: Layout
+    mix: Mix[Policy]
+    document: Record
     """The problem's own document, from which an audit builds it again."""
-    summary: Record = field(default_factory=dict, repr=False)
+    summary: Record = field(default_factory=dict)
     """What `summary.json` holds; empty for a baseline."""
 
     def start(self, episodes: int = 1, seed: int = 0) -> Run:
         """Begin independent episodes, each with its own draw from the mix."""
         return Run(self.layout, self.mix, episodes, seed)
+
+    def __repr__(self) -> str:
+        layout, regret = self.layout, (self.summary.get("worst_case_regret") or {}).get("plan")
+        return (
+            f"<Plan: policies {len(self.mix.strategies)}, arms {layout.n_arms:,}, rounds "
+            f"{layout.horizon}, worst-case regret "
+            f"{'not measured' if regret is None else format(regret, '.4g')}>"
+        )
+
+    def _repr_html_(self) -> str:
+        """What Jupyter shows."""
+        from rrdpo.report.plan_page import render_notebook_summary
+
+        return render_notebook_summary(self)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the plan into a folder. Another plan there is kept unless `overwrite` is set."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from rrdpo.common import records
 from rrdpo.policies.plan import SUMMARY_FILE, Plan
 from rrdpo.report.pages import fragment, render
-from rrdpo.report.sections import FOLDED_ROWS, SHOWN_ROWS, Subject
+from rrdpo.report.sections import FOLDED_ROWS, SHOWN_ROWS, Subject, regret
 
 if TYPE_CHECKING:
     from rrdpo.deployment.status import DeploymentStatus
@@ -36,7 +36,16 @@ _METHODS = {
 
 def render_plan_page(plan: Plan, title: str = "", status: "DeploymentStatus | None" = None) -> str:
     """The page, with what a deployment has seen so far if its `status` is given."""
-    subject = Subject(plan, status)
+    return _render("plan.html", Subject(plan, status), title=title)
+
+
+def render_notebook_summary(plan: Plan) -> str:
+    """The top of the page and the table of regrets, as HTML for a notebook's cell."""
+    return _render("notebook.html", Subject(plan), regrets=regret.ranked(plan.summary))
+
+
+def _render(template: str, subject: Subject, **own: object) -> str:
+    plan = subject.plan
     shared = {
         "layout": plan.layout,
         "summary": plan.summary,
@@ -52,6 +61,6 @@ def render_plan_page(plan: Plan, title: str = "", status: "DeploymentStatus | No
             for name in SECTIONS
             if (values := import_module(f"rrdpo.report.sections.{name}").values(subject))
         ]
-        return render("plan.html", title=title, sections=sections, **shared)
+        return render(template, sections=sections, **shared, **own)
     except (KeyError, TypeError, AttributeError) as error:
         raise records.damaged(SUMMARY_FILE, repr(error)) from error

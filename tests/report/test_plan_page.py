@@ -2,11 +2,13 @@ import html
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from rrdpo.common.errors import InputError
 from rrdpo.double_oracle import solver
 from rrdpo.problem.files import build_problem
+from rrdpo.report.domain_names import DomainNames
 from rrdpo.report.pages import figure, percent, setting
 from rrdpo.report.plan_page import render_plan_page
 from rrdpo.settings.solve import resolve_settings
@@ -23,7 +25,10 @@ HOSTILE = [
 
 
 def words(summary):
-    page = render_plan_page(plan_of(outreach(), summary=summary))
+    return text_of(render_plan_page(plan_of(outreach(), summary=summary)))
+
+
+def text_of(page):
     body = re.sub(r"</?(b|bdi)>", "", page[page.index("<body>") :])
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
 
@@ -163,3 +168,53 @@ def test_ten_thousand_arms_make_a_short_page_that_prints(show):
     assert page.locator("#priority .row:visible").count() == 12
     assert "arm-9999" in page.inner_text("#priority") and "9,788" in page.inner_text("#priority")
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) in range(2, 6)
+
+
+@pytest.mark.parametrize("domain", ["synthetic", "armman"])
+def test_a_parameters_name_is_the_move_whose_chance_it_is(domain):
+    document = {"domain": domain, "arms": 1, "budget": 1, "actions": {"wait": 0, "visit": 1}}
+    names, law = DomainNames(plan_of(document)), build_problem(document).dynamics[0]
+    omega = np.linspace(0.11, 0.39, len(law.parameters))
+    for parameter, value in zip(law.parameters, omega, strict=True):
+        ((state, action, following),) = np.argwhere(np.isclose(law.transitions(omega), value))
+        first, last = (names.state("arm-1", str(each)) for each in (state, following))
+        expected = f"{first}, {['wait', 'visit'][action]} → {last}"
+        assert names.parameter("arm-1", parameter) == expected
+
+
+def test_the_papers_codes_become_names_and_files_keep_the_codes(run_cli, tmp_path):
+    summary = full_summary(["arm-1"], parameter="p102")
+    summary["insights"]["priority"][0] |= {"state": "1", "action": "1"}
+    document = {"domain": "armman", "arms": 1, "count": 300, "budget": 1}
+    planner = Planner(run_cli, tmp_path, plan_of(document, summary=summary))
+    for state in "21":
+        listed = planner.list([(n, state, "arm-1") for n in range(300)])
+    assert [row["action"] for row in listed[:2]] == ["1", "0"]
+    run_cli("report", planner.folder)
+    text = text_of((planner.folder / "report.html").read_text())
+    assert text.count("persuadable, no call → lost cause") == 2 and "p102" not in text
+    assert "persuadable: call" in text and "in state lost cause under action no call" in text
+    assert "state 2 is “lost cause”" in text
+
+
+def test_each_arm_is_named_by_its_own_domain():
+    sis = dict.fromkeys(["contacts", "infectivity", "distancing", "masks"], 1)
+    arms = [{"name": "town", "domain": "sis", "population": 3, "intervals": sis}]
+    own = {"states": {"1": 0}, "actions": {"0": 0}, "transitions": {"1": {"0": "1"}}}
+    arms += [{"name": "mine", "domain": "tabular", **own}]
+    names = DomainNames(plan_of({"budget": 1, "arms": arms}))
+    assert (names.state("town", "1"), names.action("town", "2")) == ("1 susceptible", "masks")
+    assert (names.state("mine", "1"), names.action("mine", "0")) == ("1", "0")
+
+
+def test_a_notebook_shows_the_headlines_and_leaves_its_other_cells_alone(show):
+    plan = plan_of(outreach(), summary=full_summary())
+    assert repr(plan) == "<Plan: policies 1, arms 20, rounds 3, worst-case regret 3>"
+    cells = "<h2>Mine</h2><table><tr><td>1</td></tr></table><p class='card tag'>Mine</p>"
+    look = "all => all.map(each => JSON.stringify({...getComputedStyle(each)}))"
+    alone = show(f"<main>{cells}</main>").eval_on_selector_all("main *", look)
+    page = show(f"<meta charset=utf-8><main>{cells}</main>{plan._repr_html_()}")
+    assert page.eval_on_selector_all("main *", look) == alone
+    text = " ".join(page.inner_text(".rrdpo-plan").split())
+    assert "Against doing nothing +50%" in text and "Planning on averages HM 4.00 exact" in text
+    assert "has not been measured" in plan_of(outreach())._repr_html_()

@@ -7,9 +7,12 @@ It may define the macros `cards()` and `notices()`, whose output goes to the top
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from rrdpo.common.records import Record
 from rrdpo.policies.plan import Plan
+from rrdpo.report.domain_names import DomainNames
 
 if TYPE_CHECKING:
     from rrdpo.deployment.status import DeploymentStatus
@@ -28,6 +31,14 @@ class Subject:
     def insight(self, name: str) -> Any:
         """One block of the summary's `insights`, or None."""
         return (self.plan.summary.get("insights") or {}).get(name)
+
+    @cached_property
+    def names(self) -> DomainNames:
+        return DomainNames(self.plan)
+
+    def named(self, rows: list[Record]) -> list[Record]:
+        """Rows of the summary, with the domain's names for their states, actions and parameters."""
+        return [self.names.translated(row, row["arm"]) for row in rows]
 
 
 @dataclass(frozen=True)

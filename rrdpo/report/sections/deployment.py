@@ -1,8 +1,16 @@
 """The rounds of a deployment, and how they compare with the plan's intervals."""
 
+from dataclasses import asdict, replace
+
 from rrdpo.common.records import Record
 from rrdpo.report.sections import Subject
 
 
 def values(subject: Subject) -> Record | None:
-    return subject.status and {"status": subject.status}
+    if subject.status is None:
+        return None
+    checks = [
+        replace(check, **subject.names.translated(asdict(check), check.group))
+        for check in subject.status.findings or []
+    ]
+    return {"status": replace(subject.status, findings=subject.status.findings and checks)}

@@ -9,4 +9,4 @@ def values(subject: Subject) -> Record | None:
     served = (row for row in subject.insight("priority") or [] if row["people"] > 0)
     rows = sorted(served, key=lambda row: -row["people"])
     rows[:SHOWN_ROWS] = sorted(rows[:SHOWN_ROWS], key=lambda row: -row["rate"])
-    return {"priority": rows} if rows else None
+    return {"priority": subject.named(rows)} if rows else None

@@ -16,4 +16,4 @@ def values(subject: Subject) -> Record | None:
 
     audit = (subject.plan.summary.get("audit") or {}).get("plan") or {}
     rows = sorted(audit.get("scenario") or [], key=weight, reverse=True)
-    return {"scenario": rows} if rows else None
+    return {"scenario": subject.named(rows)} if rows else None

@@ -5,5 +5,5 @@ from rrdpo.report.sections import Subject
 
 
 def values(subject: Subject) -> Record | None:
-    rows = subject.insight("uncertainty")
+    rows = subject.named(subject.insight("uncertainty") or [])
     return {"costly": [row for row in rows if row["regret_drop"] > 1e-6]} if rows else None
