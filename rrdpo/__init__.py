@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rrdpo.common import moved
 from rrdpo.common.errors import InputError, RRDPOError
 
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from rrdpo.problem.domains.gymnasium_arm import GymnasiumArm
     from rrdpo.problem.files import build_problem, load_problem
     from rrdpo.problem.model import Problem
+
+moved.install()
 
 __version__ = "0.1.0"
 

@@ -1,6 +1,6 @@
 """What passes between the algorithm, its runners and its learner.
 
-An epoch has L starts, each a joint state with its λ. A round has E runs of T steps, and run e
+An epoch has L starts, each a joint state with its λ. A subepoch has E runs of T steps, and run e
 belongs to start e mod L.
 """
 
@@ -13,8 +13,8 @@ from rrdpo.common.arrays import Array, Floats, stream
 
 
 @dataclass(frozen=True)
-class Round:
-    """Names a piece of work. All its randomness follows from this, so runners keep no state."""
+class TrainingClock:
+    """Where training stands. Every random stream follows from this, so runners keep no state."""
 
     seed: int
     epoch: int
@@ -32,6 +32,8 @@ class Round:
 
 @dataclass(frozen=True)
 class Starts:
+    """The joint states from which an epoch's runs begin, each with its λ."""
+
     states: Array  # (runs, L, G): the runs of a large group start as different members
     joint: Floats  # (L, G * F) what the λ-network saw
     centre: Floats  # (L, K) the log λ that it gave
@@ -40,7 +42,7 @@ class Starts:
 
 @dataclass(frozen=True)
 class Rollouts:
-    """One round's unbudgeted runs. The last states and actions only complete the returns."""
+    """One subepoch's unbudgeted runs. The last states and actions only complete the returns."""
 
     starts: Starts
     states: Array  # (T + 1, E, G), or (T + 1, E, G, D)

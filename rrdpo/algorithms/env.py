@@ -23,12 +23,20 @@ from rrdpo.problem.spaces import Amount, ArmKind
 class RestlessEnv(MultiAgentEnv):
     """Each arm is an agent, `arm_0` and on, that sees its own state and earns R(s') - λ·cost.
 
-    The config holds `problem` (or its file's path), and optionally:
+    An observation is a float32 vector: the state one-hot, or scaled to [0, 1] if it is ordered.
+    An action is its number in the problem file, or an amount of shape (1,).
 
-    - `natures`: a mix, from which each episode draws one. The middle ω by default.
-    - `price`: λ, one number or one for each resource. 0 by default.
-    - `enforce_budget`: true by default, when arms are served in random order and one whose action
-      no longer fits gets the free action. False gives the relaxed problem that DDLPO trains on.
+    Args:
+        config: Holds `problem` (or its file's path), and optionally:
+
+            - `natures`: a mix, from which each episode draws one. The middle ω by default.
+            - `price`: λ, one number or one for each resource. 0 by default.
+            - `enforce_budget`: true by default, when arms are served in random order and one whose
+              action no longer fits gets the free action. False gives the relaxed problem that
+              DDLPO trains on.
+
+    Raises:
+        InputError: `config` has no problem, or has another key.
     """
 
     def __init__(self, config: dict[str, Any]) -> None:

@@ -1,54 +1,46 @@
 """Whole episodes within budget, with what each group earned and spent."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.algorithms.task import Task
-from rrdpo.algorithms.worlds import EpisodeNatures, tables_pay
-from rrdpo.common.arrays import Array, Floats
+from rrdpo.algorithms.training_task import TrainingTask
+from rrdpo.algorithms.transitions import PerEpisodeNature, tables_are_faster
+from rrdpo.common.arrays import Floats
+from rrdpo.policies.episodes import Allocate, Observe, play
 from rrdpo.policies.network import sum_by_group
-from rrdpo.problem.cohorts import Cohorts, Moves
 from rrdpo.problem.nature import Nature
 from rrdpo.problem.simulator import Simulator
 
-Allocate = Callable[[Cohorts, Floats], Array]
-"""Cohorts and the budget to this round's allocation."""
-
 
 @dataclass(frozen=True)
-class Outcome:
+class GroupTotals:
     """Discounted sums, in the problem's own units."""
 
     returns: Floats  # (E, G)
     costs: Floats  # (E, G, K)
 
 
-class Episodes:
-    """Everyone who plays them meets the same natures and the same random numbers."""
+class PairedEpisodes:
+    """A batch of episodes in which every policy meets the same natures and random numbers."""
 
-    def __init__(self, task: Task, nature: Nature, count: int, rounds: int, seed: int) -> None:
+    def __init__(
+        self, task: TrainingTask, nature: Nature, count: int, rounds: int, seed: int
+    ) -> None:
         self._task, self._rounds = task, rounds
         self._setting, self._tables = (task.problem, nature, count, seed), None
-        worthwhile = tables_pay(task.problem, count, count * rounds)
-        if worthwhile and isinstance(nature, EpisodeNatures) and not nature.reactive:
+        use_tables = tables_are_faster(task.problem, count, count * rounds)
+        if use_tables and isinstance(nature, PerEpisodeNature) and not nature.state_dependent:
             self._tables = task.problem.transitions(nature.omega)
 
-    def play(
-        self, allocate: Allocate, observe: Callable[[Iterable[Moves]], None] | None = None
-    ) -> Outcome:
+    def play(self, allocate: Allocate, observe: Observe | None = None) -> GroupTotals:
         task, layout = self._task, self._task.layout
         simulator = Simulator(*self._setting, transitions=self._tables)
         groups = simulator.cohorts.groups
         earned: Floats = np.zeros(simulator.cohorts.counts.shape)
         effort: Floats = np.zeros(())
-        for time in range(self._rounds):
-            weight = layout.discount**time
-            allocation = allocate(simulator.cohorts, layout.budget)
-            moves = simulator.step(allocation)
-            if observe is not None:
-                observe(moves)
+        for played in play(simulator, allocate, observe, self._rounds):
+            weight, allocation = layout.discount**played.number, played.allocation
             after = simulator.cohorts
             earned += weight * task.problem.reward(groups, after.states) * after.counts
             used = allocation if layout.finite_actions else allocation ** task.amounts.power[groups]
@@ -58,4 +50,4 @@ class Episodes:
             costs = (effort.swapaxes(0, 1) @ layout.costs).swapaxes(0, 1)
         else:
             costs = effort[..., None] * task.amounts.unit_costs
-        return Outcome(sum_by_group(earned, groups, layout.n_groups), costs)
+        return GroupTotals(sum_by_group(earned, groups, layout.n_groups), costs)

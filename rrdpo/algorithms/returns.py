@@ -1,4 +1,4 @@
-"""Sums over time."""
+"""Discounted sums over time, and standardisation."""
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """Settings of the two neural oracles. Importing this loads neither Ray nor torch.
 
-An epoch is `subepochs` PPO rounds and then one move of λ (and of nature). A round samples
+An epoch is `subepochs` steps of PPO and then one move of λ (and of nature). Each samples
 `starts * runs * steps` transitions of every group. docs/algorithms.md explains each setting.
 """
 

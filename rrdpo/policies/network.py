@@ -1,6 +1,8 @@
 """Trained networks as plain arrays, and what they see of a problem."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,20 @@ from rrdpo.common.records import Record
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import Layout, pad_stack
 from rrdpo.problem.spaces import BoxStates, FiniteStates
+
+# An action's logit counts as at most this far below the best, so that no probability is zero.
+_MOST_LOGIT_GAP = 40
+
+
+def forward(layers: Iterable[tuple[Any, Any]], values: Any, activation: Callable[..., Any]) -> Any:
+    """The forward pass of n perceptrons, on NumPy arrays or on torch tensors.
+
+    Each layer is (n, in, out) weights and (n, out) biases. `values` is (n, rows, inputs).
+    """
+    for depth, (weights, biases) in enumerate(layers):
+        values = (activation(values) if depth else values) @ weights
+        values += biases[:, None]
+    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +36,9 @@ class Networks:
 
     def __call__(self, inputs: Floats, which: Ints | slice = slice(None)) -> Floats:
         """(n, rows, inputs) to (n, rows, outputs), through the n networks that `which` picks."""
-        values: Floats = inputs.astype(np.float32, copy=False)
-        for layer, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
-            values = (np.tanh(values, out=values) if layer else values) @ weights[which]
-            values += biases[which, None]
-        return values
+        layers = ((w[which], b[which]) for w, b in zip(self.weights, self.biases, strict=True))
+        values = inputs.astype(np.float32, copy=False)
+        return np.asarray(forward(layers, values, lambda sums: np.tanh(sums, out=sums)))
 
     def to_record(self) -> Record:
         return {"weights": list(self.weights), "biases": list(self.biases)}
@@ -71,7 +85,10 @@ class Features:
 
 
 def arm_inputs(features: Floats, log_lambda: Floats, extra: Floats | None = None) -> Floats:
-    """What an arm's networks see: its state, log λ and any `extra`. Leading axes broadcast."""
+    """What an arm's networks see: its state, log λ and any `extra`. Leading axes broadcast.
+
+    Log λ is halved, so that its usual range is about as wide as a state's.
+    """
     parts = [features, log_lambda / 2, *([] if extra is None else [extra])]
     shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
     inputs = np.empty((*shape, sum(part.shape[-1] for part in parts)), np.float32)
@@ -96,7 +113,9 @@ def sum_by_group(values: Array, groups: Ints, n_groups: int) -> Floats:
 def masked_softmax(logits: Floats, allowed: Array) -> Floats:
     """Probabilities over the last axis: zero where not `allowed`, and never zero elsewhere."""
     logits = np.where(allowed, logits, -np.inf)
-    odds = np.exp(np.maximum(logits - logits.max(axis=-1, keepdims=True), -40), dtype=float)
+    odds = np.exp(
+        np.maximum(logits - logits.max(axis=-1, keepdims=True), -_MOST_LOGIT_GAP), dtype=float
+    )
     odds *= allowed
     return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
 

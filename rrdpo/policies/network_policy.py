@@ -15,8 +15,10 @@ from rrdpo.policies.selection.action_costs import spending
 from rrdpo.problem.layout import Layout
 
 LOG_LAMBDA_RANGE = (-9.0, 6.0)
+"""In scaled units, from a price at which nothing is refused to one at which nothing is bought."""
 
-_PRICES = np.linspace(1, -1, 5)[:, None, None]  # offsets of log λ, in units of the spread
+# The prices at which the actors are asked, dearest first: offsets of log λ in units of the spread.
+_PRICES = np.linspace(1, -1, 5)[:, None, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +39,12 @@ class NetworkPolicy(Policy):
     cost_units: Floats  # (K,) the amount of each resource that λ is the price of
     spread: float  # how far from the network's log λ the arms were trained
 
-    def decide(self, situation: Situation, known: Floats | None = None) -> Decision:
-        """`known` (E, G, n) is what MA-DDLPO's player A is told of ω."""
+    def decide(self, situation: Situation, omega_seen: Floats | None = None) -> Decision:
+        """`omega_seen` (E, G, n) is what MA-DDLPO's player A is told of ω."""
         layout, cohorts = self.layout, situation.cohorts
         groups = cohorts.groups
         features = self._features.of_arms(groups, cohorts.states).swapaxes(0, 1)
-        extra = None if known is None else known[:, groups].swapaxes(0, 1)
+        extra = None if omega_seen is None else omega_seen[:, groups].swapaxes(0, 1)
         centre = self.multiplier(self._features.joint(cohorts)[None])[0].clip(*LOG_LAMBDA_RANGE)
 
         def ask(networks: Networks, log_lambda: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rrdpo.algorithms import DDLPOConfig
-from rrdpo.algorithms.batches import Round
+from rrdpo.algorithms.batches import TrainingClock
 from rrdpo.algorithms.ddlpo import schedule
 from rrdpo.algorithms.returns import advantages
 from rrdpo.algorithms.settings import PAPER_DDLPO, DDLPOSettings
@@ -132,7 +132,7 @@ def test_lambda_moves_by_proposition_1():
     """One plain step changes log λ by rate · |∇ log λ|² · (spent - B) / (1 - β), to first order."""
     config = DDLPOConfig().environment(SYNTHETIC).training(settings=PAPER_DDLPO)
     algorithm = config.debugging(seed=0).build_algo()
-    now, network = Round(0, 0), algorithm.module.multiplier
+    now, network = TrainingClock(0, 0), algorithm.module.multiplier
     starts = algorithm.env_runner.draw_starts(now)
     (first, second, _), (first_bias, second_bias, _) = (
         [layer[0] for layer in part] for part in (network.export().weights, network.export().biases)
@@ -154,7 +154,9 @@ def test_lambda_is_frozen_at_the_end():
 
 def test_the_entropy_weight_is_a_falling_sawtooth():
     def cycle(epoch):
-        return [schedule.temperature(PAPER_DDLPO, Round(0, epoch, each)) for each in range(4)]
+        return [
+            schedule.temperature(PAPER_DDLPO, TrainingClock(0, epoch, each)) for each in range(4)
+        ]
 
     assert cycle(0) == pytest.approx([0.5, 1 / 3, 1 / 6, 0])
     assert cycle(10) == pytest.approx([0.3, 0.2, 0.1, 0])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rrdpo.algorithms import MADDLPOConfig
-from rrdpo.algorithms.batches import Round
+from rrdpo.algorithms.batches import TrainingClock
 from rrdpo.algorithms.maddlpo.regret import one_step_regret
 from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, MADDLPOSettings
 from rrdpo.algorithms.training import train_agent, train_nature
@@ -89,7 +89,7 @@ def test_the_one_step_reward_is_player_a_s_less_the_mix_s():
     """Under No Action, an arm's next reward is ½ from state 0 and nothing from state 1."""
     config = MADDLPOConfig().environment(SYNTHETIC, against=Mix.of([NoActionPolicy(HM.layout)]))
     algorithm = config.training(settings=PAPER_MADDLPO, n_sims=4000).debugging(seed=0).build_algo()
-    runner, now = algorithm.env_runner, Round(0, 0)
+    runner, now = algorithm.env_runner, TrainingClock(0, 0)
     rollouts = runner.roll_out(now, runner.draw_starts(now))
     regret = one_step_regret(algorithm.module, rollouts, np.random.default_rng(0))
     expected = rollouts.states[1:] - (rollouts.states[:-1] == 0) / 2

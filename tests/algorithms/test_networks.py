@@ -5,47 +5,49 @@ import pytest
 import torch
 
 from rrdpo.algorithms.networks import losses
-from rrdpo.algorithms.networks.bank import Bank, Optimiser
-from rrdpo.algorithms.networks.shape import Shape
+from rrdpo.algorithms.networks.shape import MLPShape
+from rrdpo.algorithms.networks.stacked_mlp import Optimiser, StackedMLP
 
 NETWORKS, ROWS = 3, 11
-SHAPES = [Shape(5, (16, 16), 3), Shape(1, (8, 8), 1), Shape(0, (16, 16), 20)]
+SHAPES = [MLPShape(5, (16, 16), 3), MLPShape(1, (8, 8), 1), MLPShape(0, (16, 16), 20)]
 
 
-def bank_of(shape, *, compiled):
-    bank = Bank(NETWORKS, shape, compiled=compiled)
-    bank.weights[...] = np.random.default_rng(0).normal(0, 0.4, bank.weights.shape)
-    return bank
+def stack_of(shape, *, compiled):
+    stack = StackedMLP(NETWORKS, shape, compiled=compiled)
+    stack.weights[...] = np.random.default_rng(0).normal(0, 0.4, stack.weights.shape)
+    return stack
 
 
-def loss_of(kind, bank, inputs, rng):
+def loss_of(kind, stack, inputs, rng):
     """With old policies far enough from the present ones that some rows are clipped."""
-    size = (NETWORKS, ROWS, bank.shape.outputs)
+    size = (NETWORKS, ROWS, stack.shape.outputs)
     used = rng.random((NETWORKS, ROWS, 1)) > 0.2
     if kind == "squared":
         return losses.squared(rng.normal(size=size), rng.random(size) * used)
     if kind == "gaussian":
-        means = bank(inputs) + rng.normal(0, 0.3 / size[2] ** 0.5, size)
-        actions = means + np.exp(bank.log_std[:, None]) * rng.normal(size=size)
+        means = stack(inputs) + rng.normal(0, 0.3 / size[2] ** 0.5, size)
+        actions = means + np.exp(stack.log_std[:, None]) * rng.normal(size=size)
         advantages = rng.normal(size=size[:2])
-        return losses.gaussian_ppo(actions, means, bank.log_std, advantages, 0.2, 0.1)
+        return losses.gaussian_ppo(actions, means, stack.log_std, advantages, 0.2, 0.1)
     old = rng.random(size) + 0.1
     old[0, :, 2:] = 0  # padded actions
     old /= old.sum(axis=2, keepdims=True)
-    gains, falls = (sign * rng.random(size) * used * (old > 0) for sign in (1, -1))
-    return losses.categorical_ppo(old, gains, falls, rng.random(size[:2]) * used[..., 0], 0.2, 0.1)
+    positive, negative = (sign * rng.random(size) * used * (old > 0) for sign in (1, -1))
+    return losses.categorical_ppo(
+        old, positive, negative, rng.random(size[:2]) * used[..., 0], 0.2, 0.1
+    )
 
 
 def both_paths(shape, kind, adam, train):
     rng, changes = np.random.default_rng(1), []
     inputs = rng.normal(size=(NETWORKS, ROWS, shape.inputs))
-    loss = loss_of(kind, bank_of(shape, compiled=False), inputs, rng)
+    loss = loss_of(kind, stack_of(shape, compiled=False), inputs, rng)
     for compiled in (True, False):
-        bank = bank_of(shape, compiled=compiled)
-        assert bank.compiled == compiled
-        before = bank.weights.copy()
-        train(Optimiser(bank, adam=adam), inputs, loss)
-        changes.append(bank.weights - before)
+        stack = stack_of(shape, compiled=compiled)
+        assert stack.compiled == compiled
+        before = stack.weights.copy()
+        train(Optimiser(stack, adam=adam), inputs, loss)
+        changes.append(stack.weights - before)
     return changes
 
 
@@ -69,49 +71,54 @@ def test_the_kernel_makes_torch_s_adam_updates(kind):
 
 
 def test_the_kernel_and_the_exported_arrays_agree_even_where_tanh_saturates():
-    bank = bank_of(SHAPES[0], compiled=True)
+    stack = stack_of(SHAPES[0], compiled=True)
     inputs = np.random.default_rng(2).normal(0, 10, (NETWORKS, 500, 5))
-    assert bank(inputs) == pytest.approx(bank.export()(inputs), abs=1e-4)
+    assert stack(inputs) == pytest.approx(stack.export()(inputs), abs=1e-4)
 
 
 def test_the_loss_on_distinct_rows_is_ppo_s_loss_on_the_samples():
     rng, samples = np.random.default_rng(3), 200
-    bank = Bank(1, Shape(4, (5,), 3), compiled=True)
-    bank.weights[...] = rng.normal(0, 0.5, bank.weights.shape)
+    stack = StackedMLP(1, MLPShape(4, (5,), 3), compiled=True)
+    stack.weights[...] = rng.normal(0, 0.5, stack.weights.shape)
     states, actions = rng.integers(4, size=samples), rng.integers(3, size=samples)
     advantages, old = rng.normal(size=samples), rng.dirichlet([5] * 3, 4)
 
-    weights = torch.tensor(bank.weights, dtype=torch.float64, requires_grad=True)
-    (first, first_bias), (last, last_bias) = bank.shape.layers(weights)
+    weights = torch.tensor(stack.weights, dtype=torch.float64, requires_grad=True)
+    (first, first_bias), (last, last_bias) = stack.shape.layers(weights)
     logits = (first[0, states] + first_bias).tanh() @ last[0] + last_bias
-    policy, gains = torch.distributions.Categorical(logits=logits), torch.tensor(advantages)
+    policy, positive = torch.distributions.Categorical(logits=logits), torch.tensor(advantages)
     ratio = policy.log_prob(torch.tensor(actions)).exp() / torch.tensor(old[states, actions])
-    objective = torch.min(ratio * gains, ratio.clamp(0.7, 1.3) * gains) + 0.2 * policy.entropy()
+    objective = (
+        torch.min(ratio * positive, ratio.clamp(0.7, 1.3) * positive) + 0.2 * policy.entropy()
+    )
     objective.mean().backward()
 
     sums = np.zeros((2, 1, 4, 3))
     np.add.at(sums, ((advantages < 0).astype(int), 0, states, actions), advantages / samples)
     shares = np.bincount(states)[None] / samples
-    before = bank.weights.copy()
+    before = stack.weights.copy()
     loss = losses.categorical_ppo(old[None], *sums, shares, 0.3, 0.2)
-    Optimiser(bank, adam=False).minimise(np.eye(4)[None], loss, 1.0, 1)
-    assert bank.weights - before == pytest.approx(weights.grad.numpy(), abs=1e-5)
+    Optimiser(stack, adam=False).minimise(np.eye(4)[None], loss, 1.0, 1)
+    assert stack.weights - before == pytest.approx(weights.grad.numpy(), abs=1e-5)
 
 
 def test_a_narrow_network_stays_narrow():
-    rng, bank = np.random.default_rng(4), Bank(NETWORKS, Shape(2, (8, 3), 1), compiled=True)
-    bank.randomise(rng)
+    rng, stack = (
+        np.random.default_rng(4),
+        StackedMLP(NETWORKS, MLPShape(2, (8, 3), 1), compiled=True),
+    )
+    stack.randomise(rng)
     inputs = rng.normal(size=(NETWORKS, ROWS, 2))
-    Optimiser(bank).minimise(inputs, loss_of("squared", bank, inputs, rng), 0.01, 30)
-    first, _, last = bank.export().weights
+    Optimiser(stack).minimise(inputs, loss_of("squared", stack, inputs, rng), 0.01, 30)
+    first, _, last = stack.export().weights
     assert first.any(axis=(0, 1)).sum() == 8
     assert last.any(axis=(0, 2)).sum() == 3
 
 
 def test_shapes_that_do_not_fit_never_reach_the_kernel():
-    bank = bank_of(SHAPES[0], compiled=True)
+    stack = stack_of(SHAPES[0], compiled=True)
     with pytest.raises(ValueError, match="do not fit"):
-        bank(np.zeros((NETWORKS, ROWS, 4)))
+        stack(np.zeros((NETWORKS, ROWS, 4)))
     wrong = losses.squared(*np.ones((2, NETWORKS, ROWS, 2)))
     with pytest.raises(ValueError, match="does not fit"):
-        Optimiser(bank).minimise(np.zeros((NETWORKS, ROWS, 5)), wrong, 0.1, 1)
+        Optimiser(stack).minimise(np.zeros((NETWORKS, ROWS, 5)), wrong, 0.1, 1)

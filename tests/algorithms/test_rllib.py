@@ -217,7 +217,7 @@ def test_remote_runners_fail_safely_and_their_checkpoint_opens_on_one_cpu(privat
     try:
         algorithm.train()
         worked = runners.foreach_env_runner(
-            lambda runner: "_static_worlds" in vars(runner), local_env_runner=True
+            lambda runner: "_static_transitions" in vars(runner), local_env_runner=True
         )
         assert worked == [False, True, True]
         algorithm.save_to_path(tmp_path / "checkpoint")

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from ray.rllib.utils import metrics
 
-from rrdpo.algorithms.batches import Rollouts, Round
+from rrdpo.algorithms.base_algorithm import BaseAlgorithm
+from rrdpo.algorithms.base_config import BaseConfig
+from rrdpo.algorithms.batches import Rollouts, TrainingClock
 from rrdpo.algorithms.ddlpo import schedule
 from rrdpo.algorithms.ddlpo.learner import DDLPOLearner
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
 from rrdpo.algorithms.ddlpo.runner import DDLPORunner
 from rrdpo.algorithms.opponents import natures_of
-from rrdpo.algorithms.oracle import Oracle
-from rrdpo.algorithms.oracle_config import OracleConfig
 from rrdpo.algorithms.settings import PAPER_DDLPO, DDLPOSettings
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.network_policy import NetworkPolicy
@@ -21,8 +21,12 @@ from rrdpo.policies.plan import Plan
 from rrdpo.problem.model import Problem
 
 
-class DDLPOConfig(OracleConfig):
-    """``DDLPOConfig().environment(problem, against=natures).training(epochs=30).build_algo()``"""
+class DDLPOConfig(BaseConfig):
+    """The `AlgorithmConfig` of DDLPO, whose settings are the fields of `DDLPOSettings`.
+
+    Example:
+        ``DDLPOConfig().environment(problem, against="middle").training(epochs=30).build_algo()``
+    """
 
     settings_class = DDLPOSettings
     paper_settings = PAPER_DDLPO
@@ -39,21 +43,21 @@ class DDLPOConfig(OracleConfig):
         return natures_of(problem, against)
 
 
-class LagrangianOracle(Oracle):
+class LagrangianAlgorithm(BaseAlgorithm):
     """An algorithm that trains arm policies and λ."""
 
-    def train_arms_and_lambda(self, now: Round) -> list[Rollouts]:
+    def train_arms_and_lambda(self, now: TrainingClock) -> list[Rollouts]:
         """One epoch of Algorithm 1."""
-        rounds, starts = [], self.env_runner.draw_starts(now)
+        batches, starts = [], self.env_runner.draw_starts(now)
         roll_out = self.config.env_runner_cls.roll_out
         for subepoch in range(self.settings.subepochs):
             within = replace(now, subepoch=subepoch)
-            rounds.append(Rollouts.join(self.sample(roll_out, within, starts)))
-            spent = self.learn("arms", rounds[-1], within)
+            batches.append(Rollouts.join(self.sample(roll_out, within, starts)))
+            spent = self.learn("arms", batches[-1], within)
         if not schedule.lambda_is_frozen(self.settings, now.epoch):
             self.learn("lambda", (starts, spent), now)
-        self._log_epoch(rounds[-1], spent)
-        return rounds
+        self._log_epoch(batches[-1], spent)
+        return batches
 
     def _log_epoch(self, last: Rollouts, spent: Any) -> None:
         task, settings = self.config.task, self.settings
@@ -70,22 +74,40 @@ class LagrangianOracle(Oracle):
         )
 
 
-class DDLPO(LagrangianOracle):
-    """Learns a best response to a mix of natures."""
+class DDLPO(LagrangianAlgorithm):
+    """Learns a best response to a mix of natures.
+
+    Each arm learns by PPO with no budget, and pays λ for each unit that it spends. A network learns
+    the λ at which the arms together spend the budget.
+
+    Args:
+        config: A `DDLPOConfig`, or a dictionary of its attributes.
+
+    Raises:
+        InputError: The config has no problem, a wrong setting, or an option with no effect.
+    """
 
     @classmethod
     def get_default_config(cls) -> DDLPOConfig:
         return DDLPOConfig()
 
-    def run_epoch(self, now: Round) -> None:
+    def run_epoch(self, now: TrainingClock) -> None:
         self.train_arms_and_lambda(now)
 
     def export_plan(self) -> Plan:
-        """The trained policy as a plan, which acts, saves and can be audited."""
+        """The present weights as a plan.
+
+        Returns:
+            A `Plan` of one policy, which acts within budget, saves and can be audited.
+        """
         problem = self.config.task.problem
         return Plan(problem.layout, Mix.of([self.export_policy()]), problem.document)
 
     def export_policy(self) -> NetworkPolicy:
-        """The networks as plain arrays that act within budget, with no Ray or torch."""
+        """The present weights as a policy.
+
+        Returns:
+            The networks as plain arrays, which act within budget and need neither Ray nor torch.
+        """
         policy: NetworkPolicy = self.module.policy(self.settings.selection)
         return policy

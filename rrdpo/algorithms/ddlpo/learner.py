@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 
-from rrdpo.algorithms.batches import Rollouts, Round, Starts
+from rrdpo.algorithms.batches import Rollouts, Starts, TrainingClock
 from rrdpo.algorithms.ddlpo import schedule
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
-from rrdpo.algorithms.ddlpo.targets import amount_targets, finite_targets
+from rrdpo.algorithms.ddlpo.targets import amount_losses, finite_losses
 from rrdpo.algorithms.networks import losses
-from rrdpo.algorithms.networks.bank import Optimiser
+from rrdpo.algorithms.networks.stacked_mlp import Optimiser
 from rrdpo.common.arrays import Floats
 from rrdpo.policies.network_policy import LOG_LAMBDA_RANGE
 
@@ -28,14 +28,14 @@ class DDLPOLearner(TorchLearner):
             "lambda": Optimiser(module.multiplier, device, adam=False),
         }
 
-    def update(self, *, training_data: Any, part: str, now: Round, **kwargs: Any) -> Any:
+    def update(self, *, training_data: Any, part: str, now: TrainingClock, **kwargs: Any) -> Any:
         return getattr(self, f"update_{part}")(training_data.batch, now)
 
-    def update_arms(self, rollouts: Rollouts, now: Round) -> Floats:
-        """One PPO round. Gives (L, K) what the sampled policies spent."""
+    def update_arms(self, rollouts: Rollouts, now: TrainingClock) -> Floats:
+        """One subepoch of PPO. Gives (L, K) what the sampled policies spent."""
         module, settings = self.module, self.module.settings
-        targets_of = finite_targets if module.task.layout.finite_actions else amount_targets
-        targets = targets_of(module, rollouts, schedule.temperature(settings, now))
+        losses_of = finite_losses if module.task.layout.finite_actions else amount_losses
+        targets = losses_of(module, rollouts, schedule.temperature(settings, now))
         factor = schedule.rate_factor(settings, now)
         for name, (inputs, loss), rate in (
             ("actors", targets.actor, settings.actor_lr),
@@ -44,7 +44,7 @@ class DDLPOLearner(TorchLearner):
             self.optimisers[name].minimise(inputs, loss, factor * rate, settings.updates)
         return targets.spent
 
-    def update_lambda(self, batch: tuple[Starts, Floats], now: Round) -> None:
+    def update_lambda(self, batch: tuple[Starts, Floats], now: TrainingClock) -> None:
         """Proposition 1: descend B / (1 - γ) - Σ_n E[Σ_t γ^t c_n,t], for each resource."""
         (starts, spent), task, settings = batch, self.module.task, self.module.settings
         budget = task.layout.budget / task.cost_units
@@ -59,7 +59,7 @@ class DDLPOLearner(TorchLearner):
         self.optimisers["lambda"].minimise(starts.joint[None], loss, rate=1.0, updates=1)
 
     def compute_loss_for_module(self, **kwargs: Any) -> Any:
-        raise NotImplementedError("losses are per bank, not per module: see `targets.py`")
+        raise NotImplementedError("losses are per stack, not per module: see `targets.py`")
 
     def _log_trainable_parameters(self) -> None:
         """RLlib would make every arm's view, only to count its parameters."""

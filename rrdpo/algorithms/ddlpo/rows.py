@@ -1,11 +1,11 @@
-"""The distinct inputs of a round. While λ is fixed, a finite arm's policy is a table."""
+"""The distinct inputs of a subepoch. While λ is fixed, a finite arm's policy is a table."""
 
 import math
 
 import numpy as np
 
 from rrdpo.algorithms.batches import Rollouts
-from rrdpo.algorithms.task import Task
+from rrdpo.algorithms.training_task import TrainingTask
 from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.network import arm_inputs
 
@@ -15,66 +15,70 @@ def omega_features(draws: Floats | None) -> Floats | None:
     return None if draws is None else np.tanh(draws)
 
 
-def fits_a_table(task: Task, samples_per_start: int) -> bool:
+def fits_a_table(task: TrainingTask, samples_per_start: int) -> bool:
     """Whether a row for each (start, state) makes fewer rows than one for each sample."""
     layout = task.layout
     return layout.finite_states and layout.finite_actions and layout.n_states <= samples_per_start
 
 
-def table_inputs(task: Task, log_lambda: Floats, known: Floats | None) -> Floats:
-    """(G, L * S, inputs), for (L, K) `log_lambda` and (L, G, n) `known`."""
+def table_inputs(task: TrainingTask, log_lambda: Floats, omega_seen: Floats | None) -> Floats:
+    """(G, L * S, inputs), for (L, K) `log_lambda` and (L, G, n) `omega_seen`."""
     every = np.arange(task.layout.n_states)[:, None]
     features = task.features.of_arms(task.groups, every).swapaxes(0, 1)[:, None]
-    extra = None if known is None else known.swapaxes(0, 1)[:, :, None]
+    extra = None if omega_seen is None else omega_seen.swapaxes(0, 1)[:, :, None]
     inputs = arm_inputs(features, log_lambda[:, None], extra)
     return inputs.reshape(len(inputs), -1, inputs.shape[3])
 
 
-def sample_inputs(task: Task, states: Floats, log_lambda: Floats, known: Floats | None) -> Floats:
-    """(G, T * E, inputs), for (T, E, G) states, (E, K) log λ and (T or 1, E, G, n) `known`."""
+def sample_inputs(
+    task: TrainingTask, states: Floats, log_lambda: Floats, omega_seen: Floats | None
+) -> Floats:
+    """(G, T * E, inputs), for (T, E, G) states, (E, K) log λ and (T or 1, E, G, n) `omega_seen`."""
     features = np.moveaxis(task.features.of_arms(task.groups, states), 2, 0)
-    inputs = arm_inputs(features, log_lambda, None if known is None else np.moveaxis(known, 2, 0))
+    inputs = arm_inputs(
+        features, log_lambda, None if omega_seen is None else np.moveaxis(omega_seen, 2, 0)
+    )
     return inputs.reshape(len(inputs), -1, inputs.shape[3])
 
 
-def rows_of(task: Task, rollouts: Rollouts) -> tuple[Floats, Ints]:
+def rows_of(task: TrainingTask, rollouts: Rollouts) -> tuple[Floats, Ints]:
     """(G, R, inputs), and for each (T + 1, E, G) sample its place among all G * R rows."""
     states, log_lambda = rollouts.states, rollouts.starts.log_lambda
-    known, (times, runs) = omega_features(rollouts.draws), states.shape[:2]
+    omega_seen, (times, runs) = omega_features(rollouts.draws), states.shape[:2]
     start_of_run = np.arange(runs) % len(log_lambda)
-    static = known is None or known.ndim == 3
+    static = omega_seen is None or omega_seen.ndim == 3
     if static and fits_a_table(task, times * runs // len(log_lambda)):
-        inputs = table_inputs(task, log_lambda, known)
+        inputs = table_inputs(task, log_lambda, omega_seen)
         firsts = start_of_run[:, None] * task.layout.n_states + task.groups * inputs.shape[1]
         return inputs, states + firsts
-    if known is not None and static:
-        known = known[None, start_of_run]
-    inputs = sample_inputs(task, states, log_lambda[start_of_run], known)
+    if omega_seen is not None and static:
+        omega_seen = omega_seen[None, start_of_run]
+    inputs = sample_inputs(task, states, log_lambda[start_of_run], omega_seen)
     return inputs, np.arange(times * runs).reshape(times, runs, 1) + task.groups * inputs.shape[1]
 
 
-def prices_of(task: Task, inputs: Floats) -> Floats:
+def prices_of(task: TrainingTask, inputs: Floats) -> Floats:
     """(G, R, K) each row's λ, read back from what `arm_inputs` made."""
     first = task.features.size
     return np.exp(2 * inputs[..., first : first + len(task.layout.budget)])
 
 
-class Cells:
-    """Passes between a round's (T, E, G) samples and (G, R, A) tables by row and action."""
+class SampleIndex:
+    """Where each (T, E, G) sample lies in a (G, R, A) table by input row and action."""
 
     def __init__(self, rows: Ints, rollouts: Rollouts, shape: tuple[int, ...]) -> None:
-        self._cells, self._shape = rows[:-1] * shape[2] + rollouts.actions[:-1], shape
+        self._places, self._shape = rows[:-1] * shape[2] + rollouts.actions[:-1], shape
         self.shares = self.sum(None)
-        """Each cell's share of its group's samples."""
+        """Each entry's share of its group's samples."""
 
     def take(self, table: Floats) -> Floats:
-        return table.take(self._cells)
+        return table.take(self._places)
 
     def sum(self, samples: Floats | None) -> Floats:
         """Totals, divided by the number of samples of a group."""
         flat = None if samples is None else samples.ravel()
-        totals = np.bincount(self._cells.ravel(), flat, math.prod(self._shape))
-        return totals.reshape(self._shape) * (self._shape[0] / self._cells.size)
+        totals = np.bincount(self._places.ravel(), flat, math.prod(self._shape))
+        return totals.reshape(self._shape) * (self._shape[0] / self._places.size)
 
     def mean(self, samples: Floats) -> Floats:
         return self.sum(samples) / np.maximum(self.shares, 1e-300)

@@ -11,11 +11,11 @@ from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils import metrics
 from ray.rllib.utils.checkpoints import Checkpointable
 
-from rrdpo.algorithms.batches import Rollouts, Round, Starts
+from rrdpo.algorithms.batches import Rollouts, Starts, TrainingClock
 from rrdpo.algorithms.ddlpo import rows
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
-from rrdpo.algorithms.episodes import Episodes
-from rrdpo.algorithms.worlds import EpisodeNatures, Move, StaticWorlds
+from rrdpo.algorithms.episodes import PairedEpisodes
+from rrdpo.algorithms.transitions import PerEpisodeNature, StaticTransitions, StepFunction
 from rrdpo.common.arrays import Array, Floats, Ints, derive_seed, draw_evenly, stream
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.network_policy import LOG_LAMBDA_RANGE
@@ -26,7 +26,7 @@ from rrdpo.problem.sampling import next_states
 
 
 @dataclass(frozen=True)
-class Played:
+class EpisodeLength:
     """All that RLlib's evaluation asks of an episode."""
 
     rounds: int
@@ -40,6 +40,8 @@ class Played:
 
 
 class DDLPORunner(EnvRunner, Checkpointable):
+    """Simulates one arm of each group in many runs at once."""
+
     def __init__(self, *, config: Any, **kwargs: Any) -> None:
         super().__init__(config=config, **kwargs)
         self.task, self.settings = self.config.task, self.config.settings
@@ -51,7 +53,7 @@ class DDLPORunner(EnvRunner, Checkpointable):
         module: DDLPOModule = self.config.module_spec(seed=0).build()
         return module
 
-    def roll_out(self, now: Round, starts: Starts) -> Rollouts:
+    def roll_out(self, now: TrainingClock, starts: Starts) -> Rollouts:
         """Lines 7 to 13 of Algorithm 1."""
         rng = now.own_stream("rollouts")
         natures, runs = self.task.against, len(now.share_of(self.settings.runs)) * len(starts.joint)
@@ -59,13 +61,15 @@ class DDLPORunner(EnvRunner, Checkpointable):
             drawn = draw_evenly(natures.weights, runs, rng)
         else:
             drawn = natures.draw(1, stream(now.seed, "nature", now.epoch)).repeat(runs)
-        if self._static_worlds is None:
-            move = EpisodeNatures.drawn(self.task.problem, natures, drawn).mover(self.task.problem)
+        if self._static_transitions is None:
+            move = PerEpisodeNature.drawn(self.task.problem, natures, drawn).step_function(
+                self.task.problem
+            )
         else:
-            move = self._static_worlds.mover(drawn)
+            move = self._static_transitions.step_function(drawn)
         return self.run(now, starts, move, rng)
 
-    def draw_starts(self, now: Round) -> Starts:
+    def draw_starts(self, now: TrainingClock) -> Starts:
         """The epoch's joint states, and λ = Λ(s) for each."""
         task, settings, rng = self.task, self.settings, stream(now.seed, "starts", now.epoch)
         layout, runs, count = task.layout, settings.runs, settings.starts
@@ -84,17 +88,17 @@ class DDLPORunner(EnvRunner, Checkpointable):
 
     def run(
         self,
-        now: Round,
+        now: TrainingClock,
         starts: Starts,
-        move: Move,
+        move: StepFunction,
         rng: np.random.Generator,
-        known: Floats | None = None,
+        omega_seen: Floats | None = None,
     ) -> Rollouts:
-        """This shard's runs. `known` (L, G, n) is what the actors are told of each start's ω."""
+        """This shard's runs. `omega_seen` (L, G, n) is what actors see of each start's ω."""
         task = self.task
         first = starts.states[now.share_of(self.settings.runs)]
         states = [first.reshape(-1, *first.shape[2:])]
-        act = self._actor(starts, np.arange(len(states[0])) % len(starts.joint), known, rng)
+        act = self._actor(starts, np.arange(len(states[0])) % len(starts.joint), omega_seen, rng)
         actions = [act(states[0])]
         for _ in range(self.settings.steps):
             taken = actions[-1] if task.layout.finite_actions else task.amounts.of(actions[-1])
@@ -104,19 +108,23 @@ class DDLPORunner(EnvRunner, Checkpointable):
         return Rollouts(starts, path, np.array(actions), task.rewards(path[1:]))
 
     def _actor(
-        self, starts: Starts, start_of_run: Ints, known: Floats | None, rng: np.random.Generator
+        self,
+        starts: Starts,
+        start_of_run: Ints,
+        omega_seen: Floats | None,
+        rng: np.random.Generator,
     ) -> Callable[[Array], Array]:
         """(E, G) states to sampled actions."""
         task, module, count = self.task, self.module, len(starts.joint)
         if rows.fits_a_table(task, self.settings.steps * len(start_of_run) // count):
-            chances = module.probabilities(rows.table_inputs(task, starts.log_lambda, known))
+            chances = module.probabilities(rows.table_inputs(task, starts.log_lambda, omega_seen))
             table = module.behaviour(chances).reshape(len(chances), count, -1, chances.shape[2])
             own = np.repeat(start_of_run[:, None], len(table), axis=1)
             return lambda states: next_states(
                 table, task.groups, own, states, rng.random(own.shape)
             )
         log_lambda = starts.log_lambda[start_of_run]
-        extra = None if known is None else known[None, start_of_run]
+        extra = None if omega_seen is None else omega_seen[None, start_of_run]
 
         def act(states: Array) -> Array:
             inputs = rows.sample_inputs(task, states[None], log_lambda, extra)
@@ -129,20 +137,22 @@ class DDLPORunner(EnvRunner, Checkpointable):
         return act
 
     @cached_property
-    def _static_worlds(self) -> StaticWorlds | None:
+    def _static_transitions(self) -> StaticTransitions | None:
         natures, settings = self.task.against.strategies, self.settings
         if not all(isinstance(nature, StaticNature) for nature in natures):
             return None
         steps = (
             settings.epochs * settings.subepochs * settings.starts * settings.runs * settings.steps
         )
-        return StaticWorlds(self.task.problem, np.array([each.omega for each in natures]), steps)
+        return StaticTransitions(
+            self.task.problem, np.array([each.omega for each in natures]), steps
+        )
 
     # Evaluation.
 
     def sample(
         self, *, num_timesteps: int | None = None, num_episodes: int | None = None, **kwargs: Any
-    ) -> list[Played]:
+    ) -> list[EpisodeLength]:
         """Play whole episodes within budget, on fresh draws, and log their scores."""
         layout = self.task.layout
         episodes = num_episodes or -(-(num_timesteps or 0) // layout.horizon)
@@ -155,16 +165,16 @@ class DDLPORunner(EnvRunner, Checkpointable):
             self.metrics.log_value(metrics.EPISODE_RETURN_MEAN, float(scores.mean()), reduce="mean")
             self.metrics.log_value(metrics.EPISODE_LEN_MEAN, layout.horizon, reduce="mean")
         self.metrics.log_value(metrics.NUM_EPISODES, episodes, reduce="sum")
-        return [Played(layout.horizon, layout.n_arms)] * episodes
+        return [EpisodeLength(layout.horizon, layout.n_arms)] * episodes
 
     def score(self, episodes: int, seed: int) -> Floats:
         """(E,) returns of DDLPO-Act against nature's mix."""
         task, rng = self.task, stream(seed, "draws")
         drawn = draw_evenly(task.against.weights, episodes, rng)
-        nature = EpisodeNatures.drawn(task.problem, task.against, drawn)
+        nature = PerEpisodeNature.drawn(task.problem, task.against, drawn)
         policy = Mix.of([self.module.policy(self.settings.selection)])
         allocate = Players(policy, np.zeros(episodes, int), rng).allocate
-        outcome = Episodes(task, nature, episodes, task.layout.horizon, seed).play(allocate)
+        outcome = PairedEpisodes(task, nature, episodes, task.layout.horizon, seed).play(allocate)
         return np.asarray(outcome.returns.sum(axis=1))
 
     # The rest of RLlib's interface.

@@ -1,4 +1,4 @@
-"""From a round's rollouts to the losses of the arms' actors and critics."""
+"""From a subepoch's rollouts to the losses of the arms' actors and critics."""
 
 from dataclasses import dataclass, replace
 
@@ -6,23 +6,25 @@ import numpy as np
 
 from rrdpo.algorithms.batches import Rollouts
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
-from rrdpo.algorithms.ddlpo.rows import Cells, prices_of, rows_of
+from rrdpo.algorithms.ddlpo.rows import SampleIndex, prices_of, rows_of
 from rrdpo.algorithms.networks import losses
 from rrdpo.algorithms.returns import advantages, discounted_mean, standardise
 from rrdpo.common.arrays import Floats, Ints
 
 # An amount's entropy pulls it to the middle of its range, so it gets this share of the weight.
-_COOLER = 0.2
+_AMOUNT_ENTROPY_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Targets:
+class ArmLosses:
+    """What one subepoch asks of the arms' networks."""
+
     actor: tuple[Floats, losses.Loss]  # (G, rows, inputs), and the loss on them
     critic: tuple[Floats, losses.Loss]
     spent: Floats  # (L, K) the policies' discounted mean cost of a round, in cost units
 
 
-def finite_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) -> Targets:
+def finite_losses(module: DDLPOModule, rollouts: Rollouts, temperature: float) -> ArmLosses:
     """The critic learns Q(s, a, λ) = E[R(s') + γV(s')], where V = Σ_a π(a) (Q(s, a, λ) - λ·c_a).
 
     Random actions are corrected for by the ratios π/μ, which are cut off at 1 within a return.
@@ -33,33 +35,34 @@ def finite_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) 
     costs = task.layout.costs / task.cost_units
     charges = prices_of(task, inputs) @ costs.swapaxes(1, 2)
     row_values = np.einsum("gra,gra->gr", chances, q - charges)
-    values, cells = row_values.take(rows), Cells(rows, rollouts, q.shape)
-    net = _centred(module, rollouts.rewards - cells.take(charges))
+    values, index = row_values.take(rows), SampleIndex(rows, rollouts, q.shape)
+    net = _centred(module, rollouts.rewards - index.take(charges))
     errors = net + task.discount * values[1:] - values[:-1]
-    targets = row_values[..., None] + charges + cells.mean(errors)
-    critic = inputs, losses.squared(targets, cells.shares)
+    targets = row_values[..., None] + charges + index.mean(errors)
+    critic = inputs, losses.squared(targets, index.shares)
 
     ratios = chances / np.maximum(module.behaviour(chances), 1e-300)
-    excess = errors
+    advantage = errors
     if settings.gae_lambda:
-        traces = task.discount * settings.gae_lambda * cells.take(np.minimum(ratios, 1))
-        excess = advantages(errors, traces)
-    # A softmax that has all but dropped an action gets no gradient to take it up again when λ
-    # moves. So the ratio never scales down an action that the critic prefers.
+        traces = task.discount * settings.gae_lambda * index.take(np.minimum(ratios, 1))
+        advantage = advantages(errors, traces)
+    # A departure from importance sampling: π/μ has a floor of 1 for an action that the critic
+    # values above the policy's mean. Without it, a softmax that has all but dropped an action gets
+    # no gradient to take it up again when λ moves. The gradient is biased, towards those actions.
     ratios = np.where(q - charges > row_values[..., None], np.maximum(ratios, 1), ratios)
-    scaled = _scaled(module, rollouts, excess) * cells.take(ratios)
+    scaled = _scaled(module, rollouts, advantage) * index.take(ratios)
     expected = (chances @ costs).reshape(row_values.size, -1).take(rows[:-1], axis=0)
     if module.actors.shape.inputs < inputs.shape[2]:  # Actors that do not see ω have fewer rows.
         inputs, rows = rows_of(task, replace(rollouts, draws=None))
         chances = module.probabilities(inputs)
-        cells = Cells(rows, rollouts, chances.shape)
-    gains, falls = cells.sum(np.maximum(scaled, 0)), cells.sum(np.minimum(scaled, 0))
-    shares = cells.shares.sum(axis=2)
-    actor = losses.categorical_ppo(chances, gains, falls, shares, settings.clip, temperature)
-    return Targets((inputs, actor), critic, _spent(module, rollouts, expected))
+        index = SampleIndex(rows, rollouts, chances.shape)
+    positive, negative = index.sum(np.maximum(scaled, 0)), index.sum(np.minimum(scaled, 0))
+    shares = index.shares.sum(axis=2)
+    actor = losses.categorical_ppo(chances, positive, negative, shares, settings.clip, temperature)
+    return ArmLosses((inputs, actor), critic, _spent(module, rollouts, expected))
 
 
-def amount_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) -> Targets:
+def amount_losses(module: DDLPOModule, rollouts: Rollouts, temperature: float) -> ArmLosses:
     """With continuous actions the actors are Gaussian, and the critic learns V(s, λ)."""
     task, settings = module.task, module.settings
     inputs, rows = rows_of(task, rollouts)
@@ -68,13 +71,15 @@ def amount_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) 
     prices = np.exp(rollouts.starts.log_lambda)
     paid = np.einsum("tegk,ek->teg", costs, np.tile(prices, (draws.shape[1] // len(prices), 1)))
     errors = _centred(module, rollouts.rewards - paid) + task.discount * values[1:] - values[:-1]
-    excess = advantages(errors, task.discount * settings.gae_lambda)
+    advantage = advantages(errors, task.discount * settings.gae_lambda)
     inputs = inputs[:, : draws[..., 0].size]
     # The entropy is that of the squashed amount. The Gaussian's own would let a policy run out to
     # an end of the range, where no draw differs from another and it can never come back.
-    temperature *= _COOLER
+    temperature *= _AMOUNT_ENTROPY_SHARE
     stretch = -2 * np.logaddexp(draws, -draws)
-    scaled = _scaled(module, rollouts, excess) + temperature * (stretch - stretch.mean(axis=(0, 1)))
+    scaled = _scaled(module, rollouts, advantage) + temperature * (
+        stretch - stretch.mean(axis=(0, 1))
+    )
     actor = losses.gaussian_ppo(
         _by_group(draws),
         module.actors(inputs),
@@ -83,9 +88,9 @@ def amount_targets(module: DDLPOModule, rollouts: Rollouts, temperature: float) 
         settings.clip,
         temperature,
     )
-    targets = _by_group(values[:-1] + excess)
+    targets = _by_group(values[:-1] + advantage)
     critic = losses.squared(targets, np.full(targets.shape, 1 / targets.shape[1]))
-    return Targets((inputs, actor), (inputs, critic), _spent(module, rollouts, costs))
+    return ArmLosses((inputs, actor), (inputs, critic), _spent(module, rollouts, costs))
 
 
 def _by_group(samples: Floats | Ints) -> Floats:
@@ -100,7 +105,7 @@ def _centred(module: DDLPOModule, net: Floats) -> Floats:
     return np.asarray((by_start - by_start.mean(axis=0)).reshape(net.shape))
 
 
-def _scaled(module: DDLPOModule, rollouts: Rollouts, excess: Floats) -> Floats:
+def _scaled(module: DDLPOModule, rollouts: Rollouts, advantage: Floats) -> Floats:
     """Advantages in one unit for all arms, so that their probabilities can be compared.
 
     At temperature τ, a useless action is then taken at about (budget share)^(1/τ), which leaves
@@ -108,8 +113,8 @@ def _scaled(module: DDLPOModule, rollouts: Rollouts, excess: Floats) -> Floats:
     """
     if module.settings.normalise:
         price = np.exp(rollouts.starts.centre).sum(axis=1).mean()
-        return np.asarray(excess * (module.task.scarcity / price))
-    return standardise(excess, axis=(0, 1))
+        return np.asarray(advantage * (module.task.scarcity / price))
+    return standardise(advantage, axis=(0, 1))
 
 
 def _spent(module: DDLPOModule, rollouts: Rollouts, costs: Floats) -> Floats:

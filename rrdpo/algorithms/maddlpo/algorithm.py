@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from ray.rllib.utils.metrics import LEARNER_RESULTS
 
-from rrdpo.algorithms.batches import Rollouts, Round, Starts
-from rrdpo.algorithms.ddlpo.algorithm import LagrangianOracle
+from rrdpo.algorithms.base_config import BaseConfig
+from rrdpo.algorithms.batches import Rollouts, Starts, TrainingClock
+from rrdpo.algorithms.ddlpo.algorithm import LagrangianAlgorithm
 from rrdpo.algorithms.maddlpo.learner import MADDLPOLearner
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.maddlpo.regret import one_step_regret
-from rrdpo.algorithms.maddlpo.runner import MADDLPORunner, Trials
+from rrdpo.algorithms.maddlpo.runner import MADDLPORunner, NatureSamples
 from rrdpo.algorithms.opponents import policies_of
-from rrdpo.algorithms.oracle_config import OracleConfig
 from rrdpo.algorithms.returns import discounted_mean
 from rrdpo.algorithms.settings import PAPER_MADDLPO, MADDLPOSettings
 from rrdpo.common.arrays import Floats
@@ -21,11 +21,16 @@ from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature
 
+# Factors on nature's final mean before squashing: as trained, nearer the ends, and at the ends.
 _OUTWARDS = np.array([1.0, 3.0, 100.0])
 
 
-class MADDLPOConfig(OracleConfig):
-    """``MADDLPOConfig().environment(problem, against=plan).build_algo()``"""
+class MADDLPOConfig(BaseConfig):
+    """The `AlgorithmConfig` of MA-DDLPO, whose settings are the fields of `MADDLPOSettings`.
+
+    Example:
+        ``MADDLPOConfig().environment(problem, against=plan).build_algo()``
+    """
 
     settings_class = MADDLPOSettings
     paper_settings = PAPER_MADDLPO
@@ -44,49 +49,64 @@ class MADDLPOConfig(OracleConfig):
         return policies_of(problem, against)
 
 
-class MADDLPO(LagrangianOracle):
-    """Learns the ω under which a mix of policies has the most regret."""
+class MADDLPO(LagrangianAlgorithm):
+    """Learns the ω under which a mix of policies has the most regret.
+
+    Player A learns the best policy for nature's ω, as DDLPO does. Player B, nature, is rewarded
+    with how much better player A does than the mix.
+
+    Args:
+        config: A `MADDLPOConfig`, or a dictionary of its attributes.
+
+    Raises:
+        InputError: The config has no problem, a wrong setting, or an option with no effect.
+    """
 
     @classmethod
     def get_default_config(cls) -> MADDLPOConfig:
         return MADDLPOConfig()
 
-    def run_epoch(self, now: Round) -> None:
-        rounds = self.train_arms_and_lambda(now)
+    def run_epoch(self, now: TrainingClock) -> None:
+        batches = self.train_arms_and_lambda(now)
         if not self.config.task.problem.dimension:
             return
         if self.settings.regret == "episode":
-            trials = self.sample(MADDLPORunner.try_natures, now, rounds[-1].starts)
-            self.learn("static_nature", trials, now)
-            reward = np.concatenate([each.regret for each in trials]).mean()
+            samples = self.sample(MADDLPORunner.sample_natures, now, batches[-1].starts)
+            self.learn("static_nature", samples, now)
+            reward = np.concatenate([each.regret for each in samples]).mean()
             if now.epoch == self.settings.epochs - 1:
-                self._settle(rounds[-1].starts, now)
+                self._push_outwards(batches[-1].starts, now)
         elif self.module.static:
-            trials = [self._one_step_trials(rollouts, now) for rollouts in rounds]
-            self.learn("static_nature", trials, now)
-            reward = np.concatenate([each.regret for each in trials]).mean()
+            samples = [self._one_step_samples(rollouts, now) for rollouts in batches]
+            self.learn("static_nature", samples, now)
+            reward = np.concatenate([each.regret for each in samples]).mean()
         else:
-            rollouts = Rollouts.join(rounds)
+            rollouts = Rollouts.join(batches)
             regret = one_step_regret(self.module, rollouts, now.own_stream("regret"))
-            self.learn("reactive_nature", (rollouts, regret), now)
+            self.learn("state_dependent_nature", (rollouts, regret), now)
             reward = regret.mean()
         self.metrics.log_value((LEARNER_RESULTS, "nature", "reward"), float(reward), window=1)
 
-    def _settle(self, starts: Starts, now: Round) -> None:
+    def _push_outwards(self, starts: Starts, now: TrainingClock) -> None:
         """Regret tends to peak at the intervals' ends, which tanh only nears. Try them too."""
         means = self.module.nature.output_biases
         candidates = _OUTWARDS[:, None, None] * means
-        means[...] = candidates[self.env_runner.try_means(now, starts, candidates).argmax()]
+        means[...] = candidates[self.env_runner.regrets_at(now, starts, candidates).argmax()]
 
-    def _one_step_trials(self, rollouts: Rollouts, now: Round) -> Trials:
+    def _one_step_samples(self, rollouts: Rollouts, now: TrainingClock) -> NatureSamples:
         draws = rollouts.draws
         assert draws is not None
         steps = one_step_regret(self.module, rollouts, now.own_stream("regret"))
         by_run = discounted_mean(steps, self.config.task.discount)
         regret: Floats = by_run.reshape(-1, len(draws)).mean(axis=0)
-        return Trials(draws, np.repeat(regret[:, None], draws.shape[1], axis=1), regret)
+        return NatureSamples(draws, np.repeat(regret[:, None], draws.shape[1], axis=1), regret)
 
     def export_nature(self) -> Nature:
-        """Nature's mean as plain arrays."""
+        """The mean of nature's policy, as plain arrays that need neither Ray nor torch.
+
+        Returns:
+            A nature, which DDLPO takes as `against`. A static one has `omega`, of shape
+            (groups, parameters), which `problem.describe` puts in the problem's own terms.
+        """
         nature: Nature = self.module.mean_nature()
         return nature

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rrdpo.algorithms.batches import Rollouts, Round
+from rrdpo.algorithms.batches import Rollouts, TrainingClock
 from rrdpo.algorithms.ddlpo import schedule
 from rrdpo.algorithms.ddlpo.learner import DDLPOLearner
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
-from rrdpo.algorithms.maddlpo.runner import Trials
+from rrdpo.algorithms.maddlpo.runner import NatureSamples
 from rrdpo.algorithms.networks import losses
-from rrdpo.algorithms.networks.bank import Optimiser
+from rrdpo.algorithms.networks.stacked_mlp import Optimiser
 from rrdpo.algorithms.returns import advantages, standardise
 from rrdpo.common.arrays import Floats
 from rrdpo.policies.network import squash
@@ -18,6 +18,8 @@ from rrdpo.problem.cohorts import Cohorts
 
 
 class MADDLPOLearner(DDLPOLearner):
+    """Adds nature's updates to DDLPO's."""
+
     module: MADDLPOModule
 
     def configure_optimizers(self) -> None:
@@ -28,13 +30,15 @@ class MADDLPOLearner(DDLPOLearner):
                 self.module.nature_critic, str(self._device)
             )
 
-    def update_static_nature(self, batch: Sequence[Trials], now: Round) -> None:
+    def update_static_nature(self, batch: Sequence[NatureSamples], now: TrainingClock) -> None:
         """A static nature takes one action, so the mean reward is all the critic it needs."""
-        draws = np.concatenate([trials.draws for trials in batch]).swapaxes(0, 1)
-        credit = np.concatenate([trials.credit for trials in batch]).T
+        draws = np.concatenate([samples.draws for samples in batch]).swapaxes(0, 1)
+        credit = np.concatenate([samples.credit for samples in batch]).T
         self._improve(np.zeros((*credit.shape, 0)), draws, credit, now)
 
-    def update_reactive_nature(self, batch: tuple[Rollouts, Floats], now: Round) -> None:
+    def update_state_dependent_nature(
+        self, batch: tuple[Rollouts, Floats], now: TrainingClock
+    ) -> None:
         """Line 20 of Algorithm 3. The critic sees player A's actions beside the joint state."""
         (rollouts, regret), module = batch, self.module
         task, settings = module.task, module.settings
@@ -45,15 +49,15 @@ class MADDLPOLearner(DDLPOLearner):
         inputs = np.hstack([joint, taken / len(task.groups) ** 0.5])[None]
         values = module.nature_critic(inputs).reshape(len(regret) + 1, -1)
         errors = regret + task.discount * values[1:] - values[:-1]
-        excess = advantages(errors, task.discount * settings.gae_lambda)
-        inputs, targets = inputs[:, : excess.size], (values[:-1] + excess).reshape(1, -1, 1)
+        advantage = advantages(errors, task.discount * settings.gae_lambda)
+        inputs, targets = inputs[:, : advantage.size], (values[:-1] + advantage).reshape(1, -1, 1)
         draws = np.concatenate(rollouts.draws[:-1])[None, :, task.uncertain]
-        self._improve(inputs, draws, excess.reshape(1, -1), now)
-        loss = losses.squared(targets, np.full(targets.shape, 1 / excess.size))
+        self._improve(inputs, draws, advantage.reshape(1, -1), now)
+        loss = losses.squared(targets, np.full(targets.shape, 1 / advantage.size))
         rate = settings.nature_critic_lr * schedule.rate_factor(settings, now)
         self.optimisers["nature_critic"].minimise(inputs, loss, rate, settings.updates)
 
-    def _improve(self, inputs: Floats, draws: Floats, rewards: Floats, now: Round) -> None:
+    def _improve(self, inputs: Floats, draws: Floats, rewards: Floats, now: TrainingClock) -> None:
         nature, settings = self.module.nature, self.module.settings
         loss = losses.gaussian_ppo(
             draws, nature(inputs), nature.log_std, standardise(rewards, axis=1), settings.clip, 0.0

@@ -3,9 +3,9 @@
 import numpy as np
 
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
-from rrdpo.algorithms.networks.bank import Bank
-from rrdpo.algorithms.networks.shape import Shape
-from rrdpo.algorithms.policy_map import Seat
+from rrdpo.algorithms.networks.shape import MLPShape
+from rrdpo.algorithms.networks.stacked_mlp import StackedMLP
+from rrdpo.algorithms.policy_map import StackRows
 from rrdpo.algorithms.settings import MADDLPOSettings
 from rrdpo.common.arrays import Floats
 from rrdpo.policies.network import squash
@@ -22,23 +22,23 @@ class MADDLPOModule(DDLPOModule):
 
     settings: MADDLPOSettings
 
-    def make_seats(self) -> dict[str, Seat]:
-        seats = super().make_seats()
+    def make_stacks(self) -> dict[str, StackRows]:
+        places = super().make_stacks()
         task, settings = self.task, self.settings
         self.static = settings.nature == "static"
         if self.static:
-            shape = Shape(0, settings.hidden, task.uncertain.shape[1])
-            self.nature = Bank(len(task.groups), shape, compiled=settings.backend == "auto")
-            banks = {"actor": self.nature}
+            shape = MLPShape(0, settings.hidden, task.uncertain.shape[1])
+            self.nature = StackedMLP(len(task.groups), shape, compiled=settings.backend == "auto")
+            stacks = {"actor": self.nature}
         else:
             joint, outputs = self.multiplier.shape.inputs, max(task.problem.dimension, 1)
-            self.nature = self.new_bank(1, Shape(joint, settings.hidden, outputs))
-            self.nature_critic = self.new_bank(
-                1, Shape(joint + len(task.groups), settings.hidden, 1)
+            self.nature = self.new_stack(1, MLPShape(joint, settings.hidden, outputs))
+            self.nature_critic = self.new_stack(
+                1, MLPShape(joint + len(task.groups), settings.hidden, 1)
             )
-            banks = {"actor": self.nature, "critic": self.nature_critic}
+            stacks = {"actor": self.nature, "critic": self.nature_critic}
         self.nature.log_std[:] = np.log(settings.nature_std)
-        return {**seats, "nature": Seat(banks, slice(None), gaussian=True)}
+        return {**places, "nature": StackRows(stacks, slice(None), gaussian=True)}
 
     def omega_inputs(self) -> tuple[int, int]:
         # The critics are centralised. Actors see ω only where whole episodes measure them by it.

@@ -4,11 +4,12 @@ import numpy as np
 
 from rrdpo.algorithms.batches import Rollouts
 from rrdpo.algorithms.ddlpo.rows import fits_a_table, table_inputs
-from rrdpo.algorithms.episodes import Allocate, Episodes, Outcome
+from rrdpo.algorithms.episodes import GroupTotals, PairedEpisodes
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
-from rrdpo.algorithms.task import Task
-from rrdpo.algorithms.worlds import StaticWorlds
+from rrdpo.algorithms.training_task import TrainingTask
+from rrdpo.algorithms.transitions import StaticTransitions
 from rrdpo.common.arrays import Array, Floats, Ints, draw_evenly, stream
+from rrdpo.policies.episodes import Allocate
 from rrdpo.policies.policy import Policy, Situation
 from rrdpo.policies.run import Players
 from rrdpo.policies.selection import knapsack
@@ -16,19 +17,22 @@ from rrdpo.problem.cohorts import Cohorts, pooled_groups, tally
 from rrdpo.problem.dynamics import draw_from
 from rrdpo.problem.nature import Nature
 
+# A large group is stood in for by this many arms for each state: enough to show its mix of states.
+_ARMS_PER_STATE = 8
+
 
 def informed_player(
-    module: MADDLPOModule, log_lambda: Floats, known: Floats, rng: np.random.Generator
+    module: MADDLPOModule, log_lambda: Floats, omega_seen: Floats, rng: np.random.Generator
 ) -> Allocate:
-    """Player A by QKnapsack on its centralised critics, which see each episode's (G, n) `known`."""
+    """Player A within budget: QKnapsack on its critics, which see (E, G, n) `omega_seen`."""
     task = module.task
     if not fits_a_table(task, task.layout.horizon):
         policy = module.policy("q_knapsack")
         return lambda cohorts, budget: (
-            policy.decide(Situation(0, cohorts, budget, rng), known).allocation
+            policy.decide(Situation(0, cohorts, budget, rng), omega_seen).allocation
         )
-    q = module.critics(table_inputs(task, log_lambda[None], known)).astype(float)
-    firsts = np.arange(len(known))[:, None] * task.layout.n_states
+    q = module.critics(table_inputs(task, log_lambda[None], omega_seen)).astype(float)
+    firsts = np.arange(len(omega_seen))[:, None] * task.layout.n_states
 
     def allocate(cohorts: Cohorts, budget: Floats) -> Array:
         rows = cohorts.groups * q.shape[1] + firsts + cohorts.states
@@ -39,16 +43,16 @@ def informed_player(
 
 
 def episode_regret(
-    task: Task, nature: Nature, player: Allocate, attacked: Ints, rounds: int, seed: int
-) -> Outcome:
+    task: TrainingTask, nature: Nature, player: Allocate, attacked: Ints, rounds: int, seed: int
+) -> GroupTotals:
     """Player A's episodes less the mix's, both within budget and on the same random numbers.
 
     `attacked` (E,) is each episode's policy.
     """
     mix = Players(task.against, attacked, stream(seed, "ties"))
-    episodes = Episodes(task, nature, len(attacked), rounds, seed)
+    episodes = PairedEpisodes(task, nature, len(attacked), rounds, seed)
     best, theirs = episodes.play(player), episodes.play(mix.allocate, mix.observe)
-    return Outcome(best.returns - theirs.returns, best.costs - theirs.costs)
+    return GroupTotals(best.returns - theirs.returns, best.costs - theirs.costs)
 
 
 def one_step_regret(module: MADDLPOModule, rollouts: Rollouts, rng: np.random.Generator) -> Floats:
@@ -61,13 +65,13 @@ def one_step_regret(module: MADDLPOModule, rollouts: Rollouts, rng: np.random.Ge
     states = rollouts.states[:-1]
     times, runs = states.shape[:2]
     if rollouts.draws.ndim == 3:
-        draws, world_of = rollouts.draws, np.arange(times * runs) % len(rollouts.draws)
+        draws, omega_of = rollouts.draws, np.arange(times * runs) % len(rollouts.draws)
     else:
-        draws, world_of = np.concatenate(rollouts.draws[:-1]), np.arange(times * runs)
+        draws, omega_of = np.concatenate(rollouts.draws[:-1]), np.arange(times * runs)
     drawn, sims = np.unique(draw_evenly(task.against.weights, n_sims, rng), return_counts=True)
     policies = [task.against.strategies[index] for index in drawn]
-    worlds = StaticWorlds(task.problem, module.omega(draws), n_sims * times * runs)
-    move, present = worlds.mover(world_of), np.concatenate(states)
+    transitions = StaticTransitions(task.problem, module.omega(draws), n_sims * times * runs)
+    move, present = transitions.step_function(omega_of), np.concatenate(states)
     theirs = sum(
         task.rewards(move(present, actions, rng)[None]) @ task.layout.counts
         for policy, count in zip(policies, sims, strict=True)
@@ -78,7 +82,7 @@ def one_step_regret(module: MADDLPOModule, rollouts: Rollouts, rng: np.random.Ge
 
 
 def _actions(
-    task: Task, policy: Policy, states: Array, sims: int, rng: np.random.Generator
+    task: TrainingTask, policy: Policy, states: Array, sims: int, rng: np.random.Generator
 ) -> list[Array]:
     """`sims` draws of (T * E, G): what `policy`, with no memory, does to each followed arm."""
     layout, parts = task.layout, []
@@ -96,7 +100,7 @@ def _actions(
     return list(draw_from(allocation.cumsum(axis=2), uniform))
 
 
-def _whole_population(task: Task, states: Array) -> tuple[Cohorts, Ints]:
+def _whole_population(task: TrainingTask, states: Array) -> tuple[Cohorts, Ints]:
     """Cohorts of all arms, and (E, G) the one that each followed arm is in.
 
     A group's other members take their states from other runs, and may each stand for many.
@@ -105,11 +109,13 @@ def _whole_population(task: Task, states: Array) -> tuple[Cohorts, Ints]:
     sizes = layout.counts
     if layout.finite_states:
         sizes = np.where(
-            pooled_groups(layout, sizes), np.minimum(sizes, 8 * layout.n_states), sizes
+            pooled_groups(layout, sizes),
+            np.minimum(sizes, _ARMS_PER_STATE * layout.n_states),
+            sizes,
         )
     groups, firsts = np.repeat(task.groups, sizes), sizes.cumsum() - sizes
-    lenders = (runs + np.arange(len(groups)) - firsts[groups]) % len(states)
-    cohorts, cohort_of = tally(layout, groups, states[lenders, groups])
+    source_runs = (runs + np.arange(len(groups)) - firsts[groups]) % len(states)
+    cohorts, cohort_of = tally(layout, groups, states[source_runs, groups])
     followed = cohort_of[:, firsts]
     counts = cohorts.counts * (layout.counts // sizes)[cohorts.groups]
     counts[runs, followed] += layout.counts % sizes

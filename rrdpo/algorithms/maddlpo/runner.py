@@ -5,28 +5,31 @@ from functools import cached_property
 
 import numpy as np
 
-from rrdpo.algorithms.batches import Rollouts, Round, Starts
+from rrdpo.algorithms.batches import Rollouts, Starts, TrainingClock
 from rrdpo.algorithms.ddlpo.runner import DDLPORunner
-from rrdpo.algorithms.episodes import Outcome
+from rrdpo.algorithms.episodes import GroupTotals
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.maddlpo.regret import episode_regret, informed_player
-from rrdpo.algorithms.worlds import EpisodeNatures, StaticWorlds
+from rrdpo.algorithms.transitions import PerEpisodeNature, StaticTransitions
 from rrdpo.common.arrays import Array, Floats, Ints, derive_seed, draw_evenly, stream
 from rrdpo.policies.network import squash
 from rrdpo.policies.policy import Situation
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.simulator import Simulator
 
-# Training cuts an episode short where its discount is negligible, or at this many rounds.
+# Training ends an episode once a round's discount is below the first number, or at the second:
+# later rounds cost as much as early ones, and hardly change which ω is worst.
 _NEGLIGIBLE, _MOST_ROUNDS = 0.03, 100
-# With up to this many groups, each is rewarded with the total regret alone.
+# With up to this many groups, each is rewarded with the total regret. With more, the total is
+# mostly the other groups' noise.
 _FULL_CREDIT_GROUPS = 4
-# Up to these sizes, all the episodes of the settings are played.
+# Past these sizes, fewer episodes are played than the settings allow, so that the cost of an
+# epoch stays about level.
 _FEW_COHORTS, _FEW_PARAMETERS = 16, 1000
 
 
 @dataclass(frozen=True)
-class Trials:
+class NatureSamples:
     """Draws of a static nature, and how well each did."""
 
     draws: Floats  # (E, G, n)
@@ -35,17 +38,21 @@ class Trials:
 
 
 class MADDLPORunner(DDLPORunner):
+    """Samples player A's runs, and the regret of the natures that player B draws."""
+
     module: MADDLPOModule
 
-    def roll_out(self, now: Round, starts: Starts) -> Rollouts:
+    def roll_out(self, now: TrainingClock, starts: Starts) -> Rollouts:
         """Lines 8 to 11 of Algorithm 3."""
         task, module, settings = self.task, self.module, self.settings
         rng = now.own_stream("rollouts")
         if module.static:
             draws = module.draw_static(settings.starts, replace(now, shard=0).own_stream("nature"))
             runs = len(now.share_of(settings.runs)) * settings.starts
-            worlds = StaticWorlds(task.problem, module.omega(draws), runs * settings.steps)
-            move = worlds.mover(np.arange(runs) % settings.starts)
+            transitions = StaticTransitions(
+                task.problem, module.omega(draws), runs * settings.steps
+            )
+            move = transitions.step_function(np.arange(runs) % settings.starts)
             return replace(self.run(now, starts, move, rng, np.tanh(draws)), draws=draws)
         drawn, deviation = [], np.exp(module.nature.log_std[0])
 
@@ -54,15 +61,15 @@ class MADDLPORunner(DDLPORunner):
             drawn.append(means + deviation * rng.standard_normal(means.shape))
             return drawn[-1][:, : task.problem.dimension]
 
-        def reactive(states: Array, actions: Array, rng: np.random.Generator) -> Array:
+        def state_dependent(states: Array, actions: Array, rng: np.random.Generator) -> Array:
             omega = task.problem.from_unit(squash(draw(states)))
             return task.problem.step(task.groups, states, actions, omega, rng)
 
-        rollouts = self.run(now, starts, reactive, rng)
+        rollouts = self.run(now, starts, state_dependent, rng)
         draw(rollouts.states[-1])
         return replace(rollouts, draws=module.by_group(np.array(drawn)))
 
-    def try_natures(self, now: Round, starts: Starts) -> Trials:
+    def sample_natures(self, now: TrainingClock, starts: Starts) -> NatureSamples:
         """Draw a static ω for each of this shard's episodes, and measure its regret."""
         task, rng = self.task, now.own_stream("trials")
         layout, episodes = task.layout, max(len(now.share_of(self._episodes)), 2)
@@ -82,9 +89,9 @@ class MADDLPORunner(DDLPORunner):
         credit = shared * regret[:, None] + (1 - shared) * own
         for policy in np.unique(attacked):
             credit[attacked == policy] -= credit[attacked == policy].mean(axis=0)
-        return Trials(draws, credit, regret)
+        return NatureSamples(draws, credit, regret)
 
-    def try_means(self, now: Round, starts: Starts, means: Floats) -> Floats:
+    def regrets_at(self, now: TrainingClock, starts: Starts, means: Floats) -> Floats:
         """The regret at each of some (n, G, outputs) values, on the same random numbers."""
         episodes, regrets = 2 * self._episodes, []
         for mean in means:
@@ -96,19 +103,21 @@ class MADDLPORunner(DDLPORunner):
 
     def _regret(
         self, draws: Floats, attacked: Ints, starts: Starts, rng: np.random.Generator
-    ) -> Outcome:
+    ) -> GroupTotals:
         module, layout, seed = self.module, self.task.layout, int(rng.integers(2**62))
         weights = layout.discount ** np.arange(min(layout.horizon, _MOST_ROUNDS))
         rounds = int((weights >= _NEGLIGIBLE).sum())
         player = informed_player(module, starts.centre.mean(axis=0), np.tanh(draws), rng)
-        nature = EpisodeNatures(module.omega(draws))
+        nature = PerEpisodeNature(module.omega(draws))
         return episode_regret(self.task, nature, player, attacked, rounds, seed)
 
     @cached_property
     def _episodes(self) -> int:
-        """Fewer where each is dear: with many cohorts, or many parameters."""
+        """Episodes in an epoch: fewer where there are many cohorts or parameters."""
         problem = self.task.problem
-        cohorts = len(Simulator(problem, EpisodeNatures(problem.lower[None]), 1, 0).cohorts.groups)
+        cohorts = len(
+            Simulator(problem, PerEpisodeNature(problem.lower[None]), 1, 0).cohorts.groups
+        )
         wanted: int = self.settings.episodes
         by_cohorts = max(wanted * _FEW_COHORTS // (cohorts * problem.step_cost), wanted // 8)
         by_parameters = max(wanted * _FEW_PARAMETERS // max(problem.lower.size, 1), wanted // 32)

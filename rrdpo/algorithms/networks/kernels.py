@@ -1,18 +1,20 @@
 """Forward pass, backward pass and Adam, compiled, for two hidden layers of `WIDTH` units.
 
-The offsets follow `Shape`. Tests hold the gradients and the updates to `torch_path.py`.
+This is the only forward pass beside `rrdpo.policies.network.forward`. It is here because networks
+this small spend nearly all their time in torch's overhead (docs/benchmarks.md). Tests hold its
+outputs, gradients and updates to the general path's. The offsets follow `MLPShape`.
 """
 
 from typing import Any
 
 import numpy as np
 
-from rrdpo.algorithms.networks.lanes import WIDTH, clamp, load, store, total
 from rrdpo.algorithms.networks.losses import CATEGORICAL, MAX_LOG_RATIO, SQUARED
+from rrdpo.algorithms.networks.simd import WIDTH, clamp, load, store, total
 from rrdpo.common.arrays import Floats, Ints
 from rrdpo.common.compiled import kernel
 
-ADAM_BETAS, ADAM_EPSILON = (0.9, 0.999), 1e-8
+ADAM_BETAS, ADAM_EPSILON = (0.9, 0.999), 1e-8  # torch's defaults, so that both paths agree
 
 _LAYER = (WIDTH + 1) * WIDTH  # the second layer's weights and biases
 _ONE = np.float32(1)
@@ -58,7 +60,7 @@ def fit(
         own, seen, share, rows = weights[network], inputs[network], shares[network], used[:n_used]
         first, second, third = columns[0, network], columns[1, network], columns[2, network]
         mean, square = moments[0, network], moments[1, network]
-        fading, fading_square = ADAM_BETAS[0] ** steps[0], ADAM_BETAS[1] ** steps[0]
+        decay, decay_square = ADAM_BETAS[0] ** steps[0], ADAM_BETAS[1] ** steps[0]
         for _ in range(steps[0], steps[1]):
             for index in range(len(gradient)):
                 gradient[index] = 0
@@ -74,9 +76,9 @@ def fit(
                 )
             _backward(own, seen, rows, hidden, slopes, gradient, scratch)
             if adam:
-                fading *= ADAM_BETAS[0]
-                fading_square *= ADAM_BETAS[1]
-                _adam(own, gradient, mean, square, rate / (1 - fading), 1 / (1 - fading_square))
+                decay *= ADAM_BETAS[0]
+                decay_square *= ADAM_BETAS[1]
+                _adam(own, gradient, mean, square, rate / (1 - decay), 1 / (1 - decay_square))
             else:
                 for index in range(len(own)):
                     own[index] -= rate * gradient[index]
@@ -85,7 +87,7 @@ def fit(
 @kernel
 def _tanh(x: Any) -> Any:
     """Lambert's continued fraction, cut at the ninth term: within 1e-5 of tanh everywhere."""
-    x = clamp(x, 6.2)
+    x = clamp(x, 6.2)  # the fraction reaches 1 about here, and would go on to pass it
     y = x * x
     above = (((y + 990) * y + 135135) * y + 4729725) * y + 34459425
     below = (((45 * y + 13860) * y + 945945) * y + 16216200) * y + 34459425
@@ -175,8 +177,8 @@ def _categorical(
     rows: Ints,
     shares: Floats,
     old: Floats,
-    gains: Floats,
-    losses: Floats,
+    positive: Floats,
+    negative: Floats,
     clip: float,
     temperature: float,
     odds: Floats,
@@ -192,13 +194,15 @@ def _categorical(
             total_odds += odds[action]
         # The slope in each probability, times that probability. Softmax ignores a common shift of
         # the slopes, so logits can stand for log probabilities in the entropy.
-        summed, heat = 0.0, temperature * shares[row]
+        summed, entropy_weight = 0.0, temperature * shares[row]
         for action in range(n_actions):
             chance = odds[action] = odds[action] / total_odds
             ratio = chance / old[row, action] if old[row, action] > 0 else 0.0
-            pull = gains[row, action] * (ratio <= 1 + clip)
-            pull += losses[row, action] * (ratio >= 1 - clip)
-            logits[row, action] = heat * chance * (logits[row, action] - top) - ratio * pull
+            unclipped = positive[row, action] * (ratio <= 1 + clip)
+            unclipped += negative[row, action] * (ratio >= 1 - clip)
+            logits[row, action] = (
+                entropy_weight * chance * (logits[row, action] - top) - ratio * unclipped
+            )
             summed += logits[row, action]
         for action in range(n_actions):
             logits[row, action] -= odds[action] * summed
@@ -229,11 +233,11 @@ def _gaussian(
             log_ratio -= score * score / 2 + weights[first + at] + old[row, at]
         ratio, advantage = np.exp(np.float32(min(log_ratio, MAX_LOG_RATIO))), advantages[row, 0]
         clipped = ratio > 1 + clip if advantage > 0 else ratio < 1 - clip
-        pull = 0.0 if clipped or log_ratio > MAX_LOG_RATIO else shares[row] * ratio * advantage
+        unclipped = 0.0 if clipped or log_ratio > MAX_LOG_RATIO else shares[row] * ratio * advantage
         for at in range(n_outputs):
             score = means[row, at]
-            means[row, at] = -pull * score * precision[at]
-            gradient[first + at] -= pull * (score * score - 1) + temperature * shares[row]
+            means[row, at] = -unclipped * score * precision[at]
+            gradient[first + at] -= unclipped * (score * score - 1) + temperature * shares[row]
 
 
 @kernel

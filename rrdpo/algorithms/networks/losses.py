@@ -31,15 +31,15 @@ def squared(targets: Floats, shares: Floats) -> Loss:
 
 
 def categorical_ppo(
-    old: Floats, gains: Floats, losses: Floats, shares: Floats, clip: float, temperature: float
+    old: Floats, positive: Floats, negative: Floats, shares: Floats, clip: float, temperature: float
 ) -> Loss:
     """PPO's clipped loss, less `temperature` times the entropy.
 
-    `old` holds the probabilities when sampling, which are zero for padded actions. `gains` and
-    `losses` are each action's positive and negative advantages, summed and divided by the number
+    `old` holds the probabilities when sampling, which are zero for padded actions. `positive` and
+    `negative` are each action's advantages of that sign, summed and divided by the number
     of samples: the clipped objective depends on nothing else.
     """
-    return _pack(CATEGORICAL, shares, (old, gains, losses), clip, temperature)
+    return _pack(CATEGORICAL, shares, (old, positive, negative), clip, temperature)
 
 
 def gaussian_ppo(

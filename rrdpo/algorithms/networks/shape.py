@@ -7,7 +7,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Shape:
+class MLPShape:
     """A tanh perceptron, with a log standard deviation for each output of a Gaussian policy.
 
     The vector holds each layer's weights and then its biases, and ends with the log standard

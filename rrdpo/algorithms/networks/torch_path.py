@@ -4,20 +4,13 @@ import torch
 from torch import Tensor
 
 from rrdpo.algorithms.networks.losses import CATEGORICAL, MAX_LOG_RATIO, SQUARED, Loss
-from rrdpo.algorithms.networks.shape import Shape
+from rrdpo.algorithms.networks.shape import MLPShape
 from rrdpo.common.arrays import Floats
-
-
-def forward(shape: Shape, weights: Tensor, inputs: Tensor) -> Tensor:
-    """(n, rows, inputs) to (n, rows, outputs), through (n, size) weights."""
-    values = inputs
-    for layer, (matrix, bias) in enumerate(shape.layers(weights)):
-        values = torch.baddbmm(bias[:, None], values.tanh() if layer else values, matrix)
-    return values
+from rrdpo.policies.network import forward
 
 
 def fit(
-    shape: Shape,
+    shape: MLPShape,
     weights: Floats,
     moments: Floats,
     inputs: Floats,
@@ -38,7 +31,7 @@ def fit(
         step = torch.tensor(float(steps.start))
         optimiser.state[flat] = {"step": step, "exp_avg": state[0], "exp_avg_sq": state[1]}
     for _ in steps:
-        outputs = forward(shape, flat, seen)
+        outputs = forward(shape.layers(flat), seen, torch.tanh)
         if loss.kind == SQUARED:
             value = (columns[1] * (outputs - columns[0]) ** 2).sum() / 2
         elif loss.kind == CATEGORICAL:
@@ -56,10 +49,10 @@ def _surrogate(ratio: Tensor, advantage: Tensor, clip: float) -> Tensor:
 
 
 def _categorical(logits: Tensor, shares: Tensor, columns: Tensor, loss: Loss) -> Tensor:
-    old, gains, losses = columns
+    old, positive, negative = columns
     logs = logits.masked_fill(old == 0, -1e9).log_softmax(-1)
     ratio = logs.exp() / old.masked_fill(old == 0, 1)
-    surrogate = _surrogate(ratio, gains, loss.clip) + _surrogate(ratio, losses, loss.clip)
+    surrogate = _surrogate(ratio, positive, loss.clip) + _surrogate(ratio, negative, loss.clip)
     entropy = -(logs.exp() * logs).sum(-1)
     return -surrogate.sum() - loss.temperature * (shares * entropy).sum()
 

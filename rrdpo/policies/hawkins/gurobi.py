@@ -9,12 +9,15 @@ import numpy as np
 
 from rrdpo.common.arrays import Floats, Ints
 from rrdpo.common.errors import InputError, RRDPOError
+from rrdpo.common.moved import OldNames
 from rrdpo.policies.hawkins.arms import Arms
 from rrdpo.policies.policy import Situation
 from rrdpo.policies.selection import knapsack
 from rrdpo.policies.selection.action_costs import action_costs_of, spendable, spending
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import Layout
+
+__getattr__ = OldNames(__name__)
 
 _REMEDY = 'Use the solver "builtin", which needs no licence'
 _OPTIMAL, _SIZE_LIMIT_EXCEEDED = 2, 10010

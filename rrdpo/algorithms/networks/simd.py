@@ -1,6 +1,6 @@
 """Sixteen floats as one value inside compiled kernels.
 
-A hidden layer is one such vector. Numba does not vectorise loops this short by itself, so the
+A hidden layer is one such SIMD vector. Numba does not vectorise loops this short by itself, so the
 type maps straight to LLVM's, which uses the widest registers that the processor has. Numba's cache
 does not watch this file: after changing it, touch `kernels.py`.
 """
@@ -16,34 +16,34 @@ from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 16
 
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_LLVM_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _INDEX = ir.IntType(32)
 
 
-class _Lanes(types.Type):
+class _Vector(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="Lanes")
+        super().__init__(name="Float32x16")
 
 
-_lanes = _Lanes()
+_vector = _Vector()
 
 
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _LLVM_VECTOR)
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [offset]), _LLVM_VECTOR.as_pointer())
 
 
 def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == _lanes:
+    if numba_type == _vector:
         return value
     scalar = context.cast(builder, value, numba_type, types.float32)
-    first = builder.insert_element(_VECTOR(None), scalar, _INDEX(0))
+    first = builder.insert_element(_LLVM_VECTOR(None), scalar, _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
 
 
@@ -52,9 +52,11 @@ def load(_: Any, array: Any, offset: Any) -> Any:
     """``array[offset : offset + WIDTH]`` of a contiguous float32 array, unchecked."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments), align=4, typ=_VECTOR)
+        return builder.load(
+            _address(context, builder, array, *arguments), align=4, typ=_LLVM_VECTOR
+        )
 
-    return _lanes(array, types.intp), emit
+    return _vector(array, types.intp), emit
 
 
 @intrinsic
@@ -64,25 +66,25 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
 
-    return types.void(array, types.intp, _lanes), emit
+    return types.void(array, types.intp, _vector), emit
 
 
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
-    """The sum of all lanes."""
+    """The sum of all sixteen."""
 
     def emit(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _VECTOR])
+        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _LLVM_VECTOR])
         name = f"llvm.vector.reduce.fadd.v{WIDTH}f32"
         reduce = cgutils.get_or_insert_function(builder.module, kind, name)
         return builder.call(reduce, [ir.FloatType()(0), arguments[0]], fastmath=("reassoc",))
 
-    return types.float32(_lanes), emit
+    return types.float32(_vector), emit
 
 
 @intrinsic
 def clamp(_: Any, vector: Any, limit: Any) -> Any:
-    """Each lane held within ±`limit`."""
+    """Each float held within ±`limit`."""
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         value, high = arguments[0], _as_vector(context, builder, arguments[1], limit)
@@ -90,11 +92,11 @@ def clamp(_: Any, vector: Any, limit: Any) -> Any:
             value = builder.select(builder.fcmp_ordered(comparison, value, bound), bound, value)
         return value
 
-    return _lanes(_lanes, limit), emit
+    return _vector(_vector, limit), emit
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
-    """Give an arithmetic operator to vectors. A number on either side applies to every lane."""
+    """Give an arithmetic operator to vectors. A number on either side applies to all sixteen."""
 
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
@@ -103,14 +105,14 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
             vectors = [_as_vector(context, builder, *pair) for pair in pairs]
             return getattr(builder, instruction)(*vectors, flags=("contract",))
 
-        return _lanes(left, right), emit
+        return _vector(left, right), emit
 
     @overload(operation)
     def _(left: Any, right: Any) -> Any:
         def implementation(left: Any, right: Any) -> Any:
             return apply(left, right)
 
-        return implementation if _lanes in (left, right) else None
+        return implementation if _vector in (left, right) else None
 
 
 _define(operator.add, "fadd")

@@ -19,9 +19,10 @@ from ray.rllib.utils.actor_manager import FaultTolerantActorManager
 from ray.tune import Checkpoint
 from ray.tune.trainable import Trainable
 
-from rrdpo.algorithms.batches import Round
+from rrdpo.algorithms.batches import TrainingClock
+from rrdpo.common.patching import replaced
 
-Sample = TypeVar("Sample")
+Batch = TypeVar("Batch")
 
 
 class InProcessRunners(EnvRunnerGroup):
@@ -37,8 +38,18 @@ class InProcessRunners(EnvRunnerGroup):
         """The local runner uses the learner's own module."""
 
 
-class Oracle(Algorithm):
+class BaseAlgorithm(Algorithm):
     """One `train()` is one epoch. The result of the last one has `done` set."""
+
+    def __init__(self, config: Any = None, env: Any = None, **options: Any) -> None:
+        # Without Ray running, a Trainable learns its address by opening a socket to a public one.
+        real = ray.util.get_node_ip_address
+
+        def address() -> str:
+            return str(real()) if ray.is_initialized() else "127.0.0.1"
+
+        with replaced(ray.util, "get_node_ip_address", address):
+            super().__init__(config, env, **options)
 
     def setup(self, config: Any) -> None:
         config = self.config
@@ -84,14 +95,16 @@ class Oracle(Algorithm):
         if self._storage:
             super()._setup_logdir()
 
-    def sample(self, collect: Callable[..., Sample], now: Round, *arguments: Any) -> list[Sample]:
+    def sample(
+        self, collect: Callable[..., Batch], now: TrainingClock, *arguments: Any
+    ) -> list[Batch]:
         """Call a runner's method on each shard. Which runner does it never changes the result."""
         shards = [replace(now, shard=shard, shards=self._shards) for shard in range(self._shards)]
-        done: dict[int, Sample] = {}
+        done: dict[int, Batch] = {}
         if workers := self.env_runner_group.healthy_worker_ids():
             weights = self.module.get_state()
 
-            def work(runner: Any) -> dict[int, Sample]:
+            def work(runner: Any) -> dict[int, Batch]:
                 runner.set_weights(weights)
                 own = shards[workers.index(runner.worker_index) :: len(workers)]
                 return {shard.shard: collect(runner, shard, *arguments) for shard in own}
@@ -105,7 +118,8 @@ class Oracle(Algorithm):
         done.update({shard.shard: collect(self.env_runner, shard, *arguments) for shard in rest})
         return [done[shard.shard] for shard in shards]
 
-    def learn(self, part: str, batch: object, now: Round) -> Any:
+    def learn(self, part: str, batch: object, now: TrainingClock) -> Any:
+        """Update one part of the policy map: the learner's method `update_<part>`."""
         return self.learner_group.update(batch=batch, part=part, now=now)[0]
 
     def step(self) -> dict[str, Any]:
@@ -113,10 +127,10 @@ class Oracle(Algorithm):
         return {**result, "done": self._epoch >= self.settings.epochs}
 
     def training_step(self) -> None:
-        self.run_epoch(Round(self._seed, self._epoch))
+        self.run_epoch(TrainingClock(self._seed, self._epoch))
         self._epoch += 1
 
-    def run_epoch(self, now: Round) -> None:
+    def run_epoch(self, now: TrainingClock) -> None:
         raise NotImplementedError
 
     def get_auto_filled_metrics(self, *arguments: Any, **options: Any) -> dict[str, Any]:
@@ -144,7 +158,15 @@ class Oracle(Algorithm):
             self._shards = min(place["shards"], self.settings.runs)
 
     def save_to_path(self, path: Any = None, **options: Any) -> str:
-        """RLlib's own takes no relative path."""
+        """Write a checkpoint.
+
+        Args:
+            path: A folder, which may be relative, or a URI. By default, a temporary folder.
+            **options: As for RLlib's `save_to_path`.
+
+        Returns:
+            The checkpoint's path, without a URI's scheme.
+        """
         if path is not None and options.get("filesystem") is None:
             path = _absolute(os.fspath(path))
         return str(super().save_to_path(path, **options))
@@ -153,7 +175,19 @@ class Oracle(Algorithm):
     def from_checkpoint(cls, path: Any, filesystem: Any = None, **options: Any) -> Self:
         """Open a checkpoint with no more env runners than there are CPUs to spare.
 
-        Training continues exactly as it would have, with any number of runners.
+        Training continues exactly as it would have, with any number of runners. A checkpoint is
+        a pickle, which can run code: open only your own.
+
+        Args:
+            path: What `save_to_path` wrote, or a Tune `Checkpoint`.
+            filesystem: The `pyarrow` file system of `path`, if its scheme does not say.
+            **options: `config` replaces the stored config.
+
+        Returns:
+            The algorithm, as it was when saved.
+
+        Raises:
+            FileNotFoundError: There is no checkpoint at `path`.
         """
         if isinstance(path, Checkpoint):
             path, filesystem = path.path, path.filesystem

@@ -5,34 +5,37 @@ from typing import Any
 import numpy as np
 
 from rrdpo.algorithms.networks import kernels, torch_path
-from rrdpo.algorithms.networks.lanes import WIDTH
 from rrdpo.algorithms.networks.losses import Loss
-from rrdpo.algorithms.networks.shape import Shape
+from rrdpo.algorithms.networks.shape import MLPShape
+from rrdpo.algorithms.networks.simd import WIDTH
 from rrdpo.common.arrays import Floats
 from rrdpo.policies.network import Networks
 
 
-class Bank:
-    """`weights` is (networks, size), and starts at zero. It is only ever changed in place."""
+class StackedMLP:
+    """Multilayer perceptrons of one shape, a row of `weights` each.
 
-    def __init__(self, count: int, shape: Shape, *, compiled: bool) -> None:
+    `weights` starts at zero. It is only ever changed in place, because modules are views of it.
+    """
+
+    def __init__(self, count: int, shape: MLPShape, *, compiled: bool) -> None:
         """The kernels are used if `compiled` allows and the shape fits them."""
         fits = len(shape.hidden) == 2 and max(shape.hidden) <= WIDTH
         self.compiled = compiled and fits
         # Narrower layers are padded. A unit with no weights in or out gets no gradient.
         self._widths = shape.widths
-        self.shape = Shape(shape.inputs, (WIDTH, WIDTH), shape.outputs) if fits else shape
+        self.shape = MLPShape(shape.inputs, (WIDTH, WIDTH), shape.outputs) if fits else shape
         self.weights = np.zeros((count, self.shape.size), np.float32)
 
     def randomise(self, rng: np.random.Generator) -> None:
         """Draw the hidden layers. The last layer stays at zero, so outputs start out constant."""
         for layer, (weights, biases) in enumerate(self.shape.layers(self.weights)[:-1]):
             before, after = self._widths[layer : layer + 2]
-            limit = (3 / before) ** 0.5
+            limit = (3 / before) ** 0.5  # LeCun's uniform initialisation
             for part in (weights[:, :before, :after], biases[:, :after]):
                 part[...] = rng.uniform(-limit, limit, part.shape)
 
-    def sharpen(self, inputs: int, factor: float, rng: np.random.Generator) -> None:
+    def steepen(self, inputs: int, factor: float, rng: np.random.Generator) -> None:
         """Steepen the first layer in its leading `inputs`, with each unit's bend inside [0, 1]."""
         weights, biases = self.shape.layers(self.weights)[0]
         weights[:, :inputs] *= factor
@@ -56,7 +59,7 @@ class Bank:
         return outputs
 
     def visible(self, inputs: Floats) -> Floats:
-        """The leading inputs, checked here because the kernels check nothing."""
+        """As many inputs as the networks take. The kernels check no shapes, so this does."""
         if len(inputs) != len(self.weights) or inputs.shape[2] < self.shape.inputs:
             raise ValueError(f"inputs {inputs.shape} do not fit {len(self.weights)} × {self.shape}")
         return np.ascontiguousarray(inputs[..., : self.shape.inputs], np.float32)
@@ -68,21 +71,21 @@ class Bank:
 
 
 class Optimiser:
-    """Adam, or plain gradient descent, on a whole bank."""
+    """Adam, or plain gradient descent, on a whole stack."""
 
-    def __init__(self, bank: Bank, device: str = "cpu", *, adam: bool = True) -> None:
-        self._bank, self._device, self._adam = bank, device, adam
-        self._moments = np.zeros((2, *bank.weights.shape), np.float32)
+    def __init__(self, stack: StackedMLP, device: str = "cpu", *, adam: bool = True) -> None:
+        self._bank, self._device, self._adam = stack, device, adam
+        self._moments = np.zeros((2, *stack.weights.shape), np.float32)
         self._steps = 0
 
     def minimise(self, inputs: Floats, loss: Loss, rate: float, updates: int) -> None:
-        bank, steps = self._bank, range(self._steps, self._steps + updates)
-        seen = bank.visible(inputs)
-        if loss.columns.shape[1:] != (*seen.shape[:2], bank.shape.outputs):
+        stack, steps = self._bank, range(self._steps, self._steps + updates)
+        seen = stack.visible(inputs)
+        if loss.columns.shape[1:] != (*seen.shape[:2], stack.shape.outputs):
             raise ValueError(f"a loss on {loss.columns.shape} does not fit inputs {seen.shape}")
-        if bank.compiled and self._device == "cpu":
+        if stack.compiled and self._device == "cpu":
             kernels.fit(
-                bank.weights,
+                stack.weights,
                 self._moments,
                 seen,
                 loss.kind,
@@ -95,8 +98,8 @@ class Optimiser:
                 self._adam,
             )
         else:
-            arrays = bank.weights, self._moments, seen
-            torch_path.fit(bank.shape, *arrays, loss, rate, steps, self._adam, self._device)
+            arrays = stack.weights, self._moments, seen
+            torch_path.fit(stack.shape, *arrays, loss, rate, steps, self._adam, self._device)
         self._steps = steps.stop
 
     def get_state(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What the configs of both oracles share."""
+"""What the configs of DDLPO and MA-DDLPO share."""
 
 import os
 from typing import Any, ClassVar, Self
@@ -9,7 +9,7 @@ from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
 from ray.util import log_once
 
 from rrdpo.algorithms.settings import LagrangianSettings
-from rrdpo.algorithms.task import Task
+from rrdpo.algorithms.training_task import TrainingTask
 from rrdpo.common.errors import InputError
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
@@ -30,11 +30,12 @@ _IGNORED = {
 }
 _RLLIB_DEFAULTS = vars(AlgorithmConfig())
 
-# Where steps are look-ups in a small table, a round can afford this many of them in all.
+# Where steps are look-ups in a table of few states, a subepoch samples this many in all, which
+# lowers the noise at little cost. Otherwise each start has the least number of runs.
 _CHEAP_STEPS, _FEW_STATES, _LEAST_RUNS = 20_000, 64, 32
 
 
-class OracleConfig(AlgorithmConfig):
+class BaseConfig(AlgorithmConfig):
     """Every field of `settings_class` is an attribute, which Tune can search over."""
 
     settings_class: ClassVar[type[LagrangianSettings]]
@@ -43,7 +44,7 @@ class OracleConfig(AlgorithmConfig):
 
     def __init__(self, algo_class: type) -> None:
         super().__init__(algo_class=algo_class)
-        self.task: Task | None = None
+        self.task: TrainingTask | None = None
         self.stream_seed: int | None = None
         """Seeds this algorithm alone. RLlib's `seed` does too, but also reseeds the process."""
         self.training(settings=self.settings_class())
@@ -53,7 +54,21 @@ class OracleConfig(AlgorithmConfig):
         self._dont_auto_sync_env_runner_states = True
 
     def environment(self, env: Any = None, *, against: Any = None, **kwargs: Any) -> Self:
-        """`env` is a problem or the path of its file. For `against`, see `opponents.py`."""
+        """Set the problem and the opponent.
+
+        Args:
+            env: A problem, or the path of its file.
+            against: One opponent, a list of equally likely ones, or a mapping from opponents to
+                weights. MA-DDLPO's are plans. DDLPO's are "middle" (the default), "pessimistic",
+                "optimistic", a (groups, parameters) array ω, or what `export_nature()` gave.
+            **kwargs: The other arguments of RLlib's `environment`.
+
+        Returns:
+            This config.
+
+        Raises:
+            InputError: `env` is no problem, or `against` does not suit it or this algorithm.
+        """
         if isinstance(env, str | os.PathLike):
             from rrdpo.problem.files import load_problem
 
@@ -61,13 +76,14 @@ class OracleConfig(AlgorithmConfig):
         if env is None and against is not None and self.task is not None:
             env = self.task.problem
         if isinstance(env, Problem):
-            self.task = Task(env, self.opponents(env, against))
+            self.task = TrainingTask(env, self.opponents(env, against))
         elif env is not None or against is not None:
             raise InputError("environment() takes a problem, or the path of a problem file.")
         super().environment(**kwargs)
         return self
 
     def opponents(self, problem: Problem, against: Any) -> Mix[Any]:
+        """`against`, checked and made a mix."""
         raise NotImplementedError
 
     def training(
@@ -77,7 +93,19 @@ class OracleConfig(AlgorithmConfig):
         settings: LagrangianSettings | None = None,
         **changes: Any,
     ) -> Self:
-        """Take a preset's or whole `settings`, and then single ones by name."""
+        """Set how the networks learn. docs/algorithms.md lists the settings.
+
+        Args:
+            preset: "default", "neural" or "paper", whose settings replace all present ones.
+            settings: Whole settings, which do likewise.
+            **changes: Single settings by name, applied last.
+
+        Returns:
+            This config.
+
+        Raises:
+            InputError: There is no such preset or setting. Values are checked by `build_algo`.
+        """
         if preset is not None:
             if preset not in ("default", "neural", "paper"):
                 raise InputError(f"there is no preset {preset!r}. Choose default, neural or paper.")

@@ -16,18 +16,20 @@ from rrdpo.problem.spaces import BoxStates
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Task:
+class TrainingTask:
     """Rewards are scaled to a range of 1 and costs to about 1, so that settings suit any units."""
 
     problem: Problem
     against: Mix[Any]
 
-    def __deepcopy__(self, memo: object) -> "Task":
+    def __deepcopy__(self, memo: object) -> "TrainingTask":
         # RLlib copies its config a dozen times, and once more for every result.
         return self
 
     def __repr__(self) -> str:
-        return f"Task({self.layout.n_groups} groups, {len(self.against.strategies)} opponents)"
+        return (
+            f"TrainingTask({self.layout.n_groups} groups, {len(self.against.strategies)} opponents)"
+        )
 
     @property
     def layout(self) -> Layout:
@@ -56,6 +58,7 @@ class Task:
         """The middle of the rewards, and the distance from the least to the greatest."""
         space = self.layout.kinds[0].states
         if isinstance(space, BoxStates):
+            # A simulator's reward has no stated range. This many draws show it well enough.
             shape = (256, 1, len(space.names))
             states = stream(0, "reward range").uniform(space.low, space.high, shape)
             rewards = self.problem.reward(self.groups[:1], states)

@@ -1,0 +1,49 @@
+"""Checkpoints that release 0.1.0 wrote after two epochs, which every later one must open.
+
+Beside each are its weights, and those that the release had after one more epoch.
+"""
+
+import zipfile
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ray.rllib.algorithms.algorithm import Algorithm
+
+from rrdpo.algorithms import DDLPO, MADDLPO
+from rrdpo.common import moved
+
+SAMPLES = sorted((Path(__file__).parent / "frozen").glob("*.zip"))
+
+
+def weights_of(algorithm):
+    modules = algorithm.get_weights().values()
+    return np.concatenate([part.ravel() for module in modules for part in module.values()])
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
+def test_a_released_checkpoint_opens_and_goes_on_as_it_did(sample, tmp_path):
+    if "belief" in sample.stem:  # Its opponents are every kind of policy that ARMMAN has.
+        pytest.importorskip("gurobipy")
+    with zipfile.ZipFile(sample) as archive:
+        archive.extractall(tmp_path)
+    expected, path = np.load(tmp_path / "weights.npz"), str(tmp_path / "checkpoint")
+    own = MADDLPO if sample.stem.startswith("maddlpo") else DDLPO
+    assert (weights_of(Algorithm.from_checkpoint(path)) == expected["saved"]).all()
+    algorithm = own.from_checkpoint(path)
+    assert algorithm.train()["training_iteration"] == 3
+    # Another processor rounds differently, but an epoch moves the weights far more than that.
+    moved_by = np.abs(expected["next_epoch"] - expected["saved"]).mean()
+    assert np.abs(weights_of(algorithm) - expected["next_epoch"]).mean() < moved_by / 100
+    assert np.isfinite(algorithm.evaluate()["env_runners"]["episode_return_mean"])
+
+
+def test_every_old_name_leads_to_something():
+    for old, new in moved.CLASSES.items():
+        module, _, name = old.rpartition(".")
+        found = getattr(import_module(module), name)
+        assert f"{found.__module__}.{found.__name__}" == new
+    for old, new in moved.MODULES.items():
+        name = next(name for name in vars(import_module(new)) if name[0].isupper())
+        assert getattr(import_module(old), name) is getattr(import_module(new), name)
