@@ -11,7 +11,7 @@ from rrdpo.common.jobs import FanOut
 from rrdpo.common.store import Store
 from rrdpo.distributed.workers import Run
 from rrdpo.double_oracle import solver
-from rrdpo.double_oracle.solver import Progress, SolveState
+from rrdpo.double_oracle.state import Progress, SolveState
 from rrdpo.policies.plan import Plan
 from rrdpo.problem.model import Problem
 from rrdpo.settings.solve import Settings

@@ -11,7 +11,8 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.manifest import claim, fingerprint
 from rrdpo.common.store import Location
 from rrdpo.distributed.workers import drive_one, single_step, start_workers
-from rrdpo.double_oracle.solver import Progress, audit_plan
+from rrdpo.double_oracle.solver import audit_plan
+from rrdpo.double_oracle.state import Progress
 from rrdpo.policies.plan import PLAN_FILE, Plan
 from rrdpo.policies.plan_store import PLAN_FILES, REPORT_FILE, read_plan, write_plan
 from rrdpo.problem.files import build_problem

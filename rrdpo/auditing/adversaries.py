@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 from rrdpo.algorithms.settings import MADDLPOSettings
 from rrdpo.common.arrays import Floats, derive_seed, stream
-from rrdpo.evaluation.evaluator import Evaluator
-from rrdpo.evaluation.regret import ModelRegret, Regret, RivalRegret
+from rrdpo.evaluation.compute_budget import ComputeBudget
+from rrdpo.evaluation.regret import ModelRegret, Regret, SimulatorRegret
 from rrdpo.oracles.neural import trained_nature
-from rrdpo.oracles.worst_case_search import Found, search
+from rrdpo.oracles.worst_case_search import LocalMaximum, search
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
 from rrdpo.settings.solve import Settings
 
-_RANKED_AGAIN = 8
+_RANKED_AGAIN = 8  # Points further down are too far behind for noise to explain it.
 
 
 def attack(
@@ -26,41 +26,43 @@ def attack(
     *,
     share: float = 1.0,
     neural: bool = False,
-    rivals: Sequence[Policy] = (),
-) -> list[Found]:
+    comparators: Sequence[Policy] = (),
+) -> list[LocalMaximum]:
     """Corners, ascent and, if `neural`, MA-DDLPO. `known` are ω that have hurt this mix before.
 
-    `rivals` stand in for the best policy where the problem has no transition table.
+    `comparators` stand in for the best policy where the problem has no transition table.
     """
-    arena, draws = Evaluator(problem), derive_seed(seed, "draws")
+    compute, draws = ComputeBudget(problem), derive_seed(seed, "draws")
     starts = [(omega, "an earlier search") for omega in known]
     if neural and problem.dimension:
-        own = _neural_settings(arena, settings.audit.effort)
+        own = _neural_settings(compute, settings.audit.effort)
         nature = trained_nature(problem, mix, own, derive_seed(seed, "MA-DDLPO"))
         assert isinstance(nature, StaticNature)
         starts.append((nature.omega, "MA-DDLPO"))
     regret: Regret
-    if arena.has_model:
-        regret = ModelRegret(arena, mix, arena.search_episodes, draws)
-        usual = min(220 + 6 * problem.dimension, 400) if arena.space else arena.afford(150, 24)
+    if compute.has_model:
+        regret = ModelRegret(compute, mix, compute.search_episodes, draws)
+
     else:
-        regret = RivalRegret(problem, mix, rivals, arena.search_episodes, draws)
-        usual = arena.afford(50, 12)
-    evaluations = max(4, round(usual * share * settings.audit.effort))
+        regret = SimulatorRegret(problem, mix, comparators, compute.search_episodes, draws)
+
+    evaluations = max(4, round(compute.audit_evaluations * share * settings.audit.effort))
     found = search(regret, starts, evaluations, stream(seed, "search"))
-    if regret.exact or not arena.space:
+    if regret.exact or not compute.space:
         return found
-    # A good plan for a small problem has many summits, closer in height than the search's noise.
-    finer = ModelRegret(arena, mix, round(2 * share * arena.episodes), derive_seed(seed, "rank"))
+    # A good plan for a small problem has many maxima, closer in height than the search's noise.
+    finer = ModelRegret(
+        compute, mix, round(share * compute.choosing_episodes), derive_seed(seed, "rank")
+    )
     return sorted(found[:_RANKED_AGAIN], key=lambda each: -finer.at(each.omega).regret)
 
 
-def _neural_settings(arena: Evaluator, effort: float) -> MADDLPOSettings:
+def _neural_settings(compute: ComputeBudget, effort: float) -> MADDLPOSettings:
     """Not the preset's, so that no preset gets a weaker audit than another.
 
     With a model, ascent finishes the climb, so half the training is enough to start it.
     """
-    usual, share = MADDLPOSettings(), effort * (0.5 if arena.has_model else 1)
+    usual, share = MADDLPOSettings(), effort * (0.5 if compute.has_model else 1)
     return MADDLPOSettings(
         epochs=max(2, round(usual.epochs * share)),
         lambda_freeze_epochs=int(usual.lambda_freeze_epochs * share),

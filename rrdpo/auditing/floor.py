@@ -9,10 +9,9 @@ from scipy.optimize import minimize_scalar
 
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.common.records import Record
-from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.lagrangian import TIGHT, first_occupancy, relax, round_weights
 from rrdpo.evaluation.regret import best_return
-from rrdpo.oracles.planning import most_scenarios
 from rrdpo.oracles.request import static_prior
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
@@ -25,29 +24,31 @@ def regret_floor(problem: Problem, mixes: list[Mix[Nature]], seed: int) -> Recor
     """The highest floor that these mixes give. None without a transition law."""
     if not problem.has_law:
         return None
-    arena, rng = Evaluator(problem), stream(seed, "floor")
-    if not arena.tree:
-        return _relaxed(arena, *static_prior(problem, mixes[0], arena.afford(8, 2), rng), seed)
+    compute, rng = ComputeBudget(problem), stream(seed, "floor")
+    if not compute.tree:
+        return _relaxed(
+            compute, *static_prior(problem, mixes[0], compute.floor_scenarios, rng), seed
+        )
     floors = []
     for mix in mixes:
-        omegas, weights = static_prior(problem, mix, most_scenarios(problem), rng)
+        omegas, weights = static_prior(problem, mix, compute.prior_scenarios, rng)
         tables = problem.transitions(omegas)
-        best = np.array([arena.tree.space.best_return(table) for table in tables])
-        floors.append(float(best @ weights) - arena.tree.best_response(tables, weights)[0])
-    rounds = len(arena.tree.layers)
-    method = "exact best response" if arena.tree.complete else f"ω revealed after round {rounds}"
+        best = np.array([compute.tree.space.best_return(table) for table in tables])
+        floors.append(float(best @ weights) - compute.tree.best_response(tables, weights)[0])
+    rounds = len(compute.tree.layers)
+    method = "exact best response" if compute.tree.complete else f"ω revealed after round {rounds}"
     return _entry(max(floors), 0.0, "bound", method)
 
 
-def _relaxed(arena: Evaluator, omegas: Floats, weights: Floats, seed: int) -> Record:
+def _relaxed(compute: ComputeBudget, omegas: Floats, weights: Floats, seed: int) -> Record:
     """ω is revealed after the first round, and the budget need only hold on average."""
-    problem, layout = arena.problem, arena.problem.layout
+    problem, layout = compute.problem, compute.problem.layout
     feasible = variance = later = 0.0
     first_backups, first_prices = np.zeros(1), np.zeros(1)
     for number, (omega, weight) in enumerate(zip(omegas, weights, strict=True)):
         tight = relax(problem, problem.transitions(omega), TIGHT[:2])
         best = best_return(
-            arena, arena.scenario(omega, tight.prices), arena.episodes, seed + number
+            compute, compute.scenario(omega, tight.prices), compute.episodes, seed + number
         )
         feasible, variance = feasible + weight * best.mean, variance + weight**2 * best.variance
         later += weight * float(round_weights(layout)[1:] @ tight.prices[1:] @ layout.budget)

@@ -6,8 +6,7 @@ import numpy as np
 
 from rrdpo.common.arrays import Floats
 from rrdpo.common.records import Record
-from rrdpo.evaluation.evaluator import Evaluator
-from rrdpo.evaluation.joint import FITS, JointSpace
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.lagrangian import TIGHT, relax
 from rrdpo.evaluation.returns import MixReturn
 from rrdpo.evaluation.rollouts import plain_returns
@@ -17,8 +16,6 @@ from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
 
-_EPISODES = 10  # times those of a table cell
-
 
 def measure(
     problem: Problem,
@@ -26,34 +23,37 @@ def measure(
     omega: Floats,
     effort: float,
     seed: int,
-    rivals: Sequence[Policy] = (),
+    comparators: Sequence[Policy] = (),
 ) -> Record:
-    """One entry of the summary's `audit`. `rivals` holds the comparator if there is no table."""
-    arena = Evaluator(problem)
-    episodes = max(8, round(_EPISODES * arena.episodes * effort))
+    """One entry of the summary's `audit`. A problem with no model needs `comparators`."""
+    compute = ComputeBudget(problem)
+    episodes = max(8, round(compute.reported_episodes * effort))
     if problem.has_law:
-        return _against_the_best(arena, mix, omega, episodes, seed)
-    if arena.has_model:
-        rivals = [planned_policy(arena, omega[None], np.ones(1))]
+        return _against_the_best(compute, mix, omega, episodes, seed)
+    if compute.has_model:
+        comparators = [planned_policy(compute, omega[None], np.ones(1))]
     own, best = (
         plain_returns(problem, each, StaticNature(omega), episodes, seed)
-        for each in (mix, Mix.of(rivals))
+        for each in (mix, Mix.of(comparators))
     )
     regret = best.mean - own.mean
     return _entry(regret, regret, own.mean, own.variance + best.variance, "learned", exact=False)
 
 
 def _against_the_best(
-    arena: Evaluator, mix: Mix[Policy], omega: Floats, episodes: int, seed: int
+    compute: ComputeBudget, mix: Mix[Policy], omega: Floats, episodes: int, seed: int
 ) -> Record:
-    scenario, evaluator = arena.scenario(omega), MixReturn(arena, mix, episodes, seed, strict=True)
+    scenario, evaluator = (
+        compute.scenario(omega),
+        MixReturn(compute, mix, episodes, seed, strict=True),
+    )
     own = evaluator.at(scenario)
-    if space := JointSpace.within(arena.problem, FITS):
+    if space := compute.comparator_space:
         regret = space.best_return(scenario.transitions) - own.mean
         return _entry(regret, regret, own.mean, own.variance, "exact", evaluator.exact)
-    tight = relax(arena.problem, scenario.transitions, TIGHT, scenario.relaxation.prices)
-    rival = Mix.of([arena.scenario(omega, tight.prices).rival])
-    feasible = MixReturn(arena, rival, episodes, seed).at(scenario)
+    tight = relax(compute.problem, scenario.transitions, TIGHT, scenario.relaxation.prices)
+    comparator = Mix.of([compute.scenario(omega, tight.prices).informed_policy])
+    feasible = MixReturn(compute, comparator, episodes, seed).at(scenario)
     low, high = min(feasible.mean, tight.bound) - own.mean, tight.bound - own.mean
     return _entry(low, high, own.mean, own.variance + feasible.variance, "bracket", exact=False)
 

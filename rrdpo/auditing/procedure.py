@@ -12,7 +12,7 @@ from rrdpo.auditing.measurement import measure
 from rrdpo.common.arrays import Floats, derive_seed, stream
 from rrdpo.common.jobs import FanOut
 from rrdpo.common.records import Record
-from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import best_return
 from rrdpo.evaluation.returns import MixReturn
 from rrdpo.evaluation.rollouts import plain_returns
@@ -24,9 +24,8 @@ from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
 from rrdpo.settings.solve import Settings
 
-_FINALISTS = 2  # from each subject's search
-_CHOOSING_EPISODES = 2  # times those of a table cell
-_RIVAL_CORNERS = 4
+_FINALISTS = 2  # from each subject's search, since its noise may have swapped the best two
+_TRAINED_CORNERS = 4  # where a simulator's comparators are trained, at a second or more each
 
 
 @dataclass(frozen=True)
@@ -47,8 +46,10 @@ class Audit:
 
     def search(self, fan_out: FanOut) -> list[Record]:
         """The finalists, as {omega, found_by}."""
-        rivals, neural = self._spread_rivals(fan_out), self.settings.audit.neural
-        adversary = partial(attack, self.problem, self.settings, neural=neural, rivals=rivals)
+        comparators, neural = self._spread_comparators(fan_out), self.settings.audit.neural
+        adversary = partial(
+            attack, self.problem, self.settings, neural=neural, comparators=comparators
+        )
         results = fan_out(
             [
                 partial(adversary, s.mix, s.known, derive_seed(self.seed, "attack", s.name, n))
@@ -65,10 +66,10 @@ class Audit:
     def conclude(self, finalists: Sequence[Record], fan_out: FanOut) -> Record:
         """Every subject meets every finalist, and its worst is measured again on fresh draws."""
         omegas = [finalist["omega"] for finalist in finalists]
-        rivals = self._rivals(omegas, fan_out)
+        comparators = self._comparators(omegas, fan_out)
         halves = [half for half in np.array_split(np.arange(len(omegas)), 2) if len(half)]
         jobs = [
-            partial(self._regrets, [omegas[n] for n in half], [rivals[n] for n in half])
+            partial(self._regrets, [omegas[n] for n in half], [comparators[n] for n in half])
             for half in halves
         ]
         regrets = np.hstack(fan_out(jobs))
@@ -87,7 +88,7 @@ class Audit:
                     omegas[n],
                     effort,
                     fresh,
-                    rivals[n],
+                    comparators[n],
                 )
                 for row, n in zip(rows, worst, strict=True)
             ]
@@ -102,34 +103,34 @@ class Audit:
             for row, n, entry in zip(rows, worst, entries, strict=True)
         }
 
-    def _regrets(self, omegas: list[Floats], rivals: list[list[Policy]]) -> Floats:
+    def _regrets(self, omegas: list[Floats], comparators: list[list[Policy]]) -> Floats:
         """(subjects, ω)"""
-        arena, seed = Evaluator(self.problem), derive_seed(self.seed, "choose")
-        episodes = _CHOOSING_EPISODES * arena.episodes
+        compute, seed = ComputeBudget(self.problem), derive_seed(self.seed, "choose")
+        episodes = compute.choosing_episodes
         columns = []
-        if arena.has_model:
-            evaluators = [MixReturn(arena, s.mix, episodes, seed) for s in self.subjects]
-            for scenario in map(arena.scenario, omegas):
-                best = best_return(arena, scenario, episodes, seed).mean
+        if compute.has_model:
+            evaluators = [MixReturn(compute, s.mix, episodes, seed) for s in self.subjects]
+            for scenario in map(compute.scenario, omegas):
+                best = best_return(compute, scenario, episodes, seed).mean
                 columns.append([best - each.at(scenario).mean for each in evaluators])
         else:
-            for omega, rival in zip(omegas, rivals, strict=True):
+            for omega, comparator in zip(omegas, comparators, strict=True):
                 best, *own = (
                     plain_returns(self.problem, mix, StaticNature(omega), episodes, seed).mean
-                    for mix in (Mix.of(rival), *(subject.mix for subject in self.subjects))
+                    for mix in (Mix.of(comparator), *(subject.mix for subject in self.subjects))
                 )
                 columns.append([best - each for each in own])
         return np.array(columns).T
 
-    def _spread_rivals(self, fan_out: FanOut) -> list[Policy]:
+    def _spread_comparators(self, fan_out: FanOut) -> list[Policy]:
         problem = self.problem
-        corners = random_corners(problem, _RIVAL_CORNERS, stream(self.seed, "rivals"))
+        corners = random_corners(problem, _TRAINED_CORNERS, stream(self.seed, "rivals"))
         omegas = [problem.pessimistic(), problem.middle(), problem.optimistic(), *corners]
-        return [policy for own in self._rivals(omegas, fan_out) for policy in own]
+        return [policy for own in self._comparators(omegas, fan_out) for policy in own]
 
-    def _rivals(self, omegas: Sequence[Floats], fan_out: FanOut) -> list[list[Policy]]:
+    def _comparators(self, omegas: Sequence[Floats], fan_out: FanOut) -> list[list[Policy]]:
         """For each ω, the policy that DDLPO learns there; none where planning can do better."""
-        if Evaluator(self.problem).has_model:
+        if ComputeBudget(self.problem).has_model:
             return [[] for _ in omegas]
         train = partial(trained_policy, self.problem)
         settings, seed = DDLPOSettings(), derive_seed(self.seed, "rival")

@@ -53,7 +53,7 @@ def solve(
     from rrdpo.cli.display import progress_display, resumable
     from rrdpo.cli.summary_view import print_findings
     from rrdpo.common.store import Store
-    from rrdpo.double_oracle.solver import Progress
+    from rrdpo.double_oracle.state import Progress
     from rrdpo.policies.plan_store import REPORT_FILE
     from rrdpo.report.plan_page import render_plan_page
 

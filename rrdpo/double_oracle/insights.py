@@ -4,38 +4,40 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rrdpo.common.arrays import Floats, stream
+from rrdpo.common.arrays import Array, Floats, stream
 from rrdpo.common.records import Record
 from rrdpo.double_oracle.scores import static_return
-from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import ModelRegret
 from rrdpo.evaluation.rollouts import roll_out
 from rrdpo.oracles.request import static_prior, thinned
+from rrdpo.policies.episodes import play
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy, Situation
 from rrdpo.policies.selection import knapsack, knapsack_gap
+from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature, StaticNature
 from rrdpo.problem.simulator import Simulator
 from rrdpo.problem.spaces import FiniteActions, FiniteStates
 
-_MOST_ROWS = 400
-_GAP_EPISODES = 8
+_MOST_ROWS = 400  # of a table in the summary, which must stay small enough to read
+_GAP_EPISODES = 8  # The gap depends on the costs, and varies little between episodes.
 
 
 def scenario_returns(
     problem: Problem, methods: Mapping[str, Mix[Policy]], more: Mapping[str, Floats], seed: int
 ) -> Record:
     """Each method's return in the named scenarios, and on average over the intervals."""
-    arena = Evaluator(problem)
+    compute = ComputeBudget(problem)
     named = {
         "middle": problem.middle(),
         "pessimistic": problem.pessimistic(),
         "optimistic": problem.optimistic(),
         **more,
     }
-    omegas = np.array([*named.values(), *_spread(arena, seed)])
-    returns = {name: static_return(arena, mix, omegas, seed) for name, mix in methods.items()}
+    omegas = np.array([*named.values(), *_spread(compute, seed)])
+    returns = {name: static_return(compute, mix, omegas, seed) for name, mix in methods.items()}
     result = {
         scenario: {name: float(values[number]) for name, values in returns.items()}
         for number, scenario in enumerate(named)
@@ -48,16 +50,16 @@ def scenario_returns(
 
 def priorities(problem: Problem, plan: Mix[Policy], seed: int) -> list[Record]:
     """How often each paid action goes to each group in each state, over the intervals."""
-    arena, layout = Evaluator(problem), problem.layout
-    if not arena.has_model:
+    compute, layout = ComputeBudget(problem), problem.layout
+    if not compute.has_model:
         return []
     no_prices = np.zeros((layout.horizon, len(layout.resources)))
     visits = np.mean(
         [
             roll_out(
-                arena.scenario(omega, no_prices).relaxation, omega, plan, arena.episodes, seed
+                compute.scenario(omega, no_prices).relaxation, omega, plan, compute.episodes, seed
             ).visits.mean(axis=0)
-            for omega in _spread(arena, seed)
+            for omega in _spread(compute, seed)
         ],
         axis=0,
     )
@@ -88,14 +90,16 @@ def costly_uncertainty(
     By the envelope theorem that is the regret's slope along (ω - middle), averaged over nature's
     equilibrium mix. A single worst ω would mislead, since nature has others nearly as bad.
     """
-    arena = Evaluator(problem)
-    if not (arena.has_model and problem.dimension):
+    compute = ComputeBudget(problem)
+    if not (compute.has_model and problem.dimension):
         return []
-    regret, middle = ModelRegret(arena, plan, arena.episodes, seed), problem.middle()
-    omegas, weights = static_prior(problem, natures, arena.afford(16, 3), stream(seed, "natures"))
+    regret, middle = ModelRegret(compute, plan, compute.episodes, seed), problem.middle()
+    omegas, weights = static_prior(
+        problem, natures, compute.sensitivity_scenarios, stream(seed, "natures")
+    )
     parts = np.zeros(middle.shape)
     for omega, weight in zip(omegas, weights, strict=True):
-        parts += weight * (omega - middle) * regret.at(omega, slope=True).gradient
+        parts += weight * (omega - middle) * regret.at(omega, with_gradient=True).gradient
     # An entry that only makes its row sum to 1 is counted with the free one after it.
     owner = np.searchsorted(np.flatnonzero(problem.free), np.arange(parts.size))
     drops = np.bincount(owner, parts.ravel(), problem.dimension + 1)[:-1]
@@ -113,19 +117,30 @@ def selection_gap(problem: Problem, plan: Mix[Policy], seed: int) -> float:
     if not layout.finite_actions:
         return largest
     for policy in (plan.strategies[drawn] for drawn in thinned(plan.weights, 4, rng)[0]):
-        simulator = Simulator(problem, StaticNature(problem.middle()), _GAP_EPISODES, seed)
-        memory = policy.new_memory(_GAP_EPISODES)
-        for number in range(layout.horizon):
-            situation = Situation(number, simulator.cohorts, layout.budget, rng, memory)
-            decision = policy.decide(situation)
-            chosen = knapsack(layout, situation, decision.scores)
-            largest = max(largest, knapsack_gap(layout, situation, decision.scores, chosen).max())
-            for moves in simulator.step(decision.allocation):
-                policy.observe(memory, moves)
+        largest = max(largest, _largest_gap(problem, policy, rng, seed))
     return float(largest)
 
 
-def _spread(arena: Evaluator, seed: int) -> Floats:
+def _largest_gap(problem: Problem, policy: Policy, rng: np.random.Generator, seed: int) -> float:
+    layout, memory, gaps = problem.layout, policy.new_memory(_GAP_EPISODES), list[float]()
+
+    def allocate(cohorts: Cohorts, budget: Floats) -> Array:
+        situation = Situation(len(gaps), cohorts, budget, rng, memory)
+        decision = policy.decide(situation)
+        chosen = knapsack(layout, situation, decision.scores)
+        gaps.append(knapsack_gap(layout, situation, decision.scores, chosen).max())
+        return decision.allocation
+
+    simulator = Simulator(problem, StaticNature(problem.middle()), _GAP_EPISODES, seed)
+    for played in play(simulator, allocate):
+        for moves in played.moves:
+            policy.observe(memory, moves)
+    return max(gaps)
+
+
+def _spread(compute: ComputeBudget, seed: int) -> Floats:
     """ω from all over the intervals, in opposite pairs."""
-    units = stream(seed, "spread").random((arena.afford(4, 1), arena.problem.dimension))
-    return arena.problem.from_unit(np.concatenate([units, 1 - units]))
+    units = stream(seed, "spread").random(
+        (compute.average_scenario_pairs, compute.problem.dimension)
+    )
+    return compute.problem.from_unit(np.concatenate([units, 1 - units]))

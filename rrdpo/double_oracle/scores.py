@@ -3,8 +3,8 @@
 import numpy as np
 
 from rrdpo.common.arrays import Floats
-from rrdpo.double_oracle.regret_matrix import CellEvaluator
-from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.double_oracle.cells import CellEvaluator
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.returns import MixReturn
 from rrdpo.evaluation.rollouts import plain_returns
 from rrdpo.policies.mix import Mix
@@ -26,17 +26,17 @@ def nature_regret(
     problem: Problem, policies: Mix[Policy], nature: Nature, episodes: int, seed: int
 ) -> float:
     """What the nature oracle maximises."""
-    referee = CellEvaluator(problem, Settings(episodes=episodes), seed)
-    returns, (comparator,) = referee.cells(policies.strategies, [(nature, None)])
+    evaluator = CellEvaluator(problem, Settings(episodes=episodes), seed)
+    returns, (comparator,) = evaluator.cells(policies.strategies, [(nature, None)])
     assert comparator.best is not None
     return comparator.best - float(policies.weights @ returns[:, 0])
 
 
-def static_return(arena: Evaluator, mix: Mix[Policy], omegas: Floats, seed: int) -> Floats:
+def static_return(compute: ComputeBudget, mix: Mix[Policy], omegas: Floats, seed: int) -> Floats:
     """A mix's return at each of several ω."""
-    problem, episodes = arena.problem, arena.episodes
+    problem, episodes = compute.problem, compute.episodes
     if not problem.has_law:
         natures = map(StaticNature, omegas)
         return np.array([plain_returns(problem, mix, n, episodes, seed).mean for n in natures])
-    evaluator = MixReturn(arena, mix, episodes, seed)
-    return np.array([evaluator.at(arena.scenario(omega)).mean for omega in omegas])
+    evaluator = MixReturn(compute, mix, episodes, seed)
+    return np.array([evaluator.at(compute.scenario(omega)).mean for omega in omegas])

@@ -1,9 +1,10 @@
-"""A whole solve as a state that advances step by step, so that it can be stored and resumed."""
+"""A whole solve: the baselines, Algorithm 4 without and then with learning, and the audit."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from itertools import dropwhile
+from typing import cast
 
 import numpy as np
 
@@ -11,102 +12,47 @@ from rrdpo.auditing.floor import regret_floor
 from rrdpo.auditing.procedure import Audit, Subject
 from rrdpo.common.arrays import derive_seed
 from rrdpo.common.jobs import FanOut, in_process
-from rrdpo.common.records import Record, check_format
+from rrdpo.common.records import Record
 from rrdpo.double_oracle import insights
-from rrdpo.double_oracle.regret_matrix import RegretMatrix
-from rrdpo.double_oracle.rr_dpo import DoubleOracle, Game, worst_known
-from rrdpo.double_oracle.schedule import Step, agenda, learns_exactly, notes, oracles_for
-from rrdpo.double_oracle.summary import WITHOUT_LEARNING, audit_summary, game_summary, gap_notes
+from rrdpo.double_oracle.game import Game, StepsLeft
+from rrdpo.double_oracle.rr_dpo import DoubleOracle
+from rrdpo.double_oracle.state import SolveState, Stage
+from rrdpo.double_oracle.summary import (
+    WITHOUT_LEARNING,
+    audit_summary,
+    game_summary,
+    gap_notes,
+    simulator_notes,
+)
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.oracles.baselines import all_baselines
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.plan import SUMMARY_FORMAT, Plan
-from rrdpo.problem.layout import Layout
+from rrdpo.policies.summary import Summary
 from rrdpo.problem.model import Problem
 from rrdpo.settings.solve import Settings, resolve_settings
 
-STATE_FORMAT = 1
-_LOOP = (Step.ITERATE, Step.LEARN, Step.CHECK)
-
-
-@dataclass(frozen=True)
-class Progress:
-    stage: str
-    done: int
-    total: int
-    table_regret: float | None
-
-
-@dataclass(frozen=True, eq=False)
-class SolveState:
-    seed: int
-    steps: Sequence[Step]  # still to take
-    done: int = 0
-    game: Game = field(default_factory=Game)
-    converged: bool = False
-    finalists: Sequence[Record] = ()
-    audit: Record = field(default_factory=dict)
-    findings: Record = field(default_factory=dict)
-
-    @property
-    def finished(self) -> bool:
-        return not self.steps
-
-    @property
-    def progress(self) -> Progress:
-        regret = self.game.history[-1]["table_regret"] if self.game.history else None
-        stage = self.steps[0].value if self.steps else "done"
-        return Progress(stage, self.done, self.done + len(self.steps), regret)
-
-    def to_record(self) -> Record:
-        game = vars(self.game) | {"table": self.game.table.to_record()}
-        steps = [step.name for step in self.steps]
-        return {"format": STATE_FORMAT, **vars(self), "steps": steps, "game": game}
-
-    @classmethod
-    def from_record(cls, layout: Layout, record: Record) -> "SolveState":
-        check_format(record, STATE_FORMAT, "the checkpoint")
-        game = record["game"] | {"table": RegretMatrix.from_record(layout, record["game"]["table"])}
-        fields = {key: value for key, value in record.items() if key != "format"}
-        fields.update(steps=[Step[name] for name in record["steps"]], game=Game(**game))
-        return cls(**fields)
-
 
 def begin(problem: Problem, settings: Settings, seed: int) -> SolveState:
-    """Instant: the rest of the agenda is drawn up by the first step."""
-    return SolveState(seed, [Step.OPEN])
+    """Instant: the first step sizes the problem, and decides which stages follow."""
+    return SolveState(seed, [Stage.OPEN])
+
+
+def steps(
+    problem: Problem, settings: Settings, state: SolveState, fan_out: FanOut
+) -> Iterator[SolveState]:
+    """Continue a solve to its end, yielding after each step. Heavy work goes to `fan_out`."""
+    loop = DoubleOracle(problem, settings, state.seed, fan_out)
+    while not state.finished:
+        for game in loop.run(state.game):
+            yield (state := replace(state, game=game))
+        if state.stages:
+            yield (state := _next_stage(loop, state))
 
 
 def advance(problem: Problem, settings: Settings, state: SolveState, fan_out: FanOut) -> SolveState:
-    """Take the next step. Its heavy work goes through `fan_out`."""
-    step, *rest = state.steps
-    loop, game = DoubleOracle(problem, settings, state.seed, fan_out), state.game
-    state = replace(state, steps=rest, done=state.done + 1)
-    match step:
-        case Step.OPEN:
-            (steps,) = fan_out([partial(agenda, problem, settings)])
-            return replace(state, game=loop.open(), steps=steps[1:])
-        case Step.ITERATE | Step.LEARN:
-            oracles = oracles_for(problem, settings, step, len(game.history) + 1)
-            game, converged = loop.iterate(game, oracles)
-            steps = list(dropwhile(step.__eq__, rest)) if converged else rest
-            return replace(state, game=game, steps=steps, converged=converged)
-        case Step.CHECK:
-            game, go_on = loop.check(game)
-            steps = rest if go_on else list(dropwhile(_LOOP.__contains__, rest))
-            return replace(state, game=game, steps=steps)
-        case Step.KEEP:
-            # Each policy that learns must meet every nature, which is dear if it is simulated.
-            (exact,) = fan_out([partial(learns_exactly, problem)])
-            return replace(state, game=game.ready_to_learn(settings, narrow=not exact))
-        case Step.ATTACK_BASELINES:
-            return replace(state, game=loop.attack_baselines(game))
-        case Step.SEARCH:
-            return replace(state, finalists=_audit(problem, settings, state).search(fan_out))
-        case Step.MEASURE:
-            entries = _audit(problem, settings, state).conclude(state.finalists, fan_out)
-            return replace(state, audit=entries, finalists=())
-        case Step.EXPLAIN:
-            return replace(state, findings=_explain(problem, settings, state, fan_out))
+    """Take one step."""
+    return next(steps(problem, settings, state, fan_out))
 
 
 def finish(problem: Problem, settings: Settings, state: SolveState) -> Plan:
@@ -114,20 +60,25 @@ def finish(problem: Problem, settings: Settings, state: SolveState) -> Plan:
     summary = {
         "format": SUMMARY_FORMAT,
         "seed": state.seed,
-        "stopped": "epsilon" if state.converged else "iterations",
-        "notes": notes(problem, settings) + gap_notes(state.findings.get("selection_gap")),
+        "stopped": "epsilon" if state.game.converged else "iterations",
+        "compute": state.compute,
+        "notes": simulator_notes(problem, settings)
+        + gap_notes(state.findings.get("selection_gap")),
         **game_summary(state.game, settings, weights),
         **state.findings,
         **audit_summary(state.audit),
     }
-    return Plan(problem.layout, state.game.table.policies(weights), problem.document, summary)
+    return Plan(
+        problem.layout,
+        state.game.matrix.policies(weights),
+        problem.document,
+        cast(Summary, summary),
+    )
 
 
 def run(problem: Problem, settings: Settings, seed: int, fan_out: FanOut = in_process) -> Plan:
     """A whole solve, with no checkpoints."""
-    state = begin(problem, settings, seed)
-    while not state.finished:
-        state = advance(problem, settings, state, fan_out)
+    (state,) = deque(steps(problem, settings, begin(problem, settings, seed), fan_out), maxlen=1)
     return finish(problem, settings, state)
 
 
@@ -151,7 +102,65 @@ def audit_plan(problem: Problem, plan: Plan, seed: int, fan_out: FanOut) -> Plan
         **audit_summary(entries),
         "audit_seed": seed,
     }
-    return replace(plan, summary=summary)
+    return replace(plan, summary=cast(Summary, summary))
+
+
+def _next_stage(loop: DoubleOracle, state: SolveState) -> SolveState:
+    problem, settings, fan_out, game = loop.problem, loop.settings, loop.fan_out, state.game
+    stage, state = state.stages[0], replace(state, stages=state.stages[1:])
+    match stage:
+        case Stage.OPEN:
+            (state,) = fan_out([partial(_sized, problem, settings, state.seed)])
+            return replace(state, game=replace(loop.first_game(), left=state.game.left))
+        case Stage.START_LEARNING:
+            # Each policy that learns must meet every nature, which is dear if it is simulated.
+            (exact,) = fan_out([partial(_learns_exactly, problem)])
+            game = replace(
+                game.ready_to_learn(settings, narrow=not exact), left=state.learning_steps
+            )
+            return replace(state, game=game, learning_steps=StepsLeft())
+        case Stage.ATTACK_BASELINES:
+            return replace(state, game=loop.attack_baselines(game))
+        case Stage.SEARCH:
+            return replace(state, finalists=_audit(problem, settings, state).search(fan_out))
+        case Stage.MEASURE:
+            entries = _audit(problem, settings, state).conclude(state.finalists, fan_out)
+            return replace(state, audit=entries, finalists=())
+        case Stage.EXPLAIN:
+            return replace(state, findings=_explain(problem, settings, state, fan_out))
+
+
+def _sized(problem: Problem, settings: Settings, seed: int) -> SolveState:
+    """A solve with all the steps that it may take, and no game yet."""
+    compute, stages = ComputeBudget(problem), list[Stage]()
+    plain, learning = compute.iterations(problem.has_law and "ascent" in settings.nature_oracles)
+    if settings.iterations is not None:
+        plain = learning = settings.iterations
+    if settings.learning_iterations is not None:
+        learning = settings.learning_iterations
+    checks = settings.checks if compute.has_model else 0
+    learning_steps = StepsLeft()
+    if settings.learning and problem.has_law and problem.dimension and problem.layout.horizon > 1:
+        stages, learning_steps = [Stage.START_LEARNING], StepsLeft.of(learning, checks)
+    if settings.protocol == "paper":
+        stages.append(Stage.ATTACK_BASELINES)
+    if settings.audit.enabled:
+        stages += [Stage.SEARCH, Stage.MEASURE, Stage.EXPLAIN]
+    chosen = compute.evaluators() | {
+        "iterations": plain,
+        "learning_iterations": learning_steps.iterations,
+        "checks": checks,
+        "episodes": settings.episodes or compute.episodes,
+        "audit_evaluations": round(compute.audit_evaluations * settings.audit.effort),
+        "audit_episodes": round(compute.reported_episodes * settings.audit.effort),
+    }
+    game = Game(left=StepsLeft.of(plain, checks))
+    state = SolveState(seed, stages, game=game, learning_steps=learning_steps, compute=chosen)
+    return replace(state, total=1 + state.steps_left)
+
+
+def _learns_exactly(problem: Problem) -> bool:
+    return ComputeBudget(problem).learns_exactly
 
 
 def _audit(problem: Problem, settings: Settings, state: SolveState) -> Audit:
@@ -161,17 +170,18 @@ def _audit(problem: Problem, settings: Settings, state: SolveState) -> Audit:
         mixes.append((WITHOUT_LEARNING, game.fixed))
     mixes += zip((name for name, _ in game.baselines()), np.eye(game.n_baselines), strict=True)
     subjects = [
-        Subject(name, game.table.policies(mix), worst_known(game.table, mix)) for name, mix in mixes
+        Subject(name, game.matrix.policies(mix), game.matrix.worst_omegas(mix))
+        for name, mix in mixes
     ]
     return Audit(problem, settings, derive_seed(state.seed, "audit"), subjects)
 
 
 def _explain(problem: Problem, settings: Settings, state: SolveState, fan_out: FanOut) -> Record:
     game, seed = state.game, derive_seed(state.seed, "explain")
-    plan = game.table.policies(game.plan_weights(settings))
-    natures = [game.table.natures(game.table.equilibrium().columns)]
+    plan = game.matrix.policies(game.plan_weights(settings))
+    natures = [game.matrix.natures(game.matrix.equilibrium().columns)]
     if len(game.prior):
-        natures.append(game.table.natures(game.prior))
+        natures.append(game.matrix.natures(game.prior))
     compared = ("HM", "Rand", "No Action")
     methods = {"plan": plan} | {n: Mix.of([p]) for n, p in game.baselines() if n in compared}
     more = {"worst for HM": np.array(state.audit["HM"]["omega"])} if "HM" in methods else {}

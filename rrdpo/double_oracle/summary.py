@@ -4,15 +4,18 @@ import numpy as np
 
 from rrdpo.common.arrays import Floats
 from rrdpo.common.records import Record
-from rrdpo.double_oracle.rr_dpo import Game
+from rrdpo.double_oracle.game import Game
+from rrdpo.evaluation.compute_budget import ComputeBudget
+from rrdpo.oracles.registry import ORACLES
+from rrdpo.problem.model import Problem
 from rrdpo.settings.solve import Settings
 
 WITHOUT_LEARNING = "plan without learning"
 
 
 def game_summary(game: Game, settings: Settings, weights: Floats) -> Record:
-    """The table's own figures, and where each strategy of the two mixes came from."""
-    table, equilibrium = game.table, game.table.equilibrium()
+    """The matrix's own figures, and where each strategy of the two mixes came from."""
+    matrix, equilibrium = game.matrix, game.matrix.equilibrium()
     return {
         "table_regret": equilibrium.value,
         "table_regret_by_method": {"plan": equilibrium.value, **_baseline_table_regrets(game)},
@@ -24,12 +27,12 @@ def game_summary(game: Game, settings: Settings, weights: Floats) -> Record:
                 "found_by": row.found_by,
                 "iteration": row.iteration,
             }
-            for row, weight in zip(table.rows, weights, strict=False)
+            for row, weight in zip(matrix.rows, weights, strict=False)
             if weight > 0
         ],
         "nature_mix": [
             {"weight": float(weight), "found_by": column.found_by, "iteration": column.iteration}
-            for column, weight in zip(table.columns, equilibrium.columns, strict=True)
+            for column, weight in zip(matrix.columns, equilibrium.columns, strict=True)
             if weight > 0
         ],
         "iterations": list(game.history),
@@ -46,6 +49,24 @@ def audit_summary(entries: Record) -> Record:
     }
 
 
+def simulator_notes(problem: Problem, settings: Settings) -> list[str]:
+    if problem.has_law:
+        return []
+    asked = [*settings.agent_oracles, *settings.nature_oracles, *["learning"] * settings.learning]
+    absent = [
+        "HP",
+        "HM",
+        "HO",
+        *(f"the {name} oracle" for name in asked if ORACLES[name].needs_law),
+    ]
+    sampled = ComputeBudget(problem).has_model
+    comparator = "planned on sampled transitions" if sampled else "trained by DDLPO"
+    return [
+        f"A simulator has no transition law, so these step aside: {', '.join(absent)}.",
+        f"Regret is against a policy {comparator} at each ω. The best policy may do better.",
+    ]
+
+
 def gap_notes(selection_gap: float | None) -> list[str]:
     if not selection_gap:
         return []
@@ -58,9 +79,9 @@ def gap_notes(selection_gap: float | None) -> list[str]:
 
 def _baseline_table_regrets(game: Game) -> Record:
     """Each baseline's worst among the loop's natures and the attack made on it alone."""
-    regrets = game.table.regrets
+    regrets = game.matrix.regrets
     worst: dict[str, float] = {}
     for row, (name, _) in enumerate(game.baselines()):
-        met = [column.playable or column.against == row for column in game.table.columns]
+        met = [column.playable or column.against == row for column in game.matrix.columns]
         worst[name] = min(worst.get(name, np.inf), float(regrets[row, met].max()))
     return worst

@@ -16,10 +16,8 @@ from rrdpo.policies.lookup import LookupPolicy, joint_strides
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
 
-_MOST_EDGES = 1_500_000
-_MOST_COUNTS = 4_000_000  # evidences × uncertain moves, in one layer
-_MOST_REMEMBERED = 20_000_000  # coefficients
-_SMALLEST_CHANCE = 1e-12
+_MOST_REMEMBERED = 20_000_000  # coefficients that a worker keeps, which is 160 MB
+_SMALLEST_CHANCE = 1e-12  # stands in for 0, whose logarithm is not finite
 _UNLISTED = -1
 
 
@@ -44,11 +42,11 @@ class Edges:
 
 @dataclass(frozen=True, eq=False)
 class HistoryTree:
-    """As many rounds as fit."""
+    """The histories of as many rounds as fit. A node is a joint state with the evidence so far."""
 
     space: JointSpace
     uncertain: Bools  # (G, S, A, S)
-    marks: Array  # (G, S, A, S)
+    marks: Array  # (G, S, A, S) random numbers whose sum is the evidence's hash
     first: Floats  # the chance of each node of the first layer
     layers: list[Layer]
     edges: list[Edges]
@@ -66,21 +64,21 @@ class HistoryTree:
         space, last = self.space, self.layers[-1]
         weights = self._likelihoods(last, tables) * prior
         backups = space.best_backups(tables, len(self.layers) - 1)
-        worth: Array = np.empty((len(last.keys), len(space.actions)))
+        action_values: Array = np.empty((len(last.keys), len(space.actions)))
         for state in np.unique(last.states):
             nodes = np.flatnonzero(last.states == state)
-            worth[nodes] = weights[last.evidence[nodes]] @ backups[:, :, state]
-        choices = [worth.argmax(axis=1)]
+            action_values[nodes] = weights[last.evidence[nodes]] @ backups[:, :, state]
+        choices = [action_values.argmax(axis=1)]
         for depth in reversed(range(len(self.edges))):
             layer, edges = self.layers[depth + 1], self.edges[depth]
             mass = (self._likelihoods(layer, tables) @ prior)[layer.evidence]
-            ahead = np.take_along_axis(worth, choices[-1][:, None], axis=1)[:, 0]
+            ahead = np.take_along_axis(action_values, choices[-1][:, None], axis=1)[:, 0]
             target = mass * space.rewards[layer.states] + space.problem.layout.discount * ahead
             size = len(self.layers[depth].keys) * len(space.actions)
-            worth = np.bincount(edges.source, edges.chance * target[edges.target], size)
-            worth = worth.reshape(-1, len(space.actions))
-            choices.append(worth.argmax(axis=1))
-        return float(self.first @ worth.max(axis=1)), choices[::-1]
+            action_values = np.bincount(edges.source, edges.chance * target[edges.target], size)
+            action_values = action_values.reshape(-1, len(space.actions))
+            choices.append(action_values.argmax(axis=1))
+        return float(self.first @ action_values.max(axis=1)), choices[::-1]
 
     def reach(self, choices: list[Ints]) -> list[Floats]:
         """The part of each node's chance that does not depend on ω."""
@@ -164,14 +162,14 @@ class ReturnPolynomial:
 _latest: dict[bytes, HistoryTree] = {}
 
 
-def history_tree(space: JointSpace) -> HistoryTree:
+def history_tree(space: JointSpace, most_edges: int, most_counts: int) -> HistoryTree:
     """Grown once in each worker, for as long as the problem stays the same."""
     layout, samples = space.problem.layout, _sample_tables(space.problem)
     parts = (samples, space.tree, space.start, space.rewards, [layout.horizon, layout.discount])
     key = b"".join(np.asarray(part).tobytes() for part in parts)
     if key not in _latest:
         _latest.clear()
-        _latest[key] = _grow(space, samples)
+        _latest[key] = _grow(space, samples, most_edges, most_counts)
     return _latest[key]
 
 
@@ -181,7 +179,7 @@ def _sample_tables(problem: Problem) -> Floats:
     return problem.transitions(problem.from_unit(units))
 
 
-def _grow(space: JointSpace, samples: Floats) -> HistoryTree:
+def _grow(space: JointSpace, samples: Floats, most_edges: int, most_counts: int) -> HistoryTree:
     layout, n_joint = space.problem.layout, len(space.states)
     uncertain = np.ptp(samples, axis=0) > 1e-12 * samples.max(axis=0)
     marks = stream(0, "marks").integers(2**64, size=uncertain.shape, dtype=np.uint64) * uncertain
@@ -193,7 +191,7 @@ def _grow(space: JointSpace, samples: Floats) -> HistoryTree:
     no_counts = np.zeros((1, uncertain.sum()))
     layers = [Layer(states.astype(np.uint64), states, np.zeros_like(states), no_counts)]
     tree = HistoryTree(space, uncertain, marks, first[states], layers, [])
-    if n_joint**2 * len(space.actions) > _MOST_EDGES:
+    if n_joint**2 * len(space.actions) > most_edges:
         return tree
     moves = np.ravel_multi_index(
         (
@@ -208,7 +206,7 @@ def _grow(space: JointSpace, samples: Floats) -> HistoryTree:
     state, action, following = np.nonzero(chances)
     moves, chances = moves[state, action, following], chances[state, action, following]
     move_marks, column = marks.ravel()[moves].sum(axis=1), uncertain.ravel().cumsum() - 1
-    room = _MOST_EDGES
+    room = most_edges
     for number in range(1, layout.horizon):
         layer = layers[-1]
         begin, end = np.searchsorted(state, [layer.states, layer.states + 1])
@@ -224,7 +222,7 @@ def _grow(space: JointSpace, samples: Floats) -> HistoryTree:
             return_inverse=True,
         )
         _, one_node, evidence = np.unique(codes[one_way], return_index=True, return_inverse=True)
-        if len(one_node) * no_counts.size > _MOST_COUNTS:
+        if len(one_node) * no_counts.size > most_counts:
             break
         witness = one_way[one_node]
         counts, last_moves = layer.counts[layer.evidence[node[witness]]], moves[step[witness]]

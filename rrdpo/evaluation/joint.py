@@ -12,13 +12,8 @@ from rrdpo.policies.lookup import joint_strides
 from rrdpo.policies.selection.action_costs import spendable
 from rrdpo.problem.model import Problem
 
-CHEAP = 2.5e6
-"""Multiplications for one best return, up to which the whole search is exact."""
-
-FITS = 3e9
-"""Likewise, up to which the comparator of a reported figure is exact."""
-
-_MOST_NUMBERS = 3e7  # held at once, over all the nodes of the tree
+_MOST_NUMBERS = 3e7  # held at once over all the nodes of the tree, which is 240 MB
+_MOST_ARMS = 30  # With more, even two states each are past any limit.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +28,7 @@ class JointSpace:
     def within(cls, problem: Problem, work: float) -> "JointSpace | None":
         """The joint space, if one best return takes at most `work` multiplications."""
         layout = problem.layout
-        if not problem.has_law or layout.n_arms > 30:
+        if not problem.has_law or layout.n_arms > _MOST_ARMS:
             return None
         sizes = layout.state_counts[layout.group_of_arm].tolist()
         size = math.prod(sizes)

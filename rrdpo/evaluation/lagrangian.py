@@ -21,10 +21,14 @@ from rrdpo.problem.layout import Layout
 from rrdpo.problem.model import Problem
 
 ROUGH = (3e-2,)
-"""Temperatures for prices that steer a policy or serve as a control variate."""
+"""Temperatures for prices that steer a policy or serve as a control variate.
+
+Each is a share of the largest gain of any action. A softmax this warm is smooth enough for a few
+steps of L-BFGS.
+"""
 
 TIGHT = (3e-2, 3e-3, 3e-4, 3e-5)
-"""Temperatures for prices that give a reported bound."""
+"""Temperatures for prices that give a reported bound. Each search starts from the last."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +99,7 @@ def relax(
 
     point = (np.full(shape, largest_gain / 3) / dearest if guess is None else guess) / unit
     rough = len(temperatures) == 1
+    # Rough prices need not converge, and those of a nearby ω need only a touch.
     tries = 150 if not rough else 25 if guess is None else 8
     options = {"maxfun": tries, "gtol": 1e-2 if rough else 1e-5, "ftol": 1e-12}
     for temperature in temperatures:

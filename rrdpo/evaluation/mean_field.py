@@ -23,7 +23,7 @@ class MeanField:
     relaxation: Relaxation
     visits: Floats  # (H, G, S, A)
     policy: Floats  # (H, G, S, A)
-    charges: Floats  # (H, G, A): what the budget is worth in this policy's hands
+    charges: Floats  # (H, G, A): the prices, scaled to what this policy gains by spending
 
     @classmethod
     def of(cls, relaxation: Relaxation, visits: Floats) -> "MeanField":

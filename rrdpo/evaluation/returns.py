@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from rrdpo.common.arrays import Floats
-from rrdpo.evaluation.evaluator import Evaluator, Scenario
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.history_tree import ReturnPolynomial
 from rrdpo.evaluation.joint import JointPolicies
 from rrdpo.evaluation.mean_field import MeanField
 from rrdpo.evaluation.rollouts import likelihood_ratio_gradient, roll_out
+from rrdpo.evaluation.scenario import Scenario
 from rrdpo.evaluation.tabulation import tabulate
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 
 _BATCH = 16  # policies evaluated together: more would not stay in the processor's cache
-_FEW_ARMS = 8  # up to which the likelihood-ratio gradient is worth its noise
 
 
 @dataclass(frozen=True)
@@ -25,35 +25,41 @@ class Return:
     mean: float
     variance: float = 0.0  # of the mean
     gradient: Floats | None = None  # in the transitions
-    fluid: MeanField | None = None  # of the policies that were simulated
+    mean_field: MeanField | None = None  # of the policies that were simulated
 
 
 class MixReturn:
-    """Tabulated on the joint state, a polynomial on the evidence tree, or else simulated."""
+    """Tabulated on the joint state, a polynomial on the history tree, or else simulated."""
 
     def __init__(
-        self, arena: Evaluator, mix: Mix[Policy], episodes: int, seed: int, *, strict: bool = False
+        self,
+        compute: ComputeBudget,
+        mix: Mix[Policy],
+        episodes: int,
+        seed: int,
+        *,
+        strict: bool = False,
     ) -> None:
         """`strict` simulates a policy that tosses coins, rather than trust an estimate of them."""
-        self._arena, self._seed = arena, seed
+        self._compute, self._seed = compute, seed
         tables, table_weights, coefficients, simulated = [], [], [], []
         for policy, weight in mix:
-            if arena.space and not policy.remembers:
-                table, exact = tabulate(arena.space, policy, probes=24 if strict else 6)
+            if compute.space and not policy.remembers:
+                table, exact = tabulate(compute.space, policy, probes=24 if strict else 6)
                 if exact or not strict:
                     tables.append(table)
                     table_weights.append(weight)
                     continue
-            elif arena.tree and (visits := arena.tree.coefficients(policy)) is not None:
+            elif compute.tree and (visits := compute.tree.coefficients(policy)) is not None:
                 coefficients.append(weight * visits)
                 continue
             simulated.append((policy, weight))
         self._batches = list(
-            zip(_batches(arena, tables), _chunks(np.array(table_weights)), strict=True)
+            zip(_batches(compute, tables), _chunks(np.array(table_weights)), strict=True)
         )
         self._polynomial = None
-        if coefficients and arena.tree:
-            self._polynomial = ReturnPolynomial(arena.tree, np.sum(coefficients, axis=0))
+        if coefficients and compute.tree:
+            self._polynomial = ReturnPolynomial(compute.tree, np.sum(coefficients, axis=0))
         self._share = sum(weight for _, weight in simulated)
         self._episodes = round(episodes * self._share)
         self._simulated = None
@@ -65,12 +71,12 @@ class MixReturn:
     def exact(self) -> bool:
         return self._simulated is None
 
-    def at(self, scenario: Scenario, slope: bool = False) -> Return:
+    def at(self, scenario: Scenario, with_gradient: bool = False) -> Return:
         transitions = scenario.transitions
-        mean, variance, fluid = 0.0, 0.0, None
-        gradient: Floats | None = np.zeros(transitions.shape) if slope else None
+        mean, variance, mean_field = 0.0, 0.0, None
+        gradient: Floats | None = np.zeros(transitions.shape) if with_gradient else None
         for batch, weights in self._batches:
-            returns, own = batch.returns(transitions, weights if slope else None)
+            returns, own = batch.returns(transitions, weights if with_gradient else None)
             mean += float(returns @ weights)
             gradient = _added(gradient, own)
         if self._polynomial:
@@ -83,17 +89,18 @@ class MixReturn:
             )
             mean += share * rollout.returns.mean
             variance = share**2 * rollout.returns.variance
-            if slope:
-                fluid = MeanField.of(relaxation, rollout.visits)
-                layout = relaxation.problem.layout
-                few = layout.n_arms <= _FEW_ARMS and layout.n_states < 10
-                own = likelihood_ratio_gradient(relaxation, rollout) if few else fluid.gradient()
+            if with_gradient:
+                mean_field = MeanField.of(relaxation, rollout.visits)
+                few = self._compute.likelihood_ratios
+                own = (
+                    likelihood_ratio_gradient(relaxation, rollout) if few else mean_field.gradient()
+                )
                 gradient = _added(gradient, share * own)
-        return Return(mean, variance, gradient, fluid)
+        return Return(mean, variance, gradient, mean_field)
 
 
 def returns_table(
-    arena: Evaluator,
+    compute: ComputeBudget,
     policies: Sequence[Policy],
     scenarios: Sequence[Scenario],
     episodes: int,
@@ -101,17 +108,17 @@ def returns_table(
 ) -> Floats:
     """(policies, scenarios) returns, on common random numbers."""
     returns = np.empty((len(policies), len(scenarios)))
-    tabulated = np.array([bool(arena.space) and not policy.remembers for policy in policies])
+    tabulated = np.array([bool(compute.space) and not policy.remembers for policy in policies])
     rows = np.flatnonzero(tabulated).tolist()
-    tables = [tabulate(arena.space, policies[row])[0] for row in rows if arena.space]
-    batches = _batches(arena, tables)
+    tables = [tabulate(compute.space, policies[row])[0] for row in rows if compute.space]
+    batches = _batches(compute, tables)
     others = {
-        row: MixReturn(arena, Mix.of([policies[row]]), episodes, seed)
+        row: MixReturn(compute, Mix.of([policies[row]]), episodes, seed)
         for row in np.flatnonzero(~tabulated).tolist()
     }
     for column, given in enumerate(scenarios):
         # A copy, so that large transition tables do not pile up in the caller's list.
-        scenario = arena.scenario(given.omega, given.prices)
+        scenario = compute.scenario(given.omega, given.prices)
         for batch, own in zip(batches, _chunks(rows), strict=True):
             returns[own, column] = batch.returns(scenario.transitions, None)[0]
         for row, other in others.items():
@@ -119,8 +126,8 @@ def returns_table(
     return returns
 
 
-def _batches(arena: Evaluator, tables: list[Floats]) -> list[JointPolicies]:
-    return [JointPolicies(arena.space, chunk) for chunk in _chunks(tables) if arena.space]
+def _batches(compute: ComputeBudget, tables: list[Floats]) -> list[JointPolicies]:
+    return [JointPolicies(compute.space, chunk) for chunk in _chunks(tables) if compute.space]
 
 
 def _chunks(items: Any) -> list[Any]:

@@ -7,6 +7,7 @@ import numpy as np
 from rrdpo.common.arrays import Floats, Ints, stream
 from rrdpo.common.compiled import kernel
 from rrdpo.evaluation.lagrangian import Relaxation, round_weights, transition_gradient
+from rrdpo.policies.episodes import play
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 from rrdpo.policies.run import Players
@@ -17,7 +18,7 @@ from rrdpo.problem.simulator import Simulator
 
 
 @dataclass(frozen=True)
-class Sample:
+class EpisodeReturns:
     """One number for each episode. Each policy of a mix has its share of the episodes."""
 
     values: Floats
@@ -41,7 +42,7 @@ class Sample:
 
 @dataclass(frozen=True)
 class Rollout:
-    returns: Sample
+    returns: EpisodeReturns
     visits: Floats  # (H, G, S, A): arms, on average
     credits: Floats  # (H, E): each round's part of each episode's return
     moves: list[list[Moves]]  # of every round but the last
@@ -49,15 +50,15 @@ class Rollout:
 
 def plain_returns(
     problem: Problem, mix: Mix[Policy], nature: Nature, episodes: int, seed: int
-) -> Sample:
+) -> EpisodeReturns:
     """Sums of discounted rewards. Needs no transition law, and nature may depend on the state."""
     drawn, weights = _share_out(mix, episodes)
     simulator = Simulator(problem, nature, len(drawn), seed)
     players, totals = Players(mix, drawn, stream(seed, "ties")), np.zeros(len(drawn))
-    for weight in round_weights(problem.layout):
-        players.observe(simulator.step(players.allocate(simulator.cohorts, problem.layout.budget)))
-        totals += weight * simulator.rewards()
-    return Sample(totals, drawn, weights)
+    discounts = round_weights(problem.layout)
+    for played in play(simulator, players.allocate, players.observe):
+        totals += discounts[played.number] * simulator.rewards()
+    return EpisodeReturns(totals, drawn, weights)
 
 
 def roll_out(
@@ -75,19 +76,18 @@ def roll_out(
         problem, StaticNature(omega), len(drawn), seed, transitions=relaxation.transitions
     )
     players = Players(mix, drawn, stream(seed, "ties"))
-    worth = (arms.backups - arms.values[..., None]) * round_weights(layout)[:, None, None, None]
-    visits, credits = np.zeros(worth.shape), np.zeros((layout.horizon, len(drawn)))
+    advantages = (arms.backups - arms.values[..., None]) * round_weights(layout)[
+        :, None, None, None
+    ]
+    visits, credits = np.zeros(advantages.shape), np.zeros((layout.horizon, len(drawn)))
     moves = []
-    for number in range(layout.horizon):
-        cohorts = simulator.cohorts
-        allocation = np.ascontiguousarray(players.allocate(cohorts, layout.budget), np.int64)
-        where = (cohorts.groups, np.ascontiguousarray(cohorts.states), allocation)
-        _tally(*where, weights, worth[number], credits[number], visits[number])
-        if number + 1 < layout.horizon:
-            moves.append(simulator.step(allocation))
-            players.observe(moves[-1])
-    returns = Sample(relaxation.total(arms) + credits.sum(axis=0), drawn, weights)
-    return Rollout(returns, visits, credits, moves)
+    for played in play(simulator, players.allocate, players.observe, last_move=False):
+        number, allocation = played.number, np.ascontiguousarray(played.allocation, np.int64)
+        where = (played.cohorts.groups, np.ascontiguousarray(played.cohorts.states), allocation)
+        _tally(*where, weights, advantages[number], credits[number], visits[number])
+        moves.append(played.moves)
+    returns = EpisodeReturns(relaxation.total(arms) + credits.sum(axis=0), drawn, weights)
+    return Rollout(returns, visits, credits, moves[:-1])
 
 
 def likelihood_ratio_gradient(relaxation: Relaxation, rollout: Rollout) -> Floats:
@@ -96,16 +96,17 @@ def likelihood_ratio_gradient(relaxation: Relaxation, rollout: Rollout) -> Float
     scores = np.zeros(transitions.size)
     later = rollout.credits[::-1].cumsum(axis=0)[::-1][1:]
     for seen, to_go in zip(rollout.moves, later, strict=True):
-        pull = (sample.centred(to_go) * sample.weights)[:, None]
+        centred = (sample.centred(to_go) * sample.weights)[:, None]
         for moves in seen:
             move = (moves.groups, moves.states, moves.actions, moves.following)
             place = np.ravel_multi_index(move, transitions.shape)
-            scores += np.bincount(place.ravel(), (pull * moves.counts).ravel(), len(scores))
+            scores += np.bincount(place.ravel(), (centred * moves.counts).ravel(), len(scores))
     direct = transition_gradient(relaxation.problem.layout, rollout.visits, relaxation.best.targets)
     return direct + scores.reshape(transitions.shape) / np.maximum(transitions, 1e-12)
 
 
 def _share_out(mix: Mix[Policy], episodes: int) -> tuple[Ints, Floats]:
+    """Each episode's policy and weight. A policy gets two at least, to have a variance."""
     sizes = np.maximum(np.rint(mix.weights * episodes).astype(int), 2)
     drawn = np.repeat(np.arange(len(sizes)), sizes)
     return drawn, (mix.weights / sizes)[drawn]
@@ -117,7 +118,7 @@ def _tally(
     states: Ints,
     allocation: Ints,
     weights: Floats,
-    worth: Floats,
+    advantages: Floats,
     credits: Floats,
     visits: Floats,
 ) -> None:
@@ -126,5 +127,5 @@ def _tally(
             group, state = groups[cohort], states[episode, cohort]
             for action in range(allocation.shape[2]):
                 arms = allocation[episode, cohort, action]
-                credits[episode] += arms * worth[group, state, action]
+                credits[episode] += arms * advantages[group, state, action]
                 visits[group, state, action] += arms * weights[episode]

@@ -1,7 +1,7 @@
 """A transition law estimated from a simulator with finite states and actions.
 
-It lets the table and the audit's search treat such a simulator like any other problem. Reported
-figures still come from the simulator itself.
+It lets the regret matrix and the audit's search treat such a simulator like any other problem.
+Reported figures still come from the simulator itself.
 """
 
 from dataclasses import replace
@@ -11,10 +11,6 @@ import numpy as np
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.problem.dynamics import Dynamics, Law
 from rrdpo.problem.model import Problem
-
-_DRAWS_PER_TABLE = 60_000  # over all groups, states and actions
-_LEAST_DRAWS, _MOST_DRAWS = 30, 4000  # of one row
-_MOST_ROWS = 20_000
 
 
 class SampledLaw(Law):
@@ -59,17 +55,9 @@ class SampledLaw(Law):
         return result
 
 
-def with_law(problem: Problem) -> Problem | None:
-    """The problem itself if it has a law, else one with a sampled law if that can be had."""
+def with_sampled_law(problem: Problem, draws: int) -> Problem:
+    """The problem with each of its simulators replaced by `draws` samples of every row."""
     layout = problem.layout
-    if problem.has_law:
-        return problem
-    if not (layout.finite_states and layout.finite_actions):
-        return None
-    rows = layout.n_groups * layout.n_states * layout.n_actions
-    if rows > _MOST_ROWS:
-        return None
-    draws = int(np.clip(_DRAWS_PER_TABLE // (rows * problem.step_cost), _LEAST_DRAWS, _MOST_DRAWS))
     laws = []
     for kind, dynamics in enumerate(problem.dynamics):
         groups = np.flatnonzero(layout.kind_of == kind)

@@ -8,7 +8,7 @@ from rrdpo.policies.lookup import LookupPolicy
 from rrdpo.policies.policy import Policy, Situation
 from rrdpo.problem.cohorts import Cohorts
 
-_MOST_QUERIES = 40_000  # in one round, over the states where the policy tosses a coin
+_MOST_QUERIES = 40_000  # in one round, over the states where the policy tosses a coin: some 10 ms
 
 
 def tabulate(space: JointSpace, policy: Policy, probes: int = 6) -> tuple[Floats, bool]:

@@ -9,7 +9,7 @@ import numpy as np
 from rrdpo.common.arrays import derive_seed, stream
 from rrdpo.common.records import Record
 from rrdpo.double_oracle.scores import static_return
-from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.oracles.neural import trained_policy
 from rrdpo.policies.hawkins import hawkins_policy
 from rrdpo.policies.mix import Mix
@@ -39,7 +39,11 @@ def returns_study(problem: Problem, settings: Settings, seed: int) -> list[Recor
     if problem.has_law:
         policies["Hawkins"] = hawkins_policy(problem, problem.middle(), settings.hawkins_solver)
     policies |= {"Rand": RandomPolicy(layout), "No Action": NoActionPolicy(layout)}
-    arena, middle, draws = Evaluator(problem), problem.middle()[None], derive_seed(seed, "returns")
+    arena, middle, draws = (
+        ComputeBudget(problem),
+        problem.middle()[None],
+        derive_seed(seed, "returns"),
+    )
     return [
         {"method": name, "return": float(static_return(arena, Mix.of([policy]), middle, draws)[0])}
         for name, policy in policies.items()

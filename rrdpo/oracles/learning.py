@@ -3,11 +3,11 @@
 import numpy as np
 
 from rrdpo.common.arrays import Floats, derive_seed, stream
-from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.history_tree import HistoryTree
 from rrdpo.evaluation.lagrangian import plan_arms
 from rrdpo.evaluation.returns import returns_table
-from rrdpo.oracles.planning import mean_relaxation, most_scenarios
+from rrdpo.oracles.planning import mean_relaxation
 from rrdpo.oracles.request import OracleRequest, thinned
 from rrdpo.policies.belief_policy import BeliefPolicy
 from rrdpo.policies.lookup import LookupPolicy
@@ -16,16 +16,15 @@ from rrdpo.policies.posteriors import Belief, ParticleBelief, RowBelief
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.model import Problem
 
-_OPTIMISMS = (0.0, 0.5, 1.0, 2.0)
+_OPTIMISMS = (0.0, 0.5, 1.0, 2.0)  # in posterior deviations: from greedy to a 95% upper bound
 _SPREAD = 0.15  # the prior's weight on the whole of the intervals, so that it rules nothing out
-_MOST_PARTICLES = 32
+_MOST_PARTICLES = 32  # Each decision takes time in proportion to them.
 _MOST_STRENGTH = 1e5  # in observations: even a row given as known yields to enough evidence
-_MOST_ROW_ENTRIES = 1000  # S × A × S, up to which a group's belief is a count for every move
 
 
 def learning(request: OracleRequest) -> list[Policy]:
-    problem, arena = request.problem, Evaluator(request.problem)
-    most, rng = most_scenarios(problem), stream(request.seed, "spread")
+    problem, compute = request.problem, ComputeBudget(request.problem)
+    most, rng = compute.prior_scenarios, stream(request.seed, "spread")
     omegas, weights = request.prior(most)
     inner = problem.from_unit(rng.random((max(2, most // 3), problem.dimension)))
     tables = problem.transitions(np.concatenate([omegas, inner]))
@@ -34,10 +33,10 @@ def learning(request: OracleRequest) -> list[Policy]:
         return np.concatenate([weights * (1 - spread), np.full(len(inner), spread / len(inner))])
 
     belief = _belief(problem, tables, prior(_SPREAD), rng)
-    if arena.tree and arena.tree.complete:
+    if compute.tree and compute.learns_exactly:
         fallback = BeliefPolicy(problem.layout, belief, optimism=0.5)
-        return [_bayes_adaptive(arena.tree, tables, prior(1e-3), fallback)]
-    return [_best_explorer(request, arena, belief)]
+        return [_bayes_adaptive(compute.tree, tables, prior(1e-3), fallback)]
+    return [_best_explorer(request, compute, belief)]
 
 
 def _bayes_adaptive(tree: HistoryTree, tables: Floats, prior: Floats, fallback: Policy) -> Policy:
@@ -50,7 +49,7 @@ def _bayes_adaptive(tree: HistoryTree, tables: Floats, prior: Floats, fallback: 
     return LookupPolicy(tree.space.actions, keys[order], chosen, tree.marks, fallback)
 
 
-def _best_explorer(request: OracleRequest, arena: Evaluator, belief: Belief) -> Policy:
+def _best_explorer(request: OracleRequest, compute: ComputeBudget, belief: Belief) -> Policy:
     """Try several ways to explore against nature's mix, and keep the one that measures best."""
     layout = request.problem.layout
     scouts = [0]
@@ -60,16 +59,19 @@ def _best_explorer(request: OracleRequest, arena: Evaluator, belief: Belief) -> 
         scouts += [max(1, round(min(share, layout.n_arms) * times)) for times in (1, 4)]
     policies = [BeliefPolicy(layout, belief, _OPTIMISMS[0])]
     policies += [BeliefPolicy(layout, belief, c, m) for c in _OPTIMISMS[1:] for m in scouts]
-    omegas, weights = request.prior(arena.afford(6, least=2))
-    scenarios = [arena.scenario(omega) for omega in omegas]
-    episodes, seed = max(8, arena.episodes // len(scouts) // 2), derive_seed(request.seed, "trial")
-    returns = returns_table(arena, policies, scenarios, episodes, seed)
+    omegas, weights = request.prior(compute.trial_scenarios)
+    scenarios = [compute.scenario(omega) for omega in omegas]
+    episodes, seed = (
+        max(8, compute.episodes // len(scouts) // 2),
+        derive_seed(request.seed, "trial"),
+    )
+    returns = returns_table(compute, policies, scenarios, episodes, seed)
     return policies[int((returns @ weights).argmax())]
 
 
 def _belief(problem: Problem, tables: Floats, prior: Floats, rng: np.random.Generator) -> Belief:
     separable = all(isinstance(law, Law) and law.separable_rows for law in problem.dynamics)
-    if separable and tables[0, 0].size <= _MOST_ROW_ENTRIES:
+    if separable and ComputeBudget(problem).posterior_by_row:
         return _row_belief(problem, tables, prior)
     return _particle_belief(problem, tables, prior, rng)
 

@@ -6,7 +6,7 @@ The best such policy is NP-hard to find, so both planners here improve a good fi
 import numpy as np
 
 from rrdpo.common.arrays import Floats, Ints
-from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.joint import JointSpace
 from rrdpo.evaluation.lagrangian import Relaxation, follow_arms, occupancy, plan_arms, relax
 from rrdpo.oracles.request import OracleRequest
@@ -15,30 +15,22 @@ from rrdpo.policies.lookup import LookupPolicy
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
 
-_MOST_SWEEPS = 6
+_MOST_SWEEPS = 6  # Sweeps usually settle in two or three; this only stops one that cycles.
 
 
 def planning(request: OracleRequest) -> list[Policy]:
-    return [
-        planned_policy(Evaluator(request.problem), *request.prior(most_scenarios(request.problem)))
-    ]
+    compute = ComputeBudget(request.problem)
+    return [planned_policy(compute, *request.prior(compute.prior_scenarios))]
 
 
-def planned_policy(arena: Evaluator, omegas: Floats, weights: Floats) -> Policy:
-    tables = arena.model.transitions(omegas)
-    index = index_response(arena.model, tables, weights)
-    if arena.space is None:
+def planned_policy(compute: ComputeBudget, omegas: Floats, weights: Floats) -> Policy:
+    tables = compute.model.transitions(omegas)
+    index = index_response(compute.model, tables, weights)
+    if compute.space is None:
         return index
-    choices = joint_response(arena.space, tables, weights).ravel().astype(np.int32)
+    choices = joint_response(compute.space, tables, weights).ravel().astype(np.int32)
     keys = np.arange(len(choices), dtype=np.uint64)
-    return LookupPolicy(arena.space.actions, keys, choices, None, index)
-
-
-def most_scenarios(problem: Problem) -> int:
-    """How many transition tables to hold at once."""
-    layout = problem.layout
-    entries = layout.n_groups * layout.n_states**2 * layout.n_actions
-    return int(np.clip(2e7 / entries, 4, 64))
+    return LookupPolicy(compute.space.actions, keys, choices, None, index)
 
 
 def mean_relaxation(problem: Problem, tables: Floats, weights: Floats) -> Relaxation:
@@ -48,9 +40,10 @@ def mean_relaxation(problem: Problem, tables: Floats, weights: Floats) -> Relaxa
 def index_response(problem: Problem, tables: Floats, weights: Floats) -> IndexPolicy:
     """Plan for the mean transitions, then take one step of policy iteration on the mix itself.
 
-    The step matters: being in a state is evidence about ω, and effects and their worth covary.
+    The step matters: being in a state is evidence about ω, and effects and their values covary.
     """
     layout, mean = problem.layout, mean_relaxation(problem, tables, weights)
+    # A softened policy visits every state a little, so each gets evidence about ω.
     temperature = 0.05 * np.ptp(mean.best.backups, axis=3).mean()
     policy = plan_arms(layout, mean.transitions, mean.charges, temperature).policy
     values, mass = np.zeros(policy.shape), np.zeros((*policy.shape[:3], 1))

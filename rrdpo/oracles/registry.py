@@ -5,6 +5,8 @@ from rrdpo.oracles.learning import learning
 from rrdpo.oracles.neural import ddlpo, maddlpo
 from rrdpo.oracles.planning import planning
 from rrdpo.oracles.request import Oracle
+from rrdpo.problem.model import Problem
+from rrdpo.settings.solve import Settings
 
 ORACLES = {
     oracle.name: oracle
@@ -16,3 +18,16 @@ ORACLES = {
         Oracle("learning", learning, needs_law=True),
     )
 }
+
+
+def oracles_for(problem: Problem, settings: Settings, iteration: int, learning: bool) -> list[str]:
+    """A neural oracle that has a model-based one beside it runs in the first iterations only."""
+    chosen: list[str] = []
+    for names in (settings.agent_oracles, settings.nature_oracles):
+        modelled = [name for name in names if ORACLES[name].needs_law and problem.has_law]
+        neural = [name for name in names if not ORACLES[name].needs_law]
+        early = iteration <= settings.neural_iterations
+        chosen += [*neural, *modelled] if early or not modelled else modelled
+    if learning:
+        chosen = ["learning", *(name for name in chosen if name not in settings.agent_oracles)]
+    return chosen

@@ -1,4 +1,4 @@
-"""The search for the static ω with the most regret: corners, ascent from many starts, and kicks.
+"""The search for the static ω with the most regret: gradient ascent from many starts.
 
 Regret has many local maxima, mostly near corners. A search finds some; it proves no upper bound.
 """
@@ -13,13 +13,15 @@ from rrdpo.evaluation.mean_field import MeanField
 from rrdpo.evaluation.regret import Regret, RegretAt
 from rrdpo.problem.model import Problem
 
-_SCREENING, _POLISHING = 0.2, 0.45  # shares of the evaluations
-_MOST_STEPS = 12  # of one ascent
-_CANDIDATE_ENTRIES = 4e6  # transition probabilities looked at for one round of group moves
+# Shares of the evaluations. Screening only has to find good starts, while a simulated gradient is
+# biased, so that much is kept for a search that needs none.
+_SCREENING, _POLISHING = 0.2, 0.45
+_MOST_STEPS = 12  # of one ascent, whose strides have by then halved to nothing
+_CANDIDATE_ENTRIES = 4e6  # probabilities in one round of group moves: about one regret's time
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class LocalMaximum:
     omega: Floats
     regret: float  # on the draws that selected it, so never to be reported
     origin: str
@@ -27,7 +29,7 @@ class Found:
 
 def search(
     regret: Regret, starts: Sequence[tuple[Floats, str]], evaluations: int, rng: np.random.Generator
-) -> list[Found]:
+) -> list[LocalMaximum]:
     """Distinct local maxima, the highest first. `starts` are (ω, who proposed it)."""
     run = _Search(regret, evaluations, rng)
     return _distinct(regret.problem, run.all(starts))
@@ -45,13 +47,15 @@ class _Search:
         self.size = int(np.count_nonzero(self.width))
         self.open_groups = np.flatnonzero(self.problem.free.any(axis=1))
 
-    def all(self, starts: Sequence[tuple[Floats, str]]) -> list[Found]:
+    def all(self, starts: Sequence[tuple[Floats, str]]) -> list[LocalMaximum]:
         screened = max(1, int(_SCREENING * self.left))
         corners = np.unique(random_corners(self.problem, screened, self.rng), axis=0)
         proposed = [*starts, *((corner, "corner") for corner in corners)]
         # With few parameters the corners run out, and edges and faces get the tries that are left.
         proposed += [(self.random_point(), "random point") for _ in range(screened - len(corners))]
-        found = [Found(omega, self.at(omega, False).regret, origin) for omega, origin in proposed]
+        found = [
+            LocalMaximum(omega, self.at(omega, False).regret, origin) for omega, origin in proposed
+        ]
         queue = sorted(found, key=lambda each: each.regret)
         reserve = 0 if self.regret.exact else _POLISHING * self.evaluations
         if self.size > reserve:  # too many parameters to try one by one
@@ -62,19 +66,19 @@ class _Search:
             if point.gradient is None:
                 break
             top = self.ascend(self.move_groups(point))
-            found.append(Found(top.omega, top.regret, "ascent"))
+            found.append(LocalMaximum(top.omega, top.regret, "ascent"))
             turn += 1
         if self.regret.exact:
             return found
-        # As many summits as can each have their parameters tried about twice.
-        summits = _distinct(self.problem, found)[: max(1, self.left // (2 * self.size + 1))]
-        for others, summit in zip(reversed(range(len(summits))), summits, strict=True):
-            found.append(self.polish(summit, until=self.left * others / (others + 1)))
+        # As many maxima as can each have their parameters tried about twice.
+        maxima = _distinct(self.problem, found)[: max(1, self.left // (2 * self.size + 1))]
+        for others, maximum in zip(reversed(range(len(maxima))), maxima, strict=True):
+            found.append(self.polish(maximum, until=self.left * others / (others + 1)))
         return found
 
-    def at(self, omega: Floats, slope: bool = True) -> RegretAt:
+    def at(self, omega: Floats, with_gradient: bool = True) -> RegretAt:
         self.left -= 1
-        return self.regret.at(omega, slope)
+        return self.regret.at(omega, with_gradient)
 
     def random_point(self) -> Floats:
         """About half of its parameters are at an end of their interval."""
@@ -82,17 +86,17 @@ class _Search:
             self.rng.uniform(-0.5, 1.5, self.problem.dimension).clip(0, 1)
         )
 
-    def next_start(self, turn: int, queue: list[Found], found: list[Found]) -> Floats:
-        """In turn: the best point not yet climbed, twice; a kick to a summit; a random point."""
+    def next_start(self, turn: int, queue: list[LocalMaximum], found: list[LocalMaximum]) -> Floats:
+        """In turn: the two best points not yet climbed, a perturbed maximum, a random point."""
         if turn % 4 < 2 and queue:
             return queue.pop().omega
         if turn % 4 == 3:
             return self.random_point()
-        summits = sorted(found, key=lambda each: -each.regret)
-        kicked = summits[min(self.rng.geometric(0.3), len(summits)) - 1].omega.copy()
+        maxima = sorted(found, key=lambda each: -each.regret)
+        perturbed = maxima[min(self.rng.geometric(0.3), len(maxima)) - 1].omega.copy()
         groups = self.rng.choice(self.open_groups, 1 + len(self.open_groups) // 4)
-        kicked[groups] = random_corners(self.problem, 1, self.rng)[0, groups]
-        return kicked
+        perturbed[groups] = random_corners(self.problem, 1, self.rng)[0, groups]
+        return perturbed
 
     def ascend(self, point: RegretAt) -> RegretAt:
         """Each parameter heads for the corner that the gradient favours.
@@ -122,8 +126,8 @@ class _Search:
     def move_groups(self, point: RegretAt) -> RegretAt:
         """Send some groups to their own worst corner, which a gradient cannot see from afar."""
         size = len(self.open_groups) // 2
-        while size and self.left > 0 and point.fluid is not None:
-            corners, gains = self.worst_corners(point.omega, point.fluid)
+        while size and self.left > 0 and point.mean_field is not None:
+            corners, gains = self.worst_corners(point.omega, point.mean_field)
             while size and self.left > 0:
                 # Some noise, so that a move that failed is not all that is ever tried.
                 order = np.argsort(-gains * self.rng.uniform(0.3, 1, len(gains)))[:size]
@@ -139,19 +143,19 @@ class _Search:
                 size = len(groups) // 2
         return point
 
-    def worst_corners(self, omega: Floats, fluid: MeanField) -> tuple[Floats, Floats]:
+    def worst_corners(self, omega: Floats, mean_field: MeanField) -> tuple[Floats, Floats]:
         """The best of some corners for each group, and the regret that it promises to add."""
-        transitions = fluid.relaxation.transitions
+        transitions = mean_field.relaxation.transitions
         number = int(np.clip(_CANDIDATE_ENTRIES / transitions.size, 2, 48))
         corners = random_corners(self.problem, number, self.rng)
         # Half of them differ from the present point in only a few parameters.
         near = self.rng.random(corners[::2].shape) < 0.7
         corners[::2] = self.problem.project(np.where(near, omega, corners[::2]))
-        regrets = np.array([fluid.group_regrets(self.problem.transitions(c)) for c in corners])
+        regrets = np.array([mean_field.group_regrets(self.problem.transitions(c)) for c in corners])
         chosen = corners[regrets.argmax(axis=0), np.arange(len(omega))]
-        return chosen, regrets.max(axis=0) - fluid.group_regrets(transitions)
+        return chosen, regrets.max(axis=0) - mean_field.group_regrets(transitions)
 
-    def polish(self, start: Found, until: float) -> Found:
+    def polish(self, start: LocalMaximum, until: float) -> LocalMaximum:
         """Flip parameters to their other end: each alone, then in pairs within a group.
 
         A gradient only orders the tries, so a biased one cannot stop this as it stops an ascent.
@@ -176,12 +180,12 @@ class _Search:
             sweep += 1
         if best.omega is start.omega:
             return start
-        return Found(best.omega, best.regret, "coordinate search")
+        return LocalMaximum(best.omega, best.regret, "coordinate search")
 
 
-def _distinct(problem: Problem, found: list[Found]) -> list[Found]:
+def _distinct(problem: Problem, found: list[LocalMaximum]) -> list[LocalMaximum]:
     """Of two points with the same regret, the one that was found first is kept."""
-    kept: list[Found] = []
+    kept: list[LocalMaximum] = []
     near = 0.1 * (problem.upper - problem.lower) + 1e-12
     for each in sorted(found, key=lambda each: -each.regret):
         if not any((abs(each.omega - other.omega) <= near).all() for other in kept):

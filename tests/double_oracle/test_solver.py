@@ -85,11 +85,11 @@ def test_synthetic3_comes_close_to_its_known_limits():
 
 def test_a_check_sends_the_loop_on_while_the_table_promises_far_better():
     loop = DoubleOracle(build_problem(SYNTHETIC), resolve_settings(overrides=BRIEF), 0, in_process)
-    game, _ = loop.check(loop.open())  # Only baselines have been attacked, and all are poor.
+    game, _ = loop.check(loop.first_game())  # Only baselines have been attacked, and all are poor.
     before = game.best_of(game.attacked)[1]
-    game, go_on = loop.check(game)
+    game, passed = loop.check(game)
     assert game.best_of(game.attacked)[1] == pytest.approx(before)
-    assert go_on
+    assert not passed
 
 
 def test_without_learning_no_policy_remembers():
@@ -148,7 +148,7 @@ def test_the_bracket_holds_the_exact_regret(monkeypatch):
     problem = build_problem(ARMMAN | {"arms": 8, "budget": 2})
     mix, omega = baseline(problem, "HP").mix, problem.optimistic()
     exact = measure(problem, mix, omega, 0.5, seed=0)
-    monkeypatch.setattr("rrdpo.auditing.measurement.FITS", 0)
+    monkeypatch.setattr("rrdpo.evaluation.compute_budget.EXACT_COMPARATOR", 0)
     bracket = measure(problem, mix, omega, 0.5, seed=0)
     assert (exact["comparator"], bracket["comparator"]) == ("exact", "bracket")
     assert bracket["regret_low"] == pytest.approx(exact["regret"], rel=0.05)
@@ -159,8 +159,8 @@ def test_the_search_by_simulation_finds_what_the_exact_one_does(monkeypatch):
     problem = build_problem(ARMMAN | {"arms": 5, "seed": 4})
     plans = {"HM": baseline(problem, "HM")}
     exact = audited(problem, plans)["HM"]["regret"]
-    monkeypatch.setattr("rrdpo.evaluation.evaluator.CHEAP", 0)
-    monkeypatch.setattr("rrdpo.evaluation.returns._FEW_ARMS", 0)
+    monkeypatch.setattr("rrdpo.evaluation.compute_budget.EXACT_SEARCH", 0)
+    monkeypatch.setattr("rrdpo.evaluation.compute_budget.ComputeBudget.likelihood_ratios", False)
     assert audited(problem, plans)["HM"]["regret"] == pytest.approx(exact, rel=0.05)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.lagrangian import TIGHT, relax
 from rrdpo.evaluation.regret import ModelRegret
 from rrdpo.evaluation.returns import MixReturn
@@ -23,37 +23,39 @@ def inner_point(problem, seed=0):
 
 
 def some_mix(problem):
-    planned = planned_policy(Evaluator(problem), problem.optimistic()[None], np.ones(1))
+    planned = planned_policy(ComputeBudget(problem), problem.optimistic()[None], np.ones(1))
     policies = [planned, planned.fallback, planned_baselines(problem)["HP"]]
     return Mix.of(policies, np.array([0.5, 0.2, 0.3]))
 
 
 @pytest.mark.parametrize("problem", SMALL)
 def test_exact_returns_agree_with_brute_force(problem):
-    arena, omega, truth, mix = (
-        Evaluator(problem),
+    compute, omega, truth, mix = (
+        ComputeBudget(problem),
         inner_point(problem),
         BruteForce(problem),
         some_mix(problem),
     )
-    scenario = arena.scenario(omega)
-    assert arena.space.best_return(scenario.transitions) == pytest.approx(truth.best_return(omega))
+    scenario = compute.scenario(omega)
+    assert compute.space.best_return(scenario.transitions) == pytest.approx(
+        truth.best_return(omega)
+    )
     expected = truth.plan_return(plan_of(problem, *mix.strategies, weights=mix.weights), omega)
-    assert MixReturn(arena, mix, 2, 0).at(scenario).mean == pytest.approx(expected, abs=2e-3)
+    assert MixReturn(compute, mix, 2, 0).at(scenario).mean == pytest.approx(expected, abs=2e-3)
 
 
 @pytest.mark.parametrize("problem", SMALL)
 def test_planning_for_one_omega_is_optimal(problem):
     omega, truth = inner_point(problem), BruteForce(problem)
-    plan = plan_of(problem, planned_policy(Evaluator(problem), omega[None], np.ones(1)))
+    plan = plan_of(problem, planned_policy(ComputeBudget(problem), omega[None], np.ones(1)))
     assert truth.plan_return(plan, omega) == pytest.approx(truth.best_return(omega))
 
 
 @pytest.mark.parametrize("problem", SMALL)
 def test_both_simulations_are_unbiased(problem):
-    arena, omega, mix = Evaluator(problem), inner_point(problem), some_mix(problem)
-    scenario = arena.scenario(omega)
-    exact = MixReturn(arena, mix, 2, 0).at(scenario).mean
+    compute, omega, mix = ComputeBudget(problem), inner_point(problem), some_mix(problem)
+    scenario = compute.scenario(omega)
+    exact = MixReturn(compute, mix, 2, 0).at(scenario).mean
     steadied = roll_out(scenario.relaxation, omega, mix, 2000, 0).returns
     plain = plain_returns(problem, mix, StaticNature(omega), 2000, 0)
     for sample in (steadied, plain):
@@ -63,7 +65,7 @@ def test_both_simulations_are_unbiased(problem):
 
 def test_standard_errors_match_the_spread_over_seeds():
     problem = SMALL[0]
-    scenario, mix = Evaluator(problem).scenario(inner_point(problem)), some_mix(problem)
+    scenario, mix = ComputeBudget(problem).scenario(inner_point(problem)), some_mix(problem)
     samples = [roll_out(scenario.relaxation, scenario.omega, mix, 40, s).returns for s in range(80)]
     claimed = np.sqrt(np.mean([sample.variance for sample in samples]))
     assert np.std([sample.mean for sample in samples]) == pytest.approx(claimed, rel=0.25)
@@ -71,7 +73,7 @@ def test_standard_errors_match_the_spread_over_seeds():
 
 def test_counted_groups_earn_what_listed_arms_do():
     problem = build_problem({"domain": "armman", "arms": 2, "count": 12, "seed": 1, "budget": 5})
-    scenario = Evaluator(problem).scenario(inner_point(problem))
+    scenario = ComputeBudget(problem).scenario(inner_point(problem))
     counted = roll_out(scenario.relaxation, scenario.omega, Mix.of([scenario.rival]), 2000, 0)
     rng, groups = np.random.default_rng(0), problem.layout.group_of_arm
     states, totals = problem.first_states(groups, 4000, rng), 0
@@ -84,18 +86,20 @@ def test_counted_groups_earn_what_listed_arms_do():
 
 @pytest.mark.parametrize("problem", SMALL)
 def test_the_regrets_gradient_matches_finite_differences(problem):
-    regret = ModelRegret(Evaluator(problem), some_mix(problem), 2, 0)
+    regret = ModelRegret(ComputeBudget(problem), some_mix(problem), 2, 0)
     omega = inner_point(problem)
     step = 1e-6 * (inner_point(problem, 1) - omega)
     change = (regret.at(omega + step).regret - regret.at(omega - step).regret) / 2
-    assert np.vdot(regret.at(omega, slope=True).gradient, step) == pytest.approx(change, rel=1e-3)
+    assert np.vdot(regret.at(omega, with_gradient=True).gradient, step) == pytest.approx(
+        change, rel=1e-3
+    )
 
 
 def test_the_likelihood_ratio_gradient_approaches_the_exact_one():
     problem = SMALL[0]
-    arena, omega, mix = Evaluator(problem), inner_point(problem), some_mix(problem)
-    scenario = arena.scenario(omega)
-    exact = MixReturn(arena, mix, 2, 0).at(scenario, slope=True).gradient
+    compute, omega, mix = ComputeBudget(problem), inner_point(problem), some_mix(problem)
+    scenario = compute.scenario(omega)
+    exact = MixReturn(compute, mix, 2, 0).at(scenario, with_gradient=True).gradient
     rollout = roll_out(scenario.relaxation, omega, mix, 20_000, 0)
     sampled = likelihood_ratio_gradient(scenario.relaxation, rollout)
     assert problem.pull_back(omega, sampled) == pytest.approx(

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from rrdpo.evaluation.evaluator import Evaluator
+from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.returns import MixReturn
 from rrdpo.oracles.learning import learning
 from rrdpo.oracles.request import OracleRequest
@@ -52,23 +52,23 @@ def test_bayes_adaptive_planning_matches_plain_recursion(counts):
     tables = problem.transitions(np.array([[[0.1], [0.9]], [[0.9], [0.2]], [[0.5], [0.5]]]))
     prior, starts = np.array([0.3, 0.5, 0.2]), itertools.product((0, 1), repeat=sum(counts))
     expected = np.mean([bayes_value(problem, tables, prior, start, 3) for start in starts])
-    assert Evaluator(problem).tree.best_response(tables, prior)[0] == pytest.approx(expected)
+    assert ComputeBudget(problem).tree.best_response(tables, prior)[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("counts", [(1, 1), (2, 1)])
 def test_the_exact_return_of_a_learner_is_what_it_earns_when_run(counts):
     problem, omega = synthetic(*counts), np.array([[0.8], [0.3]])
-    arena, policy = (
-        Evaluator(problem),
+    compute, policy = (
+        ComputeBudget(problem),
         learner(problem, np.array([[0.1], [0.9]]), np.array([[0.9], [0.1]])),
     )
-    evaluator = MixReturn(arena, Mix.of([policy]), 2, 0)
-    exact = evaluator.at(arena.scenario(omega), slope=True)
+    evaluator = MixReturn(compute, Mix.of([policy]), 2, 0)
+    exact = evaluator.at(compute.scenario(omega), with_gradient=True)
     run = BruteForce(problem).simulated_return(plan_of(problem, policy), omega)
     assert evaluator.exact
     assert exact.mean == pytest.approx(run.value, abs=4 * run.standard_error)
     step = np.array([[1e-6], [-2e-6]])
-    change = evaluator.at(arena.scenario(omega + step)).mean - exact.mean
+    change = evaluator.at(compute.scenario(omega + step)).mean - exact.mean
     assert np.vdot(problem.pull_back(omega, exact.gradient), step) == pytest.approx(
         change, rel=1e-3
     )

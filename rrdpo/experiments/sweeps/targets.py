@@ -15,8 +15,8 @@ from rrdpo.common.arrays import derive_seed
 from rrdpo.common.jobs import in_process
 from rrdpo.common.records import Record
 from rrdpo.double_oracle import solver
-from rrdpo.double_oracle.rr_dpo import worst_known
 from rrdpo.double_oracle.scores import agent_return, nature_regret
+from rrdpo.double_oracle.state import SolveState
 from rrdpo.oracles.baselines import NAMES, baseline
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
@@ -121,7 +121,7 @@ def _rrdpo(course: Course, settings: Settings, state: Record | None) -> Reports:
     scores, stored = (state["scores"], state["solve"]) if state else ([], None)
     for seed, problem in course.runs[len(scores) :]:
         if stored:
-            solve = solver.SolveState.from_record(problem.layout, stored)
+            solve = SolveState.from_record(problem.layout, stored)
         else:
             solve = solver.begin(problem, settings, seed)
         while not solve.finished:
@@ -131,12 +131,10 @@ def _rrdpo(course: Course, settings: Settings, state: Record | None) -> Reports:
         yield scores, {"scores": scores, "solve": None}
 
 
-def _audited(
-    problem: Problem, settings: Settings, solve: solver.SolveState, untuned: Settings
-) -> float:
+def _audited(problem: Problem, settings: Settings, solve: SolveState, untuned: Settings) -> float:
     """The adversaries keep the untuned settings. A trial could otherwise win by weakening them."""
-    table, weights = solve.game.table, solve.game.plan_weights(settings)
-    plan = Subject("plan", table.policies(weights), worst_known(table, weights))
+    matrix, weights = solve.game.matrix, solve.game.plan_weights(settings)
+    plan = Subject("plan", matrix.policies(weights), matrix.worst_omegas(weights))
     audit = Audit(problem, untuned, derive_seed(solve.seed, "score"), [plan])
     return float(audit.conclude(audit.search(in_process), in_process)["plan"]["regret"])
 

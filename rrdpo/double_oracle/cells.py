@@ -1,0 +1,130 @@
+"""Filling in the cells that new strategies add to the regret matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from rrdpo.common.arrays import Floats, derive_seed
+from rrdpo.common.jobs import FanOut
+from rrdpo.double_oracle.regret_matrix import Comparator, RegretMatrix, StrategyEntry
+from rrdpo.evaluation.compute_budget import ComputeBudget
+from rrdpo.evaluation.regret import best_return
+from rrdpo.evaluation.returns import returns_table
+from rrdpo.evaluation.rollouts import plain_returns
+from rrdpo.oracles.neural import trained_policy
+from rrdpo.policies.mix import Mix
+from rrdpo.policies.policy import Policy
+from rrdpo.problem.model import Problem
+from rrdpo.problem.nature import Nature, StaticNature
+from rrdpo.settings.solve import Settings
+
+_JOBS_PER_BLOCK = 2  # of new cells; more would repeat set-up that costs as much as the cells
+
+
+def extended(
+    matrix: RegretMatrix,
+    rows: Sequence[StrategyEntry[Policy]],
+    columns: Sequence[StrategyEntry[Nature]],
+    evaluator: "CellEvaluator",
+    fan_out: FanOut,
+) -> RegretMatrix:
+    """The matrix with more strategies. Its new cells fan out, on common random numbers."""
+    columns = _unseen(matrix.columns, columns)
+    all_rows = (*matrix.rows, *rows)
+    policies = [entry.strategy for entry in all_rows]
+    fresh = _split([(entry.strategy, None) for entry in columns])
+    known = zip((entry.strategy for entry in matrix.columns), matrix.comparators, strict=True)
+    older = _split(list(known)) if rows else []
+    results = fan_out(
+        [partial(evaluator.cells, policies, part) for part in fresh]
+        + [partial(evaluator.cells, policies[len(matrix.rows) :], part) for part in older]
+    )
+    below = [block for block, _ in results[len(fresh) :]]
+    left = np.vstack([matrix.returns, np.hstack(below)]) if below else matrix.returns
+    blocks = [left.reshape(len(all_rows), len(matrix.columns))]
+    blocks += [block for block, _ in results[: len(fresh)]]
+    comparators = [each for _, found in results[: len(fresh)] for each in found]
+    return replace(
+        matrix,
+        rows=all_rows,
+        columns=(*matrix.columns, *columns),
+        comparators=(*matrix.comparators, *comparators),
+        returns=np.hstack(blocks),
+    )
+
+
+@dataclass(frozen=True)
+class CellEvaluator:
+    """Evaluates policies against natures. Every cell has the same random numbers."""
+
+    problem: Problem
+    settings: Settings
+    seed: int
+
+    def cells(
+        self, policies: Sequence[Policy], columns: Sequence[tuple[Nature, Comparator | None]]
+    ) -> tuple[Floats, list[Comparator]]:
+        compute = ComputeBudget(self.problem)
+        episodes = self.settings.episodes or compute.episodes
+        comparators = [known or self._comparator(compute, n, episodes) for n, known in columns]
+        modelled = {
+            column: compute.scenario(nature.omega, comparators[column].prices)
+            for column, (nature, _) in enumerate(columns)
+            if isinstance(nature, StaticNature) and self._uses_model(compute)
+        }
+        returns = np.empty((len(policies), len(columns)))
+        if modelled:
+            scenarios = list(modelled.values())
+            returns[:, list(modelled)] = returns_table(
+                compute, policies, scenarios, episodes, self.seed
+            )
+        for column, (nature, _) in enumerate(columns):
+            if column not in modelled:
+                returns[:, column] = [self._simulated(p, nature, episodes) for p in policies]
+        return returns, comparators
+
+    def _uses_model(self, compute: ComputeBudget) -> bool:
+        return compute.has_model and self.settings.protocol != "paper"
+
+    def _comparator(self, compute: ComputeBudget, nature: Nature, episodes: int) -> Comparator:
+        if self.settings.protocol == "paper":
+            return Comparator(None)
+        if not (isinstance(nature, StaticNature) and compute.has_model):
+            seed = derive_seed(self.seed, "rival")
+            trained = trained_policy(self.problem, Mix.of([nature]), self.settings.ddlpo, seed)
+            return Comparator(self._simulated(trained, nature, episodes))
+        scenario = compute.scenario(nature.omega)
+        best = best_return(compute, scenario, episodes, self.seed).mean
+        if compute.space:
+            return Comparator(best, exact=True)
+        return Comparator(best, prices=scenario.relaxation.prices)
+
+    def _simulated(self, policy: Policy, nature: Nature, episodes: int) -> float:
+        return plain_returns(self.problem, Mix.of([policy]), nature, episodes, self.seed).mean
+
+
+def _unseen(
+    known: Sequence[StrategyEntry[Nature]], offered: Sequence[StrategyEntry[Nature]]
+) -> list[StrategyEntry[Nature]]:
+    def key(entry: StrategyEntry[Nature]) -> object:
+        if isinstance(entry.strategy, StaticNature) and entry.playable:
+            return entry.strategy.omega.round(9).tobytes()
+        return entry
+
+    seen = set(map(key, known))
+    new: dict[object, StrategyEntry[Nature]] = {}
+    for entry in offered:
+        if key(entry) not in seen:
+            new.setdefault(key(entry), entry)
+    return list(new.values())
+
+
+Item = TypeVar("Item")
+
+
+def _split(items: list[Item]) -> list[list[Item]]:
+    size = max(1, -(-len(items) // _JOBS_PER_BLOCK))
+    return [items[first : first + size] for first in range(0, len(items), size)]
