@@ -43,7 +43,7 @@ def audit(
     try:
         taken = store.names("audits")
         number = next(number for number in count(1) if f"{number}.json" not in taken)
-        store.write_record(f"audits/{number}.json", audited.summary)
+        store.write_record(f"audits/{number}.json", dict(audited.summary))
         page = render_plan_page(audited, title=f"Audit {number}")
         store.write(f"audits/{number}.html", page.encode())
     finally:  # The figures are shown even if the folder is read-only.

@@ -33,6 +33,9 @@ def solve(
         bool,
         typer.Option("--no-learning", help="Use only policies that do not learn while they run."),
     ] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Say which evaluators and how much work were chosen.")
+    ] = False,
     address: Address = None,
     workers: Workers = None,
 ) -> None:
@@ -51,7 +54,7 @@ def solve(
 
     from rrdpo.api import solving
     from rrdpo.cli.display import progress_display, resumable
-    from rrdpo.cli.summary_view import print_findings
+    from rrdpo.cli.summary_view import print_compute, print_findings
     from rrdpo.common.store import Store
     from rrdpo.double_oracle.state import Progress
     from rrdpo.policies.plan_store import REPORT_FILE
@@ -77,6 +80,8 @@ def solve(
     store = Store(out)
     if REPORT_FILE not in store.names():
         store.write(REPORT_FILE, render_plan_page(plan, title=problem.stem).encode())
+    if verbose:
+        print_compute(plan.summary)
     print_findings(plan.summary)
     sys.stdout.flush()
     print(f"\nThe plan is in {store}. Read {store.place(REPORT_FILE)}.", file=sys.stderr)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from rrdpo.cli.display import print_table
 from rrdpo.common.records import Record
 from rrdpo.common.text import printable
+from rrdpo.policies.summary import AuditEntry, Summary
 
 _METHODS = {
     "plan": "plan (RR-DPO)",
@@ -26,7 +27,7 @@ _MOST_PARAMETERS = 8
 Figure = Callable[[float | None], str]
 
 
-def print_findings(summary: Record) -> None:
+def print_findings(summary: Summary) -> None:
     audits = summary.get("audit") or {}
     figure = _figures_like(
         [each["regret"] for each in audits.values()] or [summary["table_regret"]]
@@ -46,11 +47,18 @@ def print_findings(summary: Record) -> None:
         print("\n" + textwrap.fill(f"Note: {note}", 80))
 
 
-def _print_regrets(audits: Record, in_table: Record, figure: Figure) -> None:
+def print_compute(summary: Summary) -> None:
+    print("How this problem was evaluated, and the work that it got\n")
+    chosen = summary.get("compute", {})
+    print_table(("", ""), ((key.replace("_", " "), str(chosen[key])) for key in chosen), left=2)
+    print()
+
+
+def _print_regrets(audits: dict[str, AuditEntry], in_table: Record, figure: Figure) -> None:
     methods = list({**audits, **in_table})
     columns = {"": [_METHODS.get(method, method) for method in methods]}
 
-    def add(name: str, cell: Callable[[Record], str]) -> None:
+    def add(name: str, cell: Callable[[AuditEntry], str]) -> None:
         cells = [cell(audits[method]) if method in audits else "" for method in methods]
         if any(cells):
             columns[name] = cells
@@ -64,7 +72,7 @@ def _print_regrets(audits: Record, in_table: Record, figure: Figure) -> None:
     print_table(list(columns), zip(*columns.values(), strict=True))
 
 
-def _explanations(summary: Record, audits: Record, figure: Figure) -> list[str]:
+def _explanations(summary: Summary, audits: dict[str, AuditEntry], figure: Figure) -> list[str]:
     lines = []
     baselines = {method: each["regret"] for method, each in audits.items() if method != "plan"}
     if "plan" in audits and baselines and (least := min(baselines.values())) > 1e-9:

@@ -95,7 +95,8 @@ class SolveState:
         del fields["format"]
         fields["stages"] = [Stage[name] for name in fields["stages"]]
         fields["learning_steps"] = StepsLeft(**fields["learning_steps"])
-        return cls(**fields | {"game": Game(**game)})
+        fields["game"] = Game(**game)
+        return cls(**fields)
 
 
 def _from_format_1(record: Record) -> Record:

@@ -12,6 +12,7 @@ from rrdpo.common.store import StoreError
 from rrdpo.distributed.workers import Drive, Run
 from rrdpo.experiments.experiment_file import GridPoint, Selection
 from rrdpo.experiments.run_store import RunStore
+from rrdpo.policies.summary import Summary
 from rrdpo.problem.model import Problem
 
 _KEPT_FROM_SUMMARY = ("stopped", "floor", "mix", "nature_mix", "iterations", "notes")
@@ -81,7 +82,7 @@ def _hand_out(job: Job, fan_out: FanOut) -> list[object]:
     return fan_out([job])
 
 
-def _regret_rows(summary: Record) -> list[Record]:
+def _regret_rows(summary: Summary) -> list[Record]:
     table, worst = summary["table_regret_by_method"], summary["worst_case_regret"]
     audits = summary.get("audit") or {}
     return [

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import cast
 
 from rrdpo.common import records
 from rrdpo.common.errors import InputError
@@ -73,7 +74,7 @@ class Plan:
         }
         arrays = records.encode(record)[1]
         text = records.encode({**record, "arrays_sha256": hashlib.sha256(arrays).hexdigest()})[0]
-        summary = {SUMMARY_FILE: records.encode(self.summary)[0]} if self.summary else {}
+        summary = {SUMMARY_FILE: records.encode(dict(self.summary))[0]} if self.summary else {}
         return {ARRAYS_FILE: arrays, **summary, PLAN_FILE: text}
 
     @classmethod
@@ -96,7 +97,12 @@ class Plan:
         try:
             layout = Layout.from_record(record["layout"])
             policies = [stored.policy_from_record(layout, each) for each in record["policies"]]
-            return cls(layout, Mix.of(policies, record["weights"]), record["problem"], summary)
+            return cls(
+                layout,
+                Mix.of(policies, record["weights"]),
+                record["problem"],
+                cast(Summary, summary),
+            )
         except (KeyError, TypeError, IndexError) as error:
             raise records.damaged(what, repr(error)) from error
 

@@ -74,10 +74,12 @@ def test_standard_errors_match_the_spread_over_seeds():
 def test_counted_groups_earn_what_listed_arms_do():
     problem = build_problem({"domain": "armman", "arms": 2, "count": 12, "seed": 1, "budget": 5})
     scenario = ComputeBudget(problem).scenario(inner_point(problem))
-    counted = roll_out(scenario.relaxation, scenario.omega, Mix.of([scenario.rival]), 2000, 0)
+    counted = roll_out(
+        scenario.relaxation, scenario.omega, Mix.of([scenario.informed_policy]), 2000, 0
+    )
     rng, groups = np.random.default_rng(0), problem.layout.group_of_arm
     states, totals = problem.first_states(groups, 4000, rng), 0
-    run = plan_of(problem, scenario.rival).start(4000)
+    run = plan_of(problem, scenario.informed_policy).start(4000)
     for number in range(problem.layout.horizon):
         states = problem.step(groups, states, run.act(states), scenario.omega, rng)
         totals += problem.layout.discount**number * problem.reward(groups, states).sum(axis=1)
