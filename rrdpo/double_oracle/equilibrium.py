@@ -1,4 +1,4 @@
-"""Equilibria of a regret table, whose rows minimise and whose columns maximise."""
+"""Equilibria of a regret matrix, whose rows minimise and whose columns maximise."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,10 @@ import numpy as np
 from rrdpo.common.arrays import Floats
 from rrdpo.common.errors import RRDPOError
 
-# As a share of the table's range. HiGHS solves to 1e-7.
+# A share of the entries that are in play. HiGHS solves to 1e-7 of the whole matrix's range.
 _TOLERANCE = 1e-5
+_WINDOW = 1e3  # times a failed answer's error: wide enough to keep the entries that matter
+_TRIES = 6  # Each gains about four digits, so these span all that floating point can tell apart.
 
 
 @dataclass(frozen=True)
@@ -20,13 +22,28 @@ class Equilibrium:
 
 
 def solve_table(regrets: Floats) -> Equilibrium:
-    """Nashpy's linear program, verified. Its other methods fail on degenerate tables."""
-    scaled = (regrets - regrets.min()) / (np.ptp(regrets) or 1)
-    rows, columns = map(_cleaned, nashpy.Game(-scaled).linear_program())
-    gap = (rows @ scaled).max() - (scaled @ columns).min()
-    if not gap <= _TOLERANCE:
-        raise RRDPOError(f"the regret table's solution is not an equilibrium: its gap is {gap:g}.")
-    return Equilibrium(rows, columns, float(rows @ regrets @ columns))
+    """Nashpy's linear program, verified. Its other methods fail on degenerate matrices.
+
+    One huge entry can drown the rest in the solver's tolerance. The answer then fails the check,
+    and the matrix is solved again with such entries clipped.
+    """
+    clipped = regrets
+    for _ in range(_TRIES):
+        scaled = (clipped - clipped.min()) / (np.ptp(clipped) or 1)
+        rows, columns = map(_cleaned, nashpy.Game(-scaled).linear_program())
+        value = float(rows @ regrets @ columns)
+        lower, upper = (regrets @ columns).min(), (rows @ regrets).max()
+        in_play = abs(value) + rows @ abs(regrets - value) @ columns
+        if upper - lower <= _TOLERANCE * in_play + 1e-12 * min(np.ptp(regrets), 1):
+            return Equilibrium(rows, columns, value)
+        # The true value lies between `lower` and `upper`, and between the pure strategies' bounds.
+        lower, upper = max(lower, regrets.min(axis=0).max()), min(upper, regrets.max(axis=1).min())
+        margin = _WINDOW * max(upper - lower, _TOLERANCE * in_play, 1e-15)
+        clipped = regrets.clip(lower - margin, upper + margin)
+    raise RRDPOError(
+        "the regret matrix's solution is not an equilibrium. If rewards differ by many orders of "
+        "magnitude, bring them closer."
+    )
 
 
 def _cleaned(weights: Floats) -> Floats:

@@ -14,6 +14,7 @@ from rrdpo.policies import stored
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 from rrdpo.policies.run import Run
+from rrdpo.policies.summary import Summary
 from rrdpo.problem.layout import Layout
 
 PLAN_FORMAT = 1
@@ -29,7 +30,7 @@ class Plan:
     mix: Mix[Policy]
     document: Record
     """The problem's own document, from which an audit builds it again."""
-    summary: Record = field(default_factory=dict)
+    summary: Summary = field(default_factory=lambda: Summary())
     """What `summary.json` holds; empty for a baseline."""
 
     def start(self, episodes: int = 1, seed: int = 0) -> Run:

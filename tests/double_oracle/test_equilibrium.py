@@ -25,3 +25,14 @@ def test_a_wrong_answer_is_caught(monkeypatch):
     monkeypatch.setattr(equilibrium.nashpy.Game, "linear_program", lambda _: (first, first))
     with pytest.raises(RRDPOError, match="not an equilibrium"):
         solve_table(np.eye(2))
+
+
+@pytest.mark.parametrize("size", [1e6, 1e10, 1e14])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_huge_dominated_strategy_changes_nothing(size, seed):
+    table = np.random.default_rng(seed).random((5, 6))
+    value = solve_table(table).value
+    with_row = np.vstack([table, size * (1 + table[0])])
+    with_column = np.hstack([table, -size * (1 + table[:, :1])])
+    assert solve_table(with_row).value == pytest.approx(value, rel=1e-4)
+    assert solve_table(with_column).value == pytest.approx(value, rel=1e-4)
