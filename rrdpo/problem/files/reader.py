@@ -32,7 +32,7 @@ DEFAULT_HORIZON, DEFAULT_DISCOUNT = 10, 0.9
 _DRAWING_KEYS = ("seed", "count", "known")
 PROBLEM_KEYS = (
     *KIND_KEYS,
-    *("budget", "horizon", "discount", "arms", "start", "uncertainty"),
+    *("budget", "horizon", "discount", "arms", "start", "uncertainty", "ongoing"),
     *_DRAWING_KEYS,
     *("history", "format", "code"),
 )
@@ -73,6 +73,8 @@ def _read(root: Node, folder: Path | None, simulators: Simulators) -> Problem:
     if (people := sum(group.count for group in groups)) > MAX_ARMS:
         raise arms.error(f"there are {people:,} arms in all. Give at most {MAX_ARMS:,}.")
     document = {key: node.plain() for key, node in top.items()}
+    if "ongoing" in top:
+        document["ongoing"] = top["ongoing"].flag()
     if "history" in top:
         names = [group.name for group in groups]
         document["history"] = read_history(top["history"], arms, names, folder)
