@@ -22,8 +22,8 @@ from rrdpo.distributed.connection import connect
 from rrdpo.distributed.scheduler import drive
 from rrdpo.distributed.workers import Run, drive_one, single_step
 from rrdpo.experiments.experiment_file import Experiment, GridPoint, read_experiment
-from rrdpo.experiments.run_store import open_ledger
-from rrdpo.experiments.running import SeededRun, run_trials, unfinished
+from rrdpo.experiments.run_store import open_run_store
+from rrdpo.experiments.running import SeededRun, run_all, unfinished
 
 EXPERIMENT = "{preset: paper, domain: synthetic, arms: 3, budget: 1, audit.enabled: false}"
 SEEDS, REPLAYS, EMPTY_JOBS = 4, 40, 1000
@@ -35,8 +35,8 @@ def run_experiment(experiment: Experiment) -> None:
         if error:
             raise error
 
-    with TemporaryDirectory() as folder, open_ledger(experiment, folder) as ledger:
-        run_trials(drive, unfinished([ledger], lambda _: True), stop_on_failure)
+    with TemporaryDirectory() as folder, open_run_store(experiment, folder) as run_store:
+        run_all(drive, unfinished([run_store], lambda _: True), stop_on_failure)
 
 
 def recording(point: GridPoint, outcomes: list[object]) -> Run[None]:

@@ -13,10 +13,10 @@ from rrdpo.common.store import Store
 from rrdpo.distributed.workers import start_workers
 from rrdpo.experiments.experiment_file import Experiment, Selection
 from rrdpo.experiments.results import MEANS_FILE, METRICS, RESULTS_FILE, means
-from rrdpo.experiments.run_store import FAILURES_FILE, RunStore, open_ledger, read_ledger
-from rrdpo.experiments.running import SeededRun, run_trials, unfinished
+from rrdpo.experiments.run_store import FAILURES_FILE, RunStore, open_run_store, read_run_store
+from rrdpo.experiments.running import SeededRun, run_all, unfinished
 
-_MOST_FAILURES = 20
+_MOST_FAILURES = 20  # A screenful. The file has them all.
 _RUNS_TO_TIME = 6  # With fewer, the time left can be wrong by a factor of ten.
 _log = logging.getLogger(__name__)
 
@@ -24,11 +24,14 @@ _log = logging.getLogger(__name__)
 def list_work(experiments: Mapping[str, Experiment], out: str | None, chosen: Selection) -> None:
     total = 0
     for folder, experiment in experiments.items():
-        ledger = read_ledger(experiment, Store(out).inside(folder)) if out else None
+        run_store = read_run_store(experiment, Store(out).inside(folder)) if out else None
         seeds, points = range(experiment.seeds), [p for p in experiment.points if chosen(p)]
         if not points:
             continue
-        left = [sum(not (ledger and ledger.is_finished(p, seed)) for seed in seeds) for p in points]
+        left = [
+            sum(not (run_store and run_store.is_finished(p, seed)) for seed in seeds)
+            for p in points
+        ]
         keys = [key for key in points[0].labels if any(p.labels[key] is not None for p in points)]
         rows = (
             [*(_label(point.labels[key]) for key in keys), str(len(seeds)), str(count)]
@@ -49,13 +52,13 @@ def run(
     workers: int | None,
 ) -> None:
     with resumable(), ExitStack() as stack:
-        ledgers = [
-            stack.enter_context(open_ledger(experiment, Store(out).inside(folder)))
+        run_stores = [
+            stack.enter_context(open_run_store(experiment, Store(out).inside(folder)))
             for folder, experiment in experiments.items()
         ]
-        failures = _run_with_progress(ledgers, chosen, address, workers)
-    for ledger in ledgers:
-        _print_means(ledger)
+        failures = _run_with_progress(run_stores, chosen, address, workers)
+    for run_store in run_stores:
+        _print_means(run_store)
     sys.stdout.flush()
     if failures:
         more = ["  and more"] * (len(failures) > _MOST_FAILURES)
@@ -73,10 +76,10 @@ def run(
 
 
 def _run_with_progress(
-    ledgers: list[RunStore], chosen: Selection, address: str | None, workers: int | None
+    run_stores: list[RunStore], chosen: Selection, address: str | None, workers: int | None
 ) -> list[str]:
     """Gives a line for each failure."""
-    total, failures = sum(1 for _ in unfinished(ledgers, chosen)), []
+    total, failures = sum(1 for _ in unfinished(run_stores, chosen)), []
     if not total:
         return []
     with (
@@ -85,26 +88,26 @@ def _run_with_progress(
     ):
         times = [time.monotonic()]
 
-        def on_end(trial: SeededRun, error: Exception | None) -> None:
+        def on_end(run: SeededRun, error: Exception | None) -> None:
             done = len(times)
             times.append(time.monotonic())
             if error is not None:
-                failures.append(f"  {trial}: {last_line(error)}")
-                _log.warning("%s failed: %s", trial, last_line(error))
+                failures.append(f"  {run}: {last_line(error)}")
+                _log.warning("%s failed: %s", run, last_line(error))
             since = done // 2  # The first runs wait for workers to warm up.
             left = (times[done] - times[since]) / (done - since) * (total - done)
             is_known = done >= min(total, _RUNS_TO_TIME)
-            show(f"about {duration(left)} left; " * is_known + f"last: {trial}", done, total)
+            show(f"about {duration(left)} left; " * is_known + f"last: {run}", done, total)
 
-        run_trials(drive, unfinished(ledgers, chosen), on_end)
+        run_all(drive, unfinished(run_stores, chosen), on_end)
     return failures
 
 
-def _print_means(ledger: RunStore) -> None:
-    table = means(ledger.rows())
+def _print_means(run_store: RunStore) -> None:
+    table = means(run_store.rows())
     if not table:
         return
-    keys = ledger.experiment.varying
+    keys = run_store.experiment.varying
     metrics = [metric for metric in METRICS if any(row["metric"] == metric for row in table)]
     lines: dict[tuple[str, str], Record] = {}
     for row in table:
@@ -112,7 +115,9 @@ def _print_means(ledger: RunStore) -> None:
         line = lines.setdefault((row["setting"], row["method"]), row)
         line[row["metric"]] = f"{row['mean']:z,.4g}{half}"
     header = [*keys, "method", "seeds", *metrics]
-    print(f"{ledger.experiment.name}: means of totals over arms, with 95% confidence intervals\n")
+    print(
+        f"{run_store.experiment.name}: means of totals over arms, with 95% confidence intervals\n"
+    )
     print_table(
         header,
         ([_label(line.get(key)) for key in header] for line in lines.values()),

@@ -10,60 +10,61 @@ from rrdpo.common.records import Record
 from rrdpo.distributed.connection import connect
 from rrdpo.experiments.run_store import FAILURES_FILE
 from rrdpo.experiments.sweeps.file import Sweep
-from rrdpo.experiments.sweeps.results import BEST_FILE, TRIALS_FILE, check, open_book
+from rrdpo.experiments.sweeps.results import BEST_FILE, TRIALS_FILE, check, open_trial_store
 from rrdpo.experiments.sweeps.search import Trial
 from rrdpo.experiments.sweeps.trial_store import UNTUNED, TrialStore
 
-_LEADERS, _MOST_FAILURES = 3, 20
+_LEADERS = 3  # As many columns as fit a terminal.
+_MOST_FAILURES = 20  # A screenful. The file has them all.
 _log = logging.getLogger(__name__)
 
 
 def run(sweep: Sweep, out: str, address: str | None, workers: int | None) -> None:
-    with resumable(), open_book(sweep, out) as book:
-        if next(book.ready(), None):
-            _run_with_progress(book, address, workers)
-    _print_leaders(book)
-    if checked := check(book):
+    with resumable(), open_trial_store(sweep, out) as trial_store:
+        if next(trial_store.ready(), None):
+            _run_with_progress(trial_store, address, workers)
+    _print_leaders(trial_store)
+    if checked := check(trial_store):
         _print_check(checked, sweep)
     sys.stdout.flush()
-    if book.winner():
-        best, table = map(book.store.place, (BEST_FILE, TRIALS_FILE))
+    if trial_store.winner():
+        best, table = map(trial_store.store.place, (BEST_FILE, TRIALS_FILE))
         print(
             f"\nPass {best} to `rrdpo solve --config`. Every trial is in {table}.", file=sys.stderr
         )
-    if book.failures:
-        lines = [f"  {name}: {_cause(book, name)}" for name in sorted(book.failures)]
+    if trial_store.failures:
+        lines = [f"  {name}: {_cause(trial_store, name)}" for name in sorted(trial_store.failures)]
         more = ["  and more"] * (len(lines) > _MOST_FAILURES)
         heading = (
-            f"{len(lines):,} of the trials failed. {book.store.place(FAILURES_FILE)} has the "
+            f"{len(lines):,} of the trials failed. {trial_store.store.place(FAILURES_FILE)} has the "
             "details. The same command tries them again."
         )
         raise RRDPOError("\n".join([heading, *lines[:_MOST_FAILURES], *more]))
 
 
-def _run_with_progress(book: TrialStore, address: str | None, workers: int | None) -> None:
-    from rrdpo.experiments.sweeps.running import run_sweep
+def _run_with_progress(trial_store: TrialStore, address: str | None, workers: int | None) -> None:
+    from rrdpo.experiments.sweeps.ray_tune import run_sweep
 
-    sweep = book.sweep
+    sweep = trial_store.sweep
     heading = f"Tuning {sweep.tune}: {sweep.trials:,} trials, and then a check on new seeds"
     # Ray announces a lost worker on stdout, which is for results.
     with progress_display(heading) as show, redirect_stdout(sys.stderr), connect(address, workers):
 
         def on_end(trial: Trial) -> None:
             if trial.status == "failed":
-                _log.warning("%s failed: %s", trial.name, _cause(book, trial.name))
+                _log.warning("%s failed: %s", trial.name, _cause(trial_store, trial.name))
             score = f", {sweep.target.score} {trial.means[-1]:z.4g}" if trial.scores else ""
-            show(f"{trial.name} {trial.status}{score}", *book.progress())
+            show(f"{trial.name} {trial.status}{score}", *trial_store.progress())
 
-        run_sweep(book, on_end)
-
-
-def _cause(book: TrialStore, name: str) -> str:
-    return book.failures[name].strip().splitlines()[-1]
+        run_sweep(trial_store, on_end)
 
 
-def _print_leaders(book: TrialStore) -> None:
-    sweep, trials = book.sweep, book.searched()
+def _cause(trial_store: TrialStore, name: str) -> str:
+    return trial_store.failures[name].strip().splitlines()[-1]
+
+
+def _print_leaders(trial_store: TrialStore) -> None:
+    sweep, trials = trial_store.sweep, trial_store.searched()
     finished = [trial for trial in trials if trial.status == "finished"]
     leaders = sorted(finished, key=lambda trial: -sweep.target.sign * trial.means[-1])[:_LEADERS]
     if not leaders:

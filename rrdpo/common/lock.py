@@ -20,8 +20,8 @@ from typing import Self
 from rrdpo.common.errors import InputError
 from rrdpo.common.store import Location, Store, StoreError
 
-RENEW_SECONDS = 2.0
-EXPIRE_SECONDS = 30.0
+RENEW_SECONDS = 2.0  # A second writer is refused within this time.
+EXPIRE_SECONDS = 30.0  # Long enough that a live writer on a busy machine is not taken for dead.
 
 _PREFIX = ".writer-"
 _log = logging.getLogger(__name__)
@@ -36,15 +36,15 @@ class LockedStore(Store):
         self._renewed = 0.0
         self._renewing = threading.Lock()
         self._released = threading.Event()
-        self._keeper = threading.Thread(target=self._keep_renewing, daemon=True)
+        self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
 
     def __enter__(self) -> Self:
         while True:
             for lease in self._other_leases():
-                self._outlast(lease)
-            self._sign()
+                self._wait_out(lease)
+            self._write_lease()
             if not self._other_leases():
-                self._keeper.start()
+                self._renewer.start()
                 return self
             # Another writer came at the same moment. Both stand back, and one returns first.
             self.delete(self._lease)
@@ -52,7 +52,7 @@ class LockedStore(Store):
 
     def __exit__(self, *_: object) -> None:
         self._released.set()
-        self._keeper.join()
+        self._renewer.join()
         with suppress(StoreError):
             self.delete(self._lease)
 
@@ -65,7 +65,7 @@ class LockedStore(Store):
     def _other_leases(self) -> list[str]:
         return [name for name in self.names() if name.startswith(_PREFIX) and name != self._lease]
 
-    def _outlast(self, lease: str) -> None:
+    def _wait_out(self, lease: str) -> None:
         """Remove a lease whose writer is gone, and refuse one that is being renewed."""
         first, began, told = self.read(lease), time.monotonic(), False
         while first is not None and not _is_dead(first):
@@ -87,7 +87,7 @@ class LockedStore(Store):
                 )
         self.delete(lease)
 
-    def _sign(self) -> None:
+    def _write_lease(self) -> None:
         writer = {"host": socket.gethostname(), "processes": _process_table(), "pid": os.getpid()}
         now = time.time()
         super().write(self._lease, json.dumps({**writer, "time": now}).encode())
@@ -100,7 +100,7 @@ class LockedStore(Store):
                     f"this run has lost its lock on {self}: the folder was removed, or another run "
                     "took it over while this one was paused. Run the command again."
                 )
-            self._sign()
+            self._write_lease()
 
     def _keep_renewing(self) -> None:
         while not self._released.wait(RENEW_SECONDS):

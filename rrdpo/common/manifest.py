@@ -19,7 +19,7 @@ MANIFEST_FORMAT = 1
 
 _COMMANDS = ("solve", "experiment", "tune")
 _LIBRARIES = ("ray", "torch", "numpy", "scipy", "numba", "nashpy")
-_MOST_DIFFERENCES = 4
+_MOST_DIFFERENCES = 4  # More would bury the remedy at the end of the message.
 
 
 Comparison = Callable[[Any, Any], Iterator[str]]
@@ -27,6 +27,7 @@ Comparison = Callable[[Any, Any], Iterator[str]]
 
 
 def differences(there: object, here: object, path: str = "") -> Iterator[str]:
+    """A phrase for each key at which a stored record (there) differs from the present one."""
     if isinstance(there, dict) and isinstance(here, dict):
         for key in {**here, **there}:
             yield from differences(there.get(key), here.get(key), f"{path}.{key}")

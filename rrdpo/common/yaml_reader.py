@@ -10,7 +10,7 @@ from rrdpo.common.document import MAX_DEPTH, LinedDict, LinedList, Node, Unquote
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import quoted, read_text
 
-MAX_BYTES = 20_000_000
+MAX_BYTES = 20_000_000  # About the size of a file with `MAX_VALUES` values.
 MAX_VALUES = 2_000_000
 """Keys and values in one file, with each alias counted at its full size."""
 

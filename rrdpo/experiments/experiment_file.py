@@ -15,11 +15,12 @@ from rrdpo.common.text import closest, find_name, quoted
 from rrdpo.common.yaml_reader import read_yaml
 from rrdpo.problem.files import PROBLEM_KEYS, build_problem, load_problem
 from rrdpo.problem.model import Problem
-from rrdpo.settings.solve import Settings, resolve_settings
+from rrdpo.settings.solve import NotAListError, Settings, resolve_settings
 
 EXPERIMENT_FORMAT = 1
 STUDIES = ("regret", "returns", "query_time")
-DEFAULT_SEEDS = 50
+DEFAULT_SEEDS = 50  # As in the paper.
+# The driver holds every run's figures in memory, and checks every point before it starts.
 MAX_SEEDS, MAX_POINTS = 100_000, 10_000
 
 _FILE_KEYS = ("format", "name", "seeds", "grid")
@@ -171,9 +172,11 @@ def _point(chosen: dict[str, Node], grid: Node, folder: Path) -> GridPoint:
     try:
         point = GridPoint(study, document, resolve_settings(preset, overrides), {})
         first = point.problem(0)
+    except NotAListError as error:
+        hint = "Here a list is an axis, so write a list value as [[a, b]]."
+        raise grid.error(f"{error} {hint}") from error
     except InputError as error:
-        hint = " Here a list is an axis, so write a list value as [[a, b]]."
-        raise grid.error(str(error) + hint * ("give a list" in str(error))) from error
+        raise grid.error(str(error)) from error
     labels = {
         "study": study,
         "preset": preset,

@@ -16,17 +16,17 @@ FAILURES_FILE = "failures.txt"
 
 _RUNS, _CHECKPOINTS = "runs", "checkpoints"
 _OUTPUTS = (RESULTS_FILE, MEANS_FILE, FAILURES_FILE, _RUNS, _CHECKPOINTS)
-_TABLE_SECONDS = 30.0
+_TABLE_SECONDS = 30.0  # The tables are rewritten whole, which is too slow to do after every run.
 
 
 class RunStore:
-    """Making one only reads the folder."""
+    """An experiment's folder. Opening it writes nothing."""
 
     def __init__(self, experiment: Experiment, store: Store) -> None:
         self.experiment, self.store = experiment, store
         self._figures: dict[str, dict[int, list[Record]]] = {p.id: {} for p in experiment.points}
         self._failures: list[str] = []
-        self._tabled = -_TABLE_SECONDS
+        self._tables_written = -_TABLE_SECONDS
         for name in store.names(_RUNS):
             point, _, seed = name.removesuffix(".json").partition("-")
             is_ours = point in self._figures and seed.isdecimal()
@@ -45,7 +45,7 @@ class RunStore:
         self.store.write_record(f"{_RUNS}/{point.id}-{seed}.json", record)
         self._figures[point.id][seed] = outcome["rows"]
         self.store.delete(self.checkpoint(point, seed).name)
-        if time.monotonic() - self._tabled >= _TABLE_SECONDS:
+        if time.monotonic() - self._tables_written >= _TABLE_SECONDS:
             self.write_tables()
 
     def add_failure(self, account: str) -> None:
@@ -70,27 +70,27 @@ class RunStore:
     def write_tables(self) -> None:
         if rows := self.rows():
             write_results(self.store, rows)
-        self._tabled = time.monotonic()
+        self._tables_written = time.monotonic()
 
 
 @contextmanager
-def open_ledger(experiment: Experiment, location: Location) -> Iterator[RunStore]:
+def open_run_store(experiment: Experiment, location: Location) -> Iterator[RunStore]:
     """Claim a folder. However the block ends, its tables are brought up to date if they can be."""
     identity, name = _identity(experiment), experiment.name
     with claim(location, "experiment", identity, _OUTPUTS, _changes, name=name) as store:
-        ledger = RunStore(experiment, store)
+        run_store = RunStore(experiment, store)
         store.delete(FAILURES_FILE)
         try:
-            yield ledger
+            yield run_store
         except BaseException:
             with suppress(StoreError):
-                ledger.write_tables()
+                run_store.write_tables()
             raise
-        ledger.write_tables()
+        run_store.write_tables()
 
 
-def read_ledger(experiment: Experiment, location: Location) -> RunStore:
-    """Refuses what `open_ledger` would, and writes nothing."""
+def read_run_store(experiment: Experiment, location: Location) -> RunStore:
+    """Refuses what `open_run_store` would, and writes nothing."""
     store = Store(location)
     check_folder(store, "experiment", _identity(experiment), _OUTPUTS, _changes)
     return RunStore(experiment, store)
@@ -102,7 +102,7 @@ def _identity(experiment: Experiment) -> Record:
 
 
 def _changes(there: Record, here: Record) -> Iterator[str]:
-    """Settings are matched by their work, so their order is free."""
+    """How two grids differ. Settings are matched by id, so their order does not matter."""
     yield from differences(there | {"grid": None}, here | {"grid": None})
     old, new = (
         {entry["setting"]: entry for entry in (side["grid"] or {}).values()}

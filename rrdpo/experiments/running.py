@@ -22,51 +22,51 @@ _KEPT_FROM_SUMMARY = ("stopped", "floor", "mix", "nature_mix", "iterations", "no
 class SeededRun:
     """One seed of one point."""
 
-    ledger: RunStore
+    run_store: RunStore
     point: GridPoint
     seed: int
 
     def __str__(self) -> str:
-        experiment = self.ledger.experiment
+        experiment = self.run_store.experiment
         return ", ".join([experiment.name, *experiment.describe(self.point), f"seed {self.seed}"])
 
 
-def unfinished(ledgers: Sequence[RunStore], only: Selection) -> Iterator[SeededRun]:
+def unfinished(run_stores: Sequence[RunStore], only: Selection) -> Iterator[SeededRun]:
     """Seed by seed, so that an experiment that is cut short covers its whole grid."""
-    for seed in range(max(ledger.experiment.seeds for ledger in ledgers)):
-        for ledger in ledgers:
-            for point in ledger.experiment.points if seed < ledger.experiment.seeds else ():
-                if only(point) and not ledger.is_finished(point, seed):
-                    yield SeededRun(ledger, point, seed)
+    for seed in range(max(run_store.experiment.seeds for run_store in run_stores)):
+        for run_store in run_stores:
+            for point in run_store.experiment.points if seed < run_store.experiment.seeds else ():
+                if only(point) and not run_store.is_finished(point, seed):
+                    yield SeededRun(run_store, point, seed)
 
 
-def run_trials(
-    drive: Drive, trials: Iterator[SeededRun], on_end: Callable[[SeededRun, Exception | None], None]
+def run_all(
+    drive: Drive, runs: Iterator[SeededRun], on_end: Callable[[SeededRun, Exception | None], None]
 ) -> None:
-    """A trial that fails is reported, and the others go on."""
+    """A run that fails is reported, and the others go on."""
 
-    def run(trial: SeededRun) -> Run[None]:
+    def run(run: SeededRun) -> Run[None]:
         try:
-            outcome = yield from _study(trial)
+            outcome = yield from _study(run)
         except StoreError:
             raise
         except Exception as error:
-            trial.ledger.add_failure(f"{trial}\n{''.join(traceback.format_exception(error))}")
-            on_end(trial, error)
+            run.run_store.add_failure(f"{run}\n{''.join(traceback.format_exception(error))}")
+            on_end(run, error)
         else:
-            trial.ledger.add(trial.point, trial.seed, outcome)
-            on_end(trial, None)
+            run.run_store.add(run.point, run.seed, outcome)
+            on_end(run, None)
 
-    drive(map(run, trials))
+    drive(map(run, runs))
 
 
-def _study(trial: SeededRun) -> Run[Record]:
-    point, seed = trial.point, trial.seed
+def _study(run: SeededRun) -> Run[Record]:
+    point, seed = run.point, run.seed
     problem = point.problem(seed)
     if point.study != "regret":
         (rows,) = yield partial(_hand_out, partial(_measure, point, problem, seed))
         return {"rows": rows}
-    plan = yield from solving(problem, point.settings, seed, trial.ledger.checkpoint(point, seed))
+    plan = yield from solving(problem, point.settings, seed, run.run_store.checkpoint(point, seed))
     kept = {key: plan.summary.get(key) for key in _KEPT_FROM_SUMMARY}
     return {"rows": _regret_rows(plan.summary), **kept}
 

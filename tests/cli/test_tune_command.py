@@ -7,7 +7,7 @@ import time
 
 from rrdpo.common.store import Store
 from rrdpo.experiments.sweeps.file import read_sweep
-from rrdpo.experiments.sweeps.results import open_book
+from rrdpo.experiments.sweeps.results import open_trial_store
 from support import sweeps, tiny
 from support.processes import PATIENCE, alive, command, family, titled, wait_for
 from support.sweeps import outcome, run_in_process
@@ -104,13 +104,13 @@ def test_a_failed_trial_is_listed_and_sinks_no_other_with_results_on_s3(
     assert b"nature: static" in store.read("best.yaml")
     assert b"trial-0001,state_dependent,failed" in store.read("trials.csv")
     assert b"Traceback" in store.read("failures.txt")
-    with open_book(read_sweep(file), bucket("sweep")) as book:
-        assert [trial.name for trial in book.ready()] == ["trial-0001"]
+    with open_trial_store(read_sweep(file), bucket("sweep")) as trial_store:
+        assert [trial.name for trial in trial_store.ready()] == ["trial-0001"]
 
 
 def test_a_second_writer_and_other_settings_are_refused(run_cli, tmp_path):
     file, out = tiny.write_yaml(tmp_path / "s.yaml", sweeps.RRDPO), tmp_path / "out"
-    with open_book(read_sweep(file), out):
+    with open_trial_store(read_sweep(file), out):
         status, _, errors = run_cli("tune", file, "--out", out)
     assert status == 2
     assert "another run is writing" in errors

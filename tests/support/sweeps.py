@@ -3,8 +3,8 @@
 from unittest.mock import patch
 
 from rrdpo.experiments.sweeps.file import read_sweep
-from rrdpo.experiments.sweeps.results import open_book
-from rrdpo.experiments.sweeps.work import carry_out
+from rrdpo.experiments.sweeps.results import open_trial_store
+from rrdpo.experiments.sweeps.trial_worker import train_trial
 from support import tiny
 
 DDLPO = {
@@ -34,18 +34,18 @@ def sweep_of(content, folder, **changes):
     return read_sweep(tiny.write_yaml(folder / "sweep.yaml", content | changes))
 
 
-def reports_of(assignment):
+def results_of(trial_input):
     # Without Ray running, RLlib would learn its address from a socket aimed at a public server.
     with patch("ray.util.get_node_ip_address", return_value="127.0.0.1"):
-        yield from carry_out(assignment)
+        yield from train_trial(trial_input)
 
 
 def run_in_process(file, out):
     """One trial after another, each unbroken."""
-    with open_book(read_sweep(file), out) as book:
-        while trial := next(book.ready(), None):
-            for report in reports_of(book.assignment(trial)):
-                book.enter(trial, report)
+    with open_trial_store(read_sweep(file), out) as trial_store:
+        while trial := next(trial_store.ready(), None):
+            for result in results_of(trial_store.input_of(trial)):
+                trial_store.add_result(trial, result)
                 if trial.status != "unfinished":
                     break
     return out

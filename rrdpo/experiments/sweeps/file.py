@@ -14,7 +14,7 @@ from rrdpo.common.records import Record
 from rrdpo.common.text import closest, find_name, listed
 from rrdpo.common.yaml_reader import read_yaml
 from rrdpo.experiments.sweeps.space import Choice, Space, read_axis
-from rrdpo.experiments.sweeps.targets import TARGETS, Target
+from rrdpo.experiments.sweeps.targets import TARGETS, TuningTarget
 from rrdpo.oracles.baselines import HAWKINS
 from rrdpo.problem.files import build_problem, load_problem
 from rrdpo.problem.model import Problem
@@ -28,7 +28,7 @@ from rrdpo.settings.solve import (
 )
 
 SWEEP_FORMAT = 1
-MAX_TRIALS = 10_000
+MAX_TRIALS = 10_000  # Each is a file in one folder, which is read whole at every start.
 
 _SEARCHES = ("grid", "random", "optuna")
 _ORACLE_KEYS = ("against", "stages", "episodes")
@@ -37,11 +37,15 @@ _KEYS = (
     *("seeds", "check_seeds", "seed", *_ORACLE_KEYS, "format"),
 )
 _TUNABLE = tuple(key for key in Settings.model_fields if key not in ("preset", "audit"))
-_DEFAULT_TRIALS, _DEFAULT_STAGES, _DEFAULT_REDUCTION = 20, 4, 2
+_DEFAULT_TRIALS = 20  # Optuna's first ten are random, which leaves it ten to choose.
+# Four stages, halving after the first and the second, give ASHA two rungs.
+_DEFAULT_STAGES, _DEFAULT_REDUCTION = 4, 2
 
 
 @dataclass(frozen=True)
 class Sweep:
+    """A checked sweep file. `docs/sweeps.md` explains its keys."""
+
     tune: str
     problem: Problem | Record
     """One problem for every seed, or a recipe from which each seed draws its own."""
@@ -62,7 +66,7 @@ class Sweep:
     episodes: int
 
     @property
-    def target(self) -> Target:
+    def target(self) -> TuningTarget:
         return TARGETS[self.tune]
 
     def runs(self, role: str, count: int) -> list[tuple[int, Problem]]:
@@ -148,7 +152,7 @@ def _problem(node: Node, folder: Path) -> tuple[Problem | Record, Problem]:
     return document if is_recipe else first, first
 
 
-def _space(node: Node, target: Target, stated: Record) -> Space:
+def _space(node: Node, target: TuningTarget, stated: Record) -> Space:
     space = {}
     for key, child in node.items("{ddlpo.clip: [0.2, 0.5]}").items():
         head, _, inner = key.partition(".")
@@ -216,7 +220,7 @@ def _reduction(node: Node | None) -> int | None:
     return _DEFAULT_REDUCTION if node.flag() else None
 
 
-def _opponent(top: dict[str, Node], target: Target, problem: Problem) -> str | None:
+def _opponent(top: dict[str, Node], target: TuningTarget, problem: Problem) -> str | None:
     if not target.opponents:
         return None
     if target is TARGETS["DDLPO"]:

@@ -29,20 +29,20 @@ _OUTPUTS = (
 
 
 @contextmanager
-def open_book(sweep: Sweep, location: Location) -> Iterator[TrialStore]:
+def open_trial_store(sweep: Sweep, location: Location) -> Iterator[TrialStore]:
     """Claim a folder. However the block ends, its results are brought up to date if they can be."""
     with claim(location, "tune", sweep.identity(), _OUTPUTS) as store:
-        book = TrialStore(sweep, store)
+        trial_store = TrialStore(sweep, store)
         try:
-            yield book
+            yield trial_store
         except BaseException:
             with suppress(StoreError):
-                _write(book)
+                _write(trial_store)
             raise
-        _write(book)
+        _write(trial_store)
 
 
-def trial_rows(book: TrialStore) -> list[Record]:
+def trial_rows(trial_store: TrialStore) -> list[Record]:
     """A trial's score is its mean over seeds at the last stage that it reached."""
     return [
         {
@@ -50,18 +50,18 @@ def trial_rows(book: TrialStore) -> list[Record]:
             **trial.values,
             "status": trial.status,
             "stages": len(trial.scores),
-            book.sweep.target.score: trial.means[-1] if trial.scores else None,
+            trial_store.sweep.target.score: trial.means[-1] if trial.scores else None,
         }
-        for trial in book.searched()
+        for trial in trial_store.searched()
     ]
 
 
-def check(book: TrialStore) -> Record | None:
+def check(trial_store: TrialStore) -> Record | None:
     """The winner beside the untuned settings on new seeds, or None until both have run there."""
-    winner, target = book.winner(), book.sweep.target
+    winner, target = trial_store.winner(), trial_store.sweep.target
     if winner is None:
         return None
-    best, untuned = book.check_scores(winner.name), book.check_scores(UNTUNED)
+    best, untuned = trial_store.check_scores(winner.name), trial_store.check_scores(UNTUNED)
     if best is None or untuned is None:
         return None
     gains = [target.sign * (new - old) for new, old in zip(best, untuned, strict=True)]
@@ -80,20 +80,22 @@ def check(book: TrialStore) -> Record | None:
     }
 
 
-def _write(book: TrialStore) -> None:
-    store = book.store
-    if rows := trial_rows(book):
+def _write(trial_store: TrialStore) -> None:
+    store = trial_store.store
+    if rows := trial_rows(trial_store):
         store.write(TRIALS_FILE, to_csv(rows))
-    if book.failures:
-        accounts = (f"{name}\n{account}" for name, account in sorted(book.failures.items()))
+    if trial_store.failures:
+        accounts = (f"{name}\n{account}" for name, account in sorted(trial_store.failures.items()))
         store.write(FAILURES_FILE, "\n\n".join(accounts).encode())
     else:
         store.delete(FAILURES_FILE)
-    if winner := book.winner():
-        settings = yaml.safe_dump(with_values(book.sweep.stated, winner.values), sort_keys=False)
+    if winner := trial_store.winner():
+        settings = yaml.safe_dump(
+            with_values(trial_store.sweep.stated, winner.values), sort_keys=False
+        )
         heading = f"# The settings of {winner.name}, for `rrdpo solve --config`.\n"
         store.write(BEST_FILE, (heading + settings).encode())
-        if checked := check(book):
+        if checked := check(trial_store):
             store.write_record(CHECK_FILE, checked)
         else:
             store.delete(CHECK_FILE)  # It may be an earlier winner's.

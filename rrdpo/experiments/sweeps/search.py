@@ -19,6 +19,8 @@ from rrdpo.experiments.sweeps.space import Axis, Choice
 
 @dataclass
 class Trial:
+    """One choice of values from the sweep's space, and its scores so far."""
+
     name: str
     values: Record
     status: str = "unfinished"
@@ -26,7 +28,7 @@ class Trial:
     scores: list[list[float]] = field(default_factory=list)
     """By stage, and then by seed."""
     steps: int = 0
-    """Reports so far. It numbers the checkpoint."""
+    """Results stored so far. It numbers the checkpoint."""
 
     @property
     def means(self) -> list[float]:
@@ -57,8 +59,8 @@ def falls_behind(sweep: Sweep, trial: Trial, settled: Sequence[Trial]) -> bool:
     stage, reduction, sign = len(trial.scores), sweep.reduction, sweep.target.sign
     if reduction is None or stage not in (reduction**rung for rung in range(stage)):
         return False
-    rivals = [sign * each.means[stage - 1] for each in settled if len(each.scores) >= stage]
-    return bool(rivals and sign * trial.means[-1] < np.quantile(rivals, 1 - 1 / reduction))
+    earlier = [sign * each.means[stage - 1] for each in settled if len(each.scores) >= stage]
+    return bool(earlier and sign * trial.means[-1] < np.quantile(earlier, 1 - 1 / reduction))
 
 
 def _ask_optuna(sweep: Sweep, number: int, settled: Sequence[Trial]) -> Record:

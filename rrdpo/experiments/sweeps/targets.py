@@ -22,12 +22,13 @@ from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
 from rrdpo.settings.solve import Settings
 
+# The parts of an RLlib algorithm's state that training changes.
 _LEARNED = ("learner_group/learner/rl_module", "learner_group/learner/optimizer")
 
 
 @dataclass(frozen=True)
-class Course:
-    """What one trial goes through, whatever its settings."""
+class TrialSetup:
+    """What a trial is trained and scored on, whatever its settings."""
 
     runs: Sequence[tuple[int, Problem]]
     """Each seed, with its problem."""
@@ -37,13 +38,15 @@ class Course:
     untuned: Settings
 
 
-Reports = Generator[tuple[list[float] | None, Record], None, None]
-"""The scores by seed if a stage has ended, and the state from which to go on."""
+Training = Generator[tuple[list[float] | None, Record], None, None]
+"""After each step: the scores by seed if a stage has ended, and the state to continue from."""
 
 
 @dataclass(frozen=True)
-class Target:
-    train: Callable[[Course, Settings, Record | None], Reports]
+class TuningTarget:
+    """An oracle, or the whole of RR-DPO: how it is trained, and what its score is called."""
+
+    train: Callable[[TrialSetup, Settings, Record | None], Training]
     score: str
     sign: int
     """1 if a higher score is better, and -1 if a lower one is."""
@@ -53,28 +56,28 @@ class Target:
     """What it can train against. With none, it is the whole game, and a stage is one more seed."""
 
 
-def _ddlpo(course: Course, settings: Settings, state: Record | None) -> Reports:
+def _ddlpo(setup: TrialSetup, settings: Settings, state: Record | None) -> Training:
     from rrdpo.algorithms import DDLPOConfig
 
     def natures(problem: Problem, _: int) -> Mix[Any]:
-        return natures_of(problem, course.against)
+        return natures_of(problem, setup.against)
 
     def score(algorithm: Any, problem: Problem, against: Mix[Any], seed: int) -> float:
-        return agent_return(problem, algorithm.export_policy(), against, course.episodes, seed)
+        return agent_return(problem, algorithm.export_policy(), against, setup.episodes, seed)
 
-    return _oracles(DDLPOConfig, settings.ddlpo, natures, score, course, state)
+    return _oracles(DDLPOConfig, settings.ddlpo, natures, score, setup, state)
 
 
-def _maddlpo(course: Course, settings: Settings, state: Record | None) -> Reports:
+def _maddlpo(setup: TrialSetup, settings: Settings, state: Record | None) -> Training:
     from rrdpo.algorithms import MADDLPOConfig
 
     def policies(problem: Problem, seed: int) -> Mix[Any]:
-        return baseline(problem, str(course.against), seed).mix
+        return baseline(problem, str(setup.against), seed).mix
 
     def score(algorithm: Any, problem: Problem, against: Mix[Any], seed: int) -> float:
-        return nature_regret(problem, against, algorithm.export_nature(), course.episodes, seed)
+        return nature_regret(problem, against, algorithm.export_nature(), setup.episodes, seed)
 
-    return _oracles(MADDLPOConfig, settings.maddlpo, policies, score, course, state)
+    return _oracles(MADDLPOConfig, settings.maddlpo, policies, score, setup, state)
 
 
 def _oracles(
@@ -82,13 +85,13 @@ def _oracles(
     settings: Any,
     opponent: Callable[[Problem, int], Mix[Any]],
     score: Callable[[Any, Problem, Mix[Any], int], float],
-    course: Course,
+    setup: TrialSetup,
     state: Record | None,
-) -> Reports:
+) -> Training:
     """An algorithm for each seed, in step. A stage is an even share of the epochs."""
     with ExitStack() as stack:
         runs = []
-        for number, (seed, problem) in enumerate(course.runs):
+        for number, (seed, problem) in enumerate(setup.runs):
             against = opponent(problem, seed)
             config = new_config().environment(problem, against=against).training(settings=settings)
             config.stream_seed = derive_seed(seed, "training")
@@ -98,8 +101,8 @@ def _oracles(
                 algorithm.set_state(state["algorithms"][number])
             runs.append((algorithm, problem, against, derive_seed(seed, "score")))
         algorithms = [algorithm for algorithm, *_ in runs]
-        ends = [math.ceil(settings.epochs * n / course.stages) for n in range(course.stages + 1)]
-        for stage in range(state["stage"] if state else 0, course.stages):
+        ends = [math.ceil(settings.epochs * n / setup.stages) for n in range(setup.stages + 1)]
+        for stage in range(state["stage"] if state else 0, setup.stages):
             for algorithm in algorithms:
                 for _ in range(ends[stage], ends[stage + 1]):
                     algorithm.train()
@@ -113,13 +116,13 @@ def _learned(algorithm: Any) -> Record:
     return {key: state[key] for key in ("learner_group", "place")}
 
 
-def _rrdpo(course: Course, settings: Settings, state: Record | None) -> Reports:
+def _rrdpo(setup: TrialSetup, settings: Settings, state: Record | None) -> Training:
     """One solve after another, each without its own audit."""
     settings = settings.model_copy(
         update={"audit": settings.audit.model_copy(update={"enabled": False})}
     )
     scores, stored = (state["scores"], state["solve"]) if state else ([], None)
-    for seed, problem in course.runs[len(scores) :]:
+    for seed, problem in setup.runs[len(scores) :]:
         if stored:
             solve = SolveState.from_record(problem.layout, stored)
         else:
@@ -127,7 +130,7 @@ def _rrdpo(course: Course, settings: Settings, state: Record | None) -> Reports:
         while not solve.finished:
             solve = solver.advance(problem, settings, solve, in_process)
             yield None, {"scores": scores, "solve": solve.to_record()}
-        scores, stored = [*scores, _audited(problem, settings, solve, course.untuned)], None
+        scores, stored = [*scores, _audited(problem, settings, solve, setup.untuned)], None
         yield scores, {"scores": scores, "solve": None}
 
 
@@ -140,7 +143,7 @@ def _audited(problem: Problem, settings: Settings, solve: SolveState, untuned: S
 
 
 TARGETS = {
-    "DDLPO": Target(_ddlpo, "return", 1, "ddlpo.", tuple(NAMED_NATURES)),
-    "MA-DDLPO": Target(_maddlpo, "regret_found", 1, "maddlpo.", NAMES),
-    "RR-DPO": Target(_rrdpo, "worst_case_regret", -1),
+    "DDLPO": TuningTarget(_ddlpo, "return", 1, "ddlpo.", tuple(NAMED_NATURES)),
+    "MA-DDLPO": TuningTarget(_maddlpo, "regret_found", 1, "maddlpo.", NAMES),
+    "RR-DPO": TuningTarget(_rrdpo, "worst_case_regret", -1),
 }

@@ -12,9 +12,9 @@ from rrdpo.common.records import Record
 from rrdpo.common.store import Store
 from rrdpo.experiments.sweeps.file import Sweep, with_values
 from rrdpo.experiments.sweeps.search import Trial, falls_behind, settled_before, suggest
-from rrdpo.experiments.sweeps.targets import Course
+from rrdpo.experiments.sweeps.targets import TrialSetup
 from rrdpo.experiments.sweeps.tensorboard import log_stage
-from rrdpo.experiments.sweeps.work import Assignment, Report
+from rrdpo.experiments.sweeps.trial_worker import TrialInput, TrialResult
 
 TRIAL_FORMAT = 1
 TRIALS_FOLDER, CHECKPOINTS_FOLDER = "trials", "checkpoints"
@@ -24,14 +24,14 @@ _SUFFIXES = ("json", "npz")
 
 
 class TrialStore:
-    """Making one only reads the folder. Trials that failed before are unfinished again."""
+    """A sweep's folder. Opening it writes nothing, and trials that failed count as unfinished."""
 
     def __init__(self, sweep: Sweep, store: Store) -> None:
         self.sweep, self.store = sweep, store
         self.failures: dict[str, str] = {}
         self._numbers = {f"trial-{number:04}": number for number in range(sweep.trials)}
         self._check_runs = sweep.runs("check", sweep.check_seeds)
-        self._course = Course(
+        self._search_setup = TrialSetup(
             sweep.runs("search", sweep.seeds),
             sweep.stages,
             sweep.against,
@@ -86,31 +86,31 @@ class TrialStore:
                 if not self._has_ended(name):
                     yield self._trials.setdefault(name, Trial(name, candidate.values))
 
-    def assignment(self, trial: Trial) -> Assignment:
+    def input_of(self, trial: Trial) -> TrialInput:
         settings = with_values(self.sweep.stated, trial.values)
-        return Assignment(self.sweep.tune, self._course_of(trial), settings, self._state(trial))
+        return TrialInput(self.sweep.tune, self._setup_of(trial), settings, self._state(trial))
 
-    def enter(self, trial: Trial, report: Report) -> None:
-        """The trial's own file is written last: until then, a rerun starts from the step before."""
-        if report.state is None:
-            trial.status, self.failures[trial.name] = "failed", str(report.error)
+    def add_result(self, trial: Trial, result: TrialResult) -> None:
+        """Store a step. The trial's own file comes last, so a rerun repeats a half-stored step."""
+        if result.state is None:
+            trial.status, self.failures[trial.name] = "failed", str(result.error)
             return
-        spent, now = self._checkpoint(trial), replace(trial, steps=trial.steps + 1)
-        if report.scores is not None:
-            now.scores = [*trial.scores, report.scores]
-            if len(now.scores) == self._course_of(trial).stages:
+        outdated, now = self._checkpoint(trial), replace(trial, steps=trial.steps + 1)
+        if result.scores is not None:
+            now.scores = [*trial.scores, result.scores]
+            if len(now.scores) == self._setup_of(trial).stages:
                 now.status = "finished"
             elif falls_behind(self.sweep, now, self._settled(trial.name)):
                 now.status = "stopped"
             if trial.name in self._numbers:
                 log_stage(self.store, now, self.sweep.target.score)
         if now.status == "unfinished":
-            for name, content in zip(self._checkpoint(now), report.state, strict=True):
+            for name, content in zip(self._checkpoint(now), result.state, strict=True):
                 self.store.write(name, content)
         record = {"format": TRIAL_FORMAT, **vars(now)}
         self.store.write_record(f"{TRIALS_FOLDER}/{trial.name}.json", record)
         vars(trial).update(vars(now))
-        for name in spent:
+        for name in outdated:
             self.store.delete(name)
 
     def _has_ended(self, name: str) -> bool:
@@ -122,11 +122,11 @@ class TrialStore:
     def _check_names(self, candidate: str) -> list[str]:
         return [f"{candidate}-check-{number}" for number in range(self.sweep.check_seeds)]
 
-    def _course_of(self, trial: Trial) -> Course:
+    def _setup_of(self, trial: Trial) -> TrialSetup:
         if trial.name in self._numbers:
-            return self._course
+            return self._search_setup
         run = self._check_runs[int(trial.name.rpartition("-")[2])]
-        return replace(self._course, runs=[run], stages=1)
+        return replace(self._search_setup, runs=[run], stages=1)
 
     def _checkpoint(self, trial: Trial) -> list[str]:
         stem = f"{CHECKPOINTS_FOLDER}/{trial.name}-step-{trial.steps}"

@@ -19,9 +19,9 @@ from tensorboardX.proto.event_pb2 import Event
 from rrdpo.common import records
 from rrdpo.common.errors import InputError
 from rrdpo.experiments.sweeps.file import read_sweep
-from rrdpo.experiments.sweeps.results import check, open_book
+from rrdpo.experiments.sweeps.results import check, open_trial_store
 from rrdpo.experiments.sweeps.search import Trial, falls_behind, suggest
-from rrdpo.experiments.sweeps.work import Report
+from rrdpo.experiments.sweeps.trial_worker import TrialResult
 from support.sweeps import DDLPO, RRDPO, outcome, sweep_of
 
 
@@ -78,33 +78,33 @@ def test_asha_stops_the_trials_that_tunes_own_scheduler_stops(tmp_path, tune, mo
     assert len({len(trial.scores) for trial in trials}) >= 3
 
 
-def step(book, trial):
+def step(trial_store, trial):
     """A score that is all luck: it depends on the values, the seed and the stage."""
-    assignment = book.assignment(trial)
-    stage = assignment.state["stage"] + 1 if assignment.state else 1
+    trial_input = trial_store.input_of(trial)
+    stage = trial_input.state["stage"] + 1 if trial_input.state else 1
     rate = round(1e9 * trial.values.get("ddlpo.actor_lr", 0))
-    scores = [np.random.default_rng([rate, s, stage]).normal() for s, _ in assignment.course.runs]
-    book.enter(trial, Report(scores, records.encode({"stage": stage})))
+    scores = [np.random.default_rng([rate, s, stage]).normal() for s, _ in trial_input.setup.runs]
+    trial_store.add_result(trial, TrialResult(scores, records.encode({"stage": stage})))
 
 
 def run(sweep, out, order=0, pause=10**9):
     """Steps in a random order. The folder is closed and opened again after each `pause` steps."""
     rng = np.random.default_rng(order)
     while True:
-        with open_book(sweep, out) as book:
+        with open_trial_store(sweep, out) as trial_store:
             for _ in range(pause):
-                ready = list(book.ready())
+                ready = list(trial_store.ready())
                 if not ready:
-                    return book
-                step(book, ready[rng.integers(len(ready))])
+                    return trial_store
+                step(trial_store, ready[rng.integers(len(ready))])
 
 
 @pytest.mark.parametrize("search", ["random", "optuna"])
 def test_neither_order_nor_interruptions_nor_adding_trials_change_the_result(tmp_path, search):
     pytest.importorskip("optuna")
     sweep = sweep_of(DDLPO, tmp_path, search=search, trials=18, parallel=3, asha=True)
-    book = run(sweep, tmp_path / "a")
-    assert {trial.status for trial in book.searched()} == {"finished", "stopped"}
+    trial_store = run(sweep, tmp_path / "a")
+    assert {trial.status for trial in trial_store.searched()} == {"finished", "stopped"}
     run(replace(sweep, trials=7), tmp_path / "b", order=1)
     run(sweep, tmp_path / "b", order=2, pause=5)
     assert outcome(tmp_path / "a").items() <= outcome(tmp_path / "b").items()
@@ -113,9 +113,9 @@ def test_neither_order_nor_interruptions_nor_adding_trials_change_the_result(tmp
 
 def test_the_winners_luck_is_gone_from_its_check(tmp_path):
     sweep = sweep_of(DDLPO, tmp_path, trials=40, stages=1, check_seeds=20)
-    book = run(sweep, tmp_path / "out")
-    winner, checked = book.winner(), check(book)
-    assert winner.means[-1] == max(trial.means[-1] for trial in book.searched())
+    trial_store = run(sweep, tmp_path / "out")
+    winner, checked = trial_store.winner(), check(trial_store)
+    assert winner.means[-1] == max(trial.means[-1] for trial in trial_store.searched())
     assert checked["best"]["high"] < winner.means[-1]
     paired = stats.ttest_rel(checked["best"]["by_seed"], checked["untuned"]["by_seed"])
     ends = checked["improvement"]["low"], checked["improvement"]["high"]
@@ -160,10 +160,10 @@ def test_a_folder_refuses_another_sweep(tmp_path, changes, named):
 
 def test_trials_stored_in_format_1_give_the_same_results(tmp_path):
     frozen = Path(__file__).parent / "frozen" / "format-1"
-    with open_book(read_sweep(frozen / "sweep.yaml"), tmp_path):
+    with open_trial_store(read_sweep(frozen / "sweep.yaml"), tmp_path):
         shutil.copytree(frozen / "trials", tmp_path / "trials")
-    with open_book(read_sweep(frozen / "sweep.yaml"), tmp_path) as book:
-        assert next(book.ready(), None) is None
+    with open_trial_store(read_sweep(frozen / "sweep.yaml"), tmp_path) as trial_store:
+        assert next(trial_store.ready(), None) is None
     for name in ("best.yaml", "trials.csv"):
         assert (tmp_path / name).read_text() == (frozen / name).read_text()
     now, then = (json.loads((folder / "check.json").read_text()) for folder in (tmp_path, frozen))

@@ -1,8 +1,8 @@
-"""A book's trials on Ray Tune.
+"""Runs a sweep's unfinished trials with Ray Tune.
 
 Tune places the trials, steps them and reuses their actors. Its own checkpoints need a disk that
-every node shares, and it forgets ASHA's rungs when it is restored. So state comes back with each
-result, and the book keeps it.
+every node shares, so here a trial's state comes back with each result, and the `TrialStore` writes
+it to the sweep's folder.
 """
 
 import logging
@@ -26,24 +26,25 @@ from rrdpo.distributed.connection import cluster_cpus
 from rrdpo.distributed.orchestrator import pack
 from rrdpo.experiments.sweeps.search import Trial
 from rrdpo.experiments.sweeps.trial_store import TrialStore
-from rrdpo.experiments.sweeps.work import Report, carry_out
+from rrdpo.experiments.sweeps.trial_worker import TrialResult, train_trial
 
-_ATTEMPTS = 4  # at one step, when its process dies
+# At one step. A lost node costs one or two; a step that ends its process four times always will.
+_ATTEMPTS = 4
 
 
-def run_sweep(book: TrialStore, on_end: Callable[[Trial], None]) -> None:
-    """Run on the Ray that is connected. A trial that fails is entered, and the others go on."""
+def run_sweep(trial_store: TrialStore, on_end: Callable[[Trial], None]) -> None:
+    """Run on the Ray that is connected. A trial that fails is recorded, and the others go on."""
     if ray.util.client.ray.is_connected():
         raise InputError(
             "a sweep cannot run through a ray:// address. Use `ray job submit`, or run the "
             "command on a node of the cluster."
         )
-    dispatch = _Dispatch(book, on_end)
+    trials = _StoredTrials(trial_store, on_end)
     with tempfile.TemporaryDirectory() as scratch, _quiet_tune():
         tune.run(
             SweepTrial,
-            search_alg=dispatch,
-            scheduler=_Results(dispatch),
+            search_alg=trials,
+            scheduler=_StoringScheduler(trials),
             num_samples=-1,
             reuse_actors=True,
             raise_on_failed_trial=False,
@@ -51,25 +52,27 @@ def run_sweep(book: TrialStore, on_end: Callable[[Trial], None]) -> None:
             trial_dirname_creator=lambda trial: trial.trial_id,
             verbose=0,
         )
-    if dispatch.fault:
-        raise dispatch.fault
-    if next(book.ready(), None):
+    if trials.fault:
+        raise trials.fault
+    if next(trial_store.ready(), None):
         raise RRDPOError("a signal stopped the sweep. Run the same command to continue.")
 
 
 @dataclass
 class _Packed:
-    """An assignment, which Tune would otherwise print, copy and store with each trial."""
+    """A pickled `TrialInput`. Tune would print, copy and store a plain one with each trial."""
 
     content: bytes = field(repr=False)
 
 
 class SweepTrial(tune.Trainable):
+    """Tune's view of a trial. Each step gives the next `TrialResult`."""
+
     def setup(self, config: dict[str, Any]) -> None:
-        self._reports = carry_out(pickle.loads(config["work"].content))
+        self._results = train_trial(pickle.loads(config["work"].content))
 
     def step(self) -> dict[str, Any]:
-        return {"report": next(self._reports)}
+        return {"result": next(self._results)}
 
     def reset_config(self, config: dict[str, Any]) -> bool:
         self.cleanup()
@@ -77,15 +80,15 @@ class SweepTrial(tune.Trainable):
         return True
 
     def cleanup(self) -> None:
-        self._reports.close()
+        self._results.close()
 
 
-class _Dispatch(Searcher):
-    """Hands the book's trials to Tune, and again if a worker or a node is lost."""
+class _StoredTrials(Searcher):
+    """Gives Tune each trial that is ready, and gives it again if its worker or node is lost."""
 
-    def __init__(self, book: TrialStore, on_end: Callable[[Trial], None]) -> None:
+    def __init__(self, trial_store: TrialStore, on_end: Callable[[Trial], None]) -> None:
         super().__init__()
-        self._book, self._on_end = book, on_end
+        self._book, self._on_end = trial_store, on_end
         self._running: dict[str, Trial] = {}
         self._losses: Counter[tuple[str, int]] = Counter()
         self.fault: RRDPOError | None = None
@@ -96,17 +99,17 @@ class _Dispatch(Searcher):
         trial = next((each for each in self._book.ready() if each.name not in taken), None)
         if trial and not self.fault:
             with self._keeping_faults():
-                work = _Packed(pack(self._book.assignment(trial)))
+                work = _Packed(pack(self._book.input_of(trial)))
                 self._running[trial_id] = trial
                 return {"work": work}
         return None if taken and not self.fault else str(Searcher.FINISHED)
 
-    def receive(self, trial_id: str, report: Report) -> bool:
-        """Whether the trial goes on."""
+    def receive(self, trial_id: str, result: TrialResult) -> bool:
+        """Store a result, and say whether its trial goes on."""
         trial = self._running[trial_id]
         with self._keeping_faults():
-            self._book.enter(trial, report)
-        report.state = None  # Tune keeps every trial's last result.
+            self._book.add_result(trial, result)
+        result.state = None  # Tune keeps every trial's last result.
         if trial.status != "unfinished":
             self._on_end(trial)
         return trial.status == "unfinished" and not self.fault
@@ -120,7 +123,7 @@ class _Dispatch(Searcher):
                     f"its worker was lost {_ATTEMPTS} times at one step. A crashing simulator, a "
                     "lack of memory, or a node without rrdpo does this."
                 )
-                self.receive(trial_id, Report(error=cause))
+                self.receive(trial_id, TrialResult(error=cause))
         del self._running[trial_id]
 
     @contextmanager
@@ -131,13 +134,15 @@ class _Dispatch(Searcher):
             self.fault = self.fault or error
 
 
-class _Results(FIFOScheduler):
-    def __init__(self, dispatch: _Dispatch) -> None:
+class _StoringScheduler(FIFOScheduler):
+    """Stores every result, and stops a trial once the store says that it has ended."""
+
+    def __init__(self, trials: _StoredTrials) -> None:
         super().__init__()
-        self._dispatch = dispatch
+        self._trials = trials
 
     def on_trial_result(self, controller: object, trial: Any, result: dict[str, Any]) -> Any:
-        goes_on = self._dispatch.receive(trial.trial_id, result["report"])
+        goes_on = self._trials.receive(trial.trial_id, result["result"])
         if not goes_on:
             trial.config["work"].content = b""  # Tune keeps every trial's config too.
         return self.CONTINUE if goes_on else self.STOP
