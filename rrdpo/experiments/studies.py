@@ -6,22 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from rrdpo.common.arrays import derive_seed, stream
+from rrdpo.common.arrays import Array, Floats, derive_seed, stream
 from rrdpo.common.records import Record
 from rrdpo.double_oracle.scores import static_return
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.oracles.neural import trained_policy
+from rrdpo.policies.episodes import play
 from rrdpo.policies.hawkins import hawkins_policy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy, Situation
 from rrdpo.policies.simple import NoActionPolicy, RandomPolicy
+from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
 from rrdpo.problem.simulator import Simulator
 from rrdpo.settings.solve import Settings
 
 _RULES = {"greedy_proba": "GreedyProba", "q_knapsack": "QKnapsack", "whittle": "Whittle"}
-_TIMED_EPISODES = 5
+_TIMED_EPISODES = 5  # Their median leaves out the first, which loads compiled code.
 
 
 def returns_study(problem: Problem, settings: Settings, seed: int) -> list[Record]:
@@ -39,14 +41,11 @@ def returns_study(problem: Problem, settings: Settings, seed: int) -> list[Recor
     if problem.has_law:
         policies["Hawkins"] = hawkins_policy(problem, problem.middle(), settings.hawkins_solver)
     policies |= {"Rand": RandomPolicy(layout), "No Action": NoActionPolicy(layout)}
-    arena, middle, draws = (
-        ComputeBudget(problem),
-        problem.middle()[None],
-        derive_seed(seed, "returns"),
-    )
+    compute, middle = ComputeBudget(problem), problem.middle()[None]
+    draws = derive_seed(seed, "returns")
     return [
-        {"method": name, "return": float(static_return(arena, Mix.of([policy]), middle, draws)[0])}
-        for name, policy in policies.items()
+        {"method": name, "return": float(static_return(compute, Mix.of([each]), middle, draws)[0])}
+        for name, each in policies.items()
     ]
 
 
@@ -67,13 +66,20 @@ def _trained(problem: Problem, settings: Settings, seed: int) -> Policy:
 
 
 def _episode_seconds(problem: Problem, policy: Policy, seed: int) -> float:
-    layout, nature, rng = problem.layout, StaticNature(problem.middle()), stream(seed, "ties")
-    seconds = np.zeros(_TIMED_EPISODES)
+    horizon, nature, rng = (
+        problem.layout.horizon,
+        StaticNature(problem.middle()),
+        stream(seed, "ties"),
+    )
+    seconds: list[float] = []
+
+    def timed_decision(cohorts: Cohorts, budget: Floats) -> Array:
+        began = time.process_time()
+        decision = policy.decide(Situation(len(seconds) % horizon, cohorts, budget, rng))
+        seconds.append(time.process_time() - began)
+        return decision.allocation
+
     for episode in range(_TIMED_EPISODES):
         simulator = Simulator(problem, nature, 1, derive_seed(seed, "timed", episode))
-        for number in range(layout.horizon):
-            began = time.process_time()
-            decision = policy.decide(Situation(number, simulator.cohorts, layout.budget, rng))
-            seconds[episode] += time.process_time() - began
-            simulator.step(decision.allocation)
-    return float(np.median(seconds))
+        list(play(simulator, timed_decision))
+    return float(np.median(np.reshape(seconds, (-1, horizon)).sum(axis=1)))

@@ -24,6 +24,10 @@ class ClashError(InputError):
     """Settings that are each valid, but not together."""
 
 
+class NotAListError(InputError):
+    """A setting that takes a list was given one value."""
+
+
 class _Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -101,8 +105,10 @@ def resolve_settings(
         return Settings.model_validate(merged(_PRESETS[name], {**overrides, "preset": name}))
     except ValidationError as error:
         faults = error.errors()
-        clash = all(fault["type"] == "value_error" for fault in faults)
-        raise (ClashError if clash else InputError)("\n".join(map(_explained, faults))) from None
+        kinds, message = {fault["type"] for fault in faults}, "\n".join(map(_explained, faults))
+        if kinds == {"value_error"}:
+            raise ClashError(message) from None
+        raise (NotAListError if "tuple_type" in kinds else InputError)(message) from None
 
 
 def read_settings(node: Node, preset: str | None = None) -> tuple[dict[str, Any], Settings]:
