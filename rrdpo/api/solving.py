@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from rrdpo.api.checkpoints import Checkpoint, solving
+from rrdpo.api.stored_settings import changes_since
 from rrdpo.common.document import Node
 from rrdpo.common.errors import InputError
 from rrdpo.common.manifest import claim, fingerprint
@@ -63,7 +64,8 @@ def solve(
         "seed": seed,
         "settings": resolved.model_dump(mode="json"),
     }
-    with claim(out, "solve", identity, (*PLAN_FILES, REPORT_FILE, _CHECKPOINT_FILE)) as store:
+    outputs = (*PLAN_FILES, REPORT_FILE, _CHECKPOINT_FILE)
+    with claim(out, "solve", identity, outputs, changes_since) as store:
         if PLAN_FILE not in store.names():
             write_plan(store, run(Checkpoint(store, _CHECKPOINT_FILE)))
         store.delete(_CHECKPOINT_FILE)

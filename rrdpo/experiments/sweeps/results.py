@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 
 import yaml
 
+from rrdpo.api.stored_settings import changes_since
 from rrdpo.common.manifest import claim
 from rrdpo.common.records import Record
 from rrdpo.common.store import Location, StoreError
@@ -31,7 +32,7 @@ _OUTPUTS = (
 @contextmanager
 def open_trial_store(sweep: Sweep, location: Location) -> Iterator[TrialStore]:
     """Claim a folder. However the block ends, its results are brought up to date if they can be."""
-    with claim(location, "tune", sweep.identity(), _OUTPUTS) as store:
+    with claim(location, "tune", sweep.identity(), _OUTPUTS, changes_since) as store:
         trial_store = TrialStore(sweep, store)
         try:
             yield trial_store
