@@ -37,11 +37,29 @@ def solve(
     workers: int | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Plan:
-    """Find a plan of least worst-case regret, and audit it. `plan.summary` holds the figures.
+    """Find a plan of least worst-case regret, and audit it.
 
-    `settings` has the keys of a `--config` file. With `out`, a path or a URI, the plan is saved
-    there, and the same call continues a solve that was cut short. The result depends on the
-    problem, the settings and the seed, and never on where it runs.
+    The result depends on the problem, the settings and the seed, and never on where it runs.
+
+    Args:
+        problem: From `load_problem`, `build_problem` or `fit`.
+        seed: A whole number, 0 or more, from which every random number is derived.
+        preset: "default", "neural" or "paper". It replaces a `preset` in `settings`.
+        settings: The keys of a `--config` file, nested or dotted.
+        out: A folder or URI in which to save the plan. The same call continues a solve that was
+            cut short there, and reads one that has finished.
+        address: A Ray cluster, as for `connect`.
+        workers: The processes of the private Ray: by default one for each core, up to 8.
+            With 0, all work is done in this process and no Ray starts.
+        on_progress: Called at the start and after each step with a `Progress`, which has `stage`,
+            `done`, `total` and `table_regret`.
+
+    Returns:
+        The plan. Its `summary` holds the figures.
+
+    Raises:
+        InputError: An argument is wrong, or `out` holds other results or has another writer.
+        RRDPOError: Ray cannot start or be reached, a worker keeps failing, or `out` is full.
     """
     _check(problem, seed)
     overrides = dict(settings or {})
@@ -80,10 +98,22 @@ def audit(
     address: str | None = None,
     workers: int | None = None,
 ) -> Plan:
-    """The same plan, with the figures of a new attack on it and on the baselines in its summary.
+    """Attack a plan and its baselines afresh.
 
-    The seed is fresh unless one is given. `problem` defaults to the one that the plan stores, and
-    is needed for a simulator: no code that a plan names is imported.
+    Args:
+        plan: From `solve`, `load_plan`, `baseline` or `Plan.from_function`.
+        problem: By default, the one that the plan stores. It may differ from that in its
+            intervals. A simulator must be given here: no code that a plan names is imported.
+        seed: Repeats an attack. By default it is new, and `summary["audit_seed"]` records it.
+        address: A Ray cluster, as for `connect`.
+        workers: As for `solve`.
+
+    Returns:
+        The same plan, with the new figures in its `summary`. Nothing is written.
+
+    Raises:
+        InputError: The plan does not fit the problem, or breaks its budget or rules.
+        RRDPOError: Ray cannot start or be reached, or a worker keeps failing.
     """
     if problem is None:
         problem = build_problem(plan.document, allow_import=False)

@@ -36,8 +36,8 @@ def run(sweep: Sweep, out: str, address: str | None, workers: int | None) -> Non
         lines = [f"  {name}: {_cause(trial_store, name)}" for name in sorted(trial_store.failures)]
         more = ["  and more"] * (len(lines) > _MOST_FAILURES)
         heading = (
-            f"{len(lines):,} of the trials failed. {trial_store.store.place(FAILURES_FILE)} has the "
-            "details. The same command tries them again."
+            f"{len(lines):,} of the trials failed. {trial_store.store.place(FAILURES_FILE)} has "
+            "the details. The same command tries them again."
         )
         raise RRDPOError("\n".join([heading, *lines[:_MOST_FAILURES], *more]))
 

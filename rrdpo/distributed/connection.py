@@ -25,11 +25,20 @@ _CONNECT_SECONDS = 10
 def connect(
     address: str | None = None, workers: int | None = None, *, most: int | None = None
 ) -> Iterator[None]:
-    """Run the block with Ray, and leave things as they were found.
+    """Keep one Ray for a `with` block, so that several solves share its workers.
 
-    A Ray that this process has initialised already is used as it is. Failing that, the cluster at
-    `address` or `RAY_ADDRESS` is. Failing that, a private Ray starts, with `workers` processes:
-    by default, one for each core, up to `most`.
+    A Ray that this process has initialised already is used as it is. Afterwards the process, its
+    environment and its files are as they were found.
+
+    Args:
+        address: `HOST:PORT` of a cluster's head, `ray://HOST:PORT` or `auto`. By default
+            `RAY_ADDRESS`, and without that a private Ray starts on this machine.
+        workers: The processes of the private Ray, 1 or more. By default one for each core.
+        most: A limit on that default.
+
+    Raises:
+        InputError: `address` is no address, or `workers` is below 1.
+        RRDPOError: Ray cannot start, or the cluster does not answer or refuses the token.
     """
     if workers is not None and workers < 1:
         raise InputError(
