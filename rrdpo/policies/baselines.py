@@ -5,15 +5,15 @@ from rrdpo.policies.policy import Policy
 from rrdpo.policies.simple import NoActionPolicy, RandomPolicy
 from rrdpo.problem.model import Problem
 
-BELIEFS = {"HP": Problem.pessimistic, "HM": Problem.middle, "HO": Problem.optimistic}
+_ASSUMED_OMEGAS = {"HP": Problem.pessimistic, "HM": Problem.middle, "HO": Problem.optimistic}
 """The ω that each Hawkins baseline plans for."""
 
 
 def planned_baselines(problem: Problem, solver: Solver = "builtin") -> dict[str, Policy]:
     """HP, HM and HO where the transition law is known, then Rand and No Action."""
-    beliefs = BELIEFS if problem.has_law else {}
+    assumed = _ASSUMED_OMEGAS if problem.has_law else {}
     return {
-        **{name: hawkins_policy(problem, of(problem), solver) for name, of in beliefs.items()},
+        **{name: hawkins_policy(problem, of(problem), solver) for name, of in assumed.items()},
         "Rand": RandomPolicy(problem.layout),
         "No Action": NoActionPolicy(problem.layout),
     }

@@ -43,11 +43,11 @@ class LookupPolicy(Policy):
         self.remembers = marks is not None
 
     def decide(self, situation: Situation) -> Decision:
-        spare = self.fallback.decide(situation)
+        default = self.fallback.decide(situation)
         layout, cohorts = self.layout, situation.cohorts
         same_budget = np.array_equal(situation.budget, layout.budget)
         if situation.round >= layout.horizon or not same_budget:
-            return spare
+            return default
         episodes = np.flatnonzero(self._as_planned(cohorts))
         cohort_of, states = self._list_arms(cohorts.select(episodes))
         strides = joint_strides(layout)
@@ -58,10 +58,10 @@ class LookupPolicy(Policy):
         place = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
         found = self.keys[place] == keys
         episodes, actions = episodes[found], self.joint_actions[self.choices[place[found]]]
-        allocation = spare.allocation
+        allocation = default.allocation
         allocation[episodes] = 0
         np.add.at(allocation, (episodes[:, None], cohort_of[found], actions), 1)
-        return Decision(allocation, spare.scores)
+        return Decision(allocation, default.scores)
 
     def new_memory(self, episodes: int) -> Memory:
         own = {"evidence": np.zeros(episodes, np.uint64)} if self.remembers else {}

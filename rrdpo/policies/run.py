@@ -24,16 +24,16 @@ class Players:
         self.round = 0
         self._rng = rng
         shares = [(p, np.flatnonzero(drawn == i)) for i, p in enumerate(mix.strategies)]
-        self._seats = [(p, own, p.new_memory(len(own))) for p, own in shares if len(own)]
+        self._drawn_policies = [(p, own, p.new_memory(len(own))) for p, own in shares if len(own)]
 
     def allocate(self, cohorts: Cohorts, budget: Floats) -> Array:
         """This round's allocation. The next call is the next round."""
         number, self.round = self.round, self.round + 1
-        if len(self._seats) == 1:
-            policy, _, memory = self._seats[0]
+        if len(self._drawn_policies) == 1:
+            policy, _, memory = self._drawn_policies[0]
             return policy.decide(Situation(number, cohorts, budget, self._rng, memory)).allocation
         parts, scored = [], []
-        for policy, episodes, memory in self._seats:
+        for policy, episodes, memory in self._drawn_policies:
             situation = Situation(number, cohorts.select(episodes), budget, self._rng, memory)
             if isinstance(policy, ScoringPolicy):
                 scored.append((episodes, policy.scores(situation)))
@@ -50,7 +50,7 @@ class Players:
 
     def observe(self, seen: Iterable[Moves]) -> None:
         for moves in seen:
-            for policy, episodes, memory in self._seats:
+            for policy, episodes, memory in self._drawn_policies:
                 if policy.remembers:
                     policy.observe(memory, moves.select(episodes))
 

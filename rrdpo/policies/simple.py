@@ -61,18 +61,18 @@ def _with_the_rest_passive(layout: Layout, situation: Situation, bought: Ints) -
 
 def _random_paid(layout: Layout, situation: Situation) -> Ints:
     """Draw how many arms of each kind take each action, and then which arms they are."""
-    cohorts, menu, rng = situation.cohorts, action_costs_of(layout), situation.rng
+    cohorts, action_costs, rng = situation.cohorts, action_costs_of(layout), situation.rng
     bought = np.zeros((*cohorts.counts.shape, layout.n_actions), np.int64)
     if not bought.size:
         return bought
-    if menu.binary:
-        places = np.minimum(cohorts.counts.sum(axis=1), menu.places(situation.budget))
+    if action_costs.binary:
+        places = np.minimum(cohorts.counts.sum(axis=1), action_costs.places(situation.budget))
         bought[..., 1] = lottery(cohorts.counts, places, rng)
         return bought
     kind_of = layout.kind_of[cohorts.groups]
     members = [np.flatnonzero(kind_of == kind) for kind in np.unique(kind_of)]
     sizes = np.column_stack([cohorts.counts[:, own].sum(axis=1) for own in members])
-    costs = menu.costs[cohorts.groups[[own[0] for own in members]]]
+    costs = action_costs.costs[cohorts.groups[[own[0] for own in members]]]
     totals = _random_totals(sizes, costs, spendable(situation.budget), rng)
     for kind, own in enumerate(members):
         waiting = cohorts.counts[:, own]

@@ -17,7 +17,7 @@ from rrdpo.policies.selection import (
     listing,
     whittle_search,
 )
-from rrdpo.policies.selection.relaxation import relax
+from rrdpo.policies.selection.relaxation import relax_knapsack
 from rrdpo.policies.simple import NoActionPolicy, RandomPolicy
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import Layout
@@ -26,20 +26,20 @@ from rrdpo.problem.spaces import Amount, ArmKind, FiniteActions, FiniteStates
 BINARY, LADDER, TWO_BUDGETS = [[0], [1]], [[0], [1], [2]], [[0, 0], [1, 0], [0, 1], [2, 0.5]]
 
 
-def set_up(menus, counts, budget, kind_of=None, seed=0):
-    """A cohort for each group. A menu is a list of cost vectors, or an `Amount`."""
+def set_up(action_sets, counts, budget, kind_of=None, seed=0):
+    """A cohort for each group. An action set is a list of cost vectors, or an `Amount`."""
     counts = np.atleast_2d(counts)
     groups = np.arange(counts.shape[1])
     spaces = [
-        menu
-        if isinstance(menu, Amount)
-        else FiniteActions(tuple(map(str, range(len(menu)))), tuple(map(tuple, menu)))
-        for menu in menus
+        action_set
+        if isinstance(action_set, Amount)
+        else FiniteActions(tuple(map(str, range(len(action_set)))), tuple(map(tuple, action_set)))
+        for action_set in action_sets
     ]
     layout = Layout(
         kinds=tuple(ArmKind(FiniteStates(("s",), (0.0,)), actions) for actions in spaces),
         group_names=tuple(map(str, groups)),
-        kind_of=groups % len(menus) if kind_of is None else np.array(kind_of),
+        kind_of=groups % len(action_sets) if kind_of is None else np.array(kind_of),
         counts=counts[0],
         resources=tuple(map(str, range(len(budget)))),
         budget=np.array(budget, float),
@@ -51,18 +51,18 @@ def set_up(menus, counts, budget, kind_of=None, seed=0):
 
 
 def awkward_case(seed, most):
-    """Unlike menus with decimal costs and several free actions; empty cohorts; tied values."""
+    """Unlike action sets with decimal costs and several free actions; empty cohorts; tied values."""
     rng = np.random.default_rng(seed)
     resources, cohorts = rng.integers(1, 4), rng.integers(1, 5)
     prices = [[1.0], [0, 0.1, 0.2, 0.3, 0.7], [0, 1, 2, 3]][seed % 3]
-    menus = []
+    action_sets = []
     for _ in range(rng.integers(1, 4)):
         costs = rng.choice(prices, (rng.integers(1, 5), resources))
         costs[rng.integers(len(costs))] = 0
-        menus.append(costs.tolist())
+        action_sets.append(costs.tolist())
     counts = rng.integers(0, most + 1, (3, cohorts))
     budget = np.round(rng.choice(prices, resources) * rng.integers(0, 2 * most + 2, resources), 1)
-    layout, situation = set_up(menus, counts, budget, seed=seed)
+    layout, situation = set_up(action_sets, counts, budget, seed=seed)
     values = np.round(rng.normal(size=(3, cohorts, layout.n_actions)), rng.choice([0, 6]))
     return layout, situation, np.where(layout.allowed, values, rng.choice([np.nan, np.inf, 9]))
 
@@ -132,7 +132,7 @@ def test_knapsack_matches_enumeration():
 
 
 @pytest.mark.parametrize(
-    ("menu", "most", "budget"),
+    ("action_set", "most", "budget"),
     [
         (BINARY, 10**6, [4e6]),
         (LADDER, 3, [17]),
@@ -140,10 +140,10 @@ def test_knapsack_matches_enumeration():
         (TWO_BUDGETS, 1, [6, 3]),
     ],
 )
-def test_knapsack_matches_the_integer_programme(menu, most, budget):
+def test_knapsack_matches_the_integer_programme(action_set, most, budget):
     rng = np.random.default_rng(1)
-    layout, situation = set_up([menu], rng.integers(0, most + 1, (4, 30)), budget)
-    values = rng.random((4, 30, len(menu)))
+    layout, situation = set_up([action_set], rng.integers(0, most + 1, (4, 30)), budget)
+    values = rng.random((4, 30, len(action_set)))
     allocation = knapsack(layout, situation, values)
     best = [
         best_by_milp(layout, *each) for each in zip(situation.cohorts.counts, values, strict=True)
@@ -152,16 +152,18 @@ def test_knapsack_matches_the_integer_programme(menu, most, budget):
     assert not knapsack_gap(layout, situation, values, allocation).any()
 
 
-@pytest.mark.parametrize(("menu", "budget"), [(LADDER, [1.0]), (TWO_BUDGETS, [0.5, 0.2])])
+@pytest.mark.parametrize(("action_set", "budget"), [(LADDER, [1.0]), (TWO_BUDGETS, [0.5, 0.2])])
 @pytest.mark.parametrize(("cohorts", "size", "worst"), [(40, 25_000, 1e-5), (400, 1, 5e-3)])
 @pytest.mark.parametrize("distinct", [3, None])
 def test_large_knapsacks_are_nearly_optimal_and_say_how_nearly(
-    menu, budget, cohorts, size, worst, distinct
+    action_set, budget, cohorts, size, worst, distinct
 ):
     rng = np.random.default_rng(2)
     counts = np.full((2, cohorts), size)
-    layout, situation = set_up([menu], counts, np.array(budget) * (cohorts * size // 2 + 1))
-    values = rng.random((2, cohorts, len(menu)))[:, np.arange(cohorts) % (distinct or cohorts)]
+    layout, situation = set_up([action_set], counts, np.array(budget) * (cohorts * size // 2 + 1))
+    values = rng.random((2, cohorts, len(action_set)))[
+        :, np.arange(cohorts) % (distinct or cohorts)
+    ]
     values[..., 0] = 0
     allocation = knapsack(layout, situation, values)
     assert_feasible(layout, situation, allocation)
@@ -174,11 +176,13 @@ def test_large_knapsacks_are_nearly_optimal_and_say_how_nearly(
 def test_the_relaxation_matches_a_linear_programme():
     rng = np.random.default_rng(3)
     for resources in (1, 2, 3, 5):
-        menus = [[[0] * resources, *rng.integers(0, 4, (3, resources)).tolist()] for _ in range(12)]
+        action_sets = [
+            [[0] * resources, *rng.integers(0, 4, (3, resources)).tolist()] for _ in range(12)
+        ]
         counts = rng.integers(0, 1000, (3, 12))
-        layout, _ = set_up(menus, counts, rng.integers(0, 6, resources) * 1000)
+        layout, _ = set_up(action_sets, counts, rng.integers(0, 6, resources) * 1000)
         gains = rng.random((3, 12, 4)) * [0, 1, 1, 1]
-        shares, _, bound = relax(gains, layout.costs[None], counts, layout.budget)
+        shares, _, bound = relax_knapsack(gains, layout.costs[None], counts, layout.budget)
         best = [best_by_milp(layout, *each, False) for each in zip(counts, gains, strict=True)]
         assert bound == pytest.approx(best)
         assert totals(layout, gains, shares * counts[..., None]) == pytest.approx(best)
@@ -203,23 +207,23 @@ def test_nothing_is_spent_without_a_gain(any_method):
 
 
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("menus", [[[[0], [0.1]], [[0], [0.2]]], [[[0], [0.1]]]])
-def test_rounding_error_fits_and_a_real_excess_does_not(rule, menus, any_method):
-    arms = 4 - len(menus)
+@pytest.mark.parametrize("action_sets", [[[[0], [0.1]], [[0], [0.2]]], [[[0], [0.1]]]])
+def test_rounding_error_fits_and_a_real_excess_does_not(rule, action_sets, any_method):
+    arms = 4 - len(action_sets)
     for budget, acted in [(0.3, arms), (0.3 - 1e-10, arms - 1)]:
-        layout, situation = set_up(menus, [1] * arms, [budget])
+        layout, situation = set_up(action_sets, [1] * arms, [budget])
         assert (
             RULES[rule](layout, situation, np.tile([0.0, 1.0], (1, arms, 1)))[..., 1].sum() == acted
         )
 
 
 @pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("menu", [BINARY, LADDER])
+@pytest.mark.parametrize("action_set", [BINARY, LADDER])
 @pytest.mark.parametrize("size", [1, 3])
-def test_ties_favour_no_position(rule, menu, size, any_method):
-    layout, situation = set_up([menu], np.full((1500, 4), size), [2])
-    values = np.tile([0.0, 1.0, 1.5][: len(menu)], (1500, 4, 1))
-    spent = RULES[rule](layout, situation, values) @ np.arange(len(menu))
+def test_ties_favour_no_position(rule, action_set, size, any_method):
+    layout, situation = set_up([action_set], np.full((1500, 4), size), [2])
+    values = np.tile([0.0, 1.0, 1.5][: len(action_set)], (1500, 4, 1))
+    spent = RULES[rule](layout, situation, values) @ np.arange(len(action_set))
     assert spent.mean(axis=0) == pytest.approx(0.5, abs=0.09)
 
 
@@ -231,11 +235,12 @@ def test_tied_arms_have_equal_chances_whatever_the_size_of_their_cohort():
 
 
 @pytest.mark.parametrize("rule", ["knapsack", "greedy_proba", "whittle"])
-@pytest.mark.parametrize("menu", [BINARY, LADDER])
-def test_without_ties_the_stream_does_not_matter(rule, menu, any_method):
-    values = np.random.default_rng(4).random((20, 6, len(menu)))
+@pytest.mark.parametrize("action_set", [BINARY, LADDER])
+def test_without_ties_the_stream_does_not_matter(rule, action_set, any_method):
+    values = np.random.default_rng(4).random((20, 6, len(action_set)))
     first, second = (
-        RULES[rule](*set_up([menu], np.full((20, 6), 2), [5], seed=seed), values) for seed in (0, 1)
+        RULES[rule](*set_up([action_set], np.full((20, 6), 2), [5], seed=seed), values)
+        for seed in (0, 1)
     )
     assert (first == second).all()
 

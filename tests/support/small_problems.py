@@ -39,8 +39,8 @@ def two_budget_problem(seed):
 def unlike_arms_problem(seed):
     """Three arms with their own states, actions, costs and rewards; one has two free actions."""
     rng = np.random.default_rng(seed)
-    menus = [(2, [0, 1]), (3, [0, 0.5, 1.5]), (2, [1, 0, 0])]
-    return _tabular([tabular_arm(states, costs, rng) for states, costs in menus], 1.5)
+    action_sets = [(2, [0, 1]), (3, [0, 0.5, 1.5]), (2, [1, 0, 0])]
+    return _tabular([tabular_arm(states, costs, rng) for states, costs in action_sets], 1.5)
 
 
 def tabular_arm(states, costs, rng):

@@ -86,24 +86,31 @@ def integer_knapsack(layout: Layout, situation: Situation, values: Floats) -> In
     """What `knapsack` solves, as an integer programme."""
     from scipy import sparse
 
-    menu, cohorts, limit = action_costs_of(layout), situation.cohorts, spendable(situation.budget)
-    gains, costs = menu.gains(cohorts.groups, values), menu.costs[cohorts.groups]
+    action_costs, cohorts, limit = (
+        action_costs_of(layout),
+        situation.cohorts,
+        spendable(situation.budget),
+    )
+    gains, costs = action_costs.gains(cohorts.groups, values), action_costs.costs[cohorts.groups]
     bought = np.zeros(gains.shape, np.int64)
     for own, counts, result in zip(gains, cohorts.counts, bought, strict=True):
         # Shuffled, so that the solver's way of settling ties favours no cohort.
         cohort, action = situation.rng.permutation(np.argwhere(own > 0)).T
         if not len(cohort):
             continue
-        worth, size = own[cohort, action] * (_GAIN_SCALE / own.max()), (len(counts), len(cohort))
+        objective, size = (
+            own[cohort, action] * (_GAIN_SCALE / own.max()),
+            (len(counts), len(cohort)),
+        )
         members = sparse.csr_array((np.ones(len(cohort)), (cohort, np.arange(len(cohort)))), size)
         with _model() as model:
-            taken = model.addMVar(len(cohort), obj=-worth, vtype="I")
+            taken = model.addMVar(len(cohort), obj=-objective, vtype="I")
             model.addMConstr(members, taken, "<", counts)
             model.addMConstr(costs[cohort, action].T, taken, "<", limit)
             result[cohort, action] = np.rint(_optimum(model, taken))
     if (spending(bought, costs) > limit).any():  # Gurobi's tolerance is looser than ours.
         return knapsack(layout, situation, values)
-    return menu.complete(cohorts, values, bought)
+    return action_costs.complete(cohorts, values, bought)
 
 
 def _optimum(model: Any, variables: Any) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from rrdpo.common.arrays import Floats
 from rrdpo.policies.hawkins.arms import Arms
 from rrdpo.policies.selection.action_costs import blocks
-from rrdpo.policies.selection.relaxation import relax
+from rrdpo.policies.selection.relaxation import relax_knapsack
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import pad_stack
 
@@ -46,7 +46,7 @@ class Planes:
             some = cohorts.select(distinct[block])
             totals = self.totals[some.groups, some.states]
             reward = np.ascontiguousarray(totals[..., 0])
-            prices[block] = relax(reward, totals[..., 1:], some.counts, allowance).prices
+            prices[block] = relax_knapsack(reward, totals[..., 1:], some.counts, allowance).prices
         return prices[copies]
 
     def gains(self, cohorts: Cohorts, prices: Floats) -> Floats:

@@ -38,7 +38,7 @@ def blocks(episodes: int, elements_each: int) -> Iterator[slice]:
 
 
 class ActionCosts:
-    """A layout's actions sorted by cost. Get it from `menu_of`."""
+    """A layout's actions sorted by cost. Get it from `action_costs_of`."""
 
     def __init__(self, layout: Layout) -> None:
         self.costs = layout.costs

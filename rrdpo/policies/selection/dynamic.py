@@ -14,20 +14,20 @@ WORK_LIMIT = 50_000
 _ARM_OVERHEAD = 8  # What a pass of the loop over arms costs, in totals.
 
 
-def spending_table(menu: ActionCosts, situation: Situation) -> Ints | None:
+def spending_table(action_costs: ActionCosts, situation: Situation) -> Ints | None:
     """(1 + L, T): the total that follows each total and cost level, or None past the work limit.
 
     Total 0 is nothing spent, and T stands for any total over budget.
     """
-    cohorts, places = situation.cohorts, menu.places(situation.budget)
+    cohorts, places = situation.cohorts, action_costs.places(situation.budget)
     # A cohort may hold its whole group, whatever it holds in these episodes.
     sizes = np.bincount(cohorts.groups, cohorts.counts[0])[cohorts.groups]
     arms = int(np.minimum(np.maximum(sizes, cohorts.counts.max(axis=0)), places).sum())
-    most_totals = WORK_LIMIT // max(1, arms * menu.paid.shape[1]) - _ARM_OVERHEAD
+    most_totals = WORK_LIMIT // max(1, arms * action_costs.paid.shape[1]) - _ARM_OVERHEAD
     if most_totals < 1:
         return None
     limit = tuple(spendable(situation.budget).tolist())
-    return _spending_table(menu.levels.tobytes(), limit, min(arms, places), most_totals)
+    return _spending_table(action_costs.levels.tobytes(), limit, min(arms, places), most_totals)
 
 
 @lru_cache(maxsize=64)
@@ -53,10 +53,12 @@ def _spending_table(
     return np.asarray(np.array(table).T % (len(totals) + 1))
 
 
-def solve_exactly(menu: ActionCosts, situation: Situation, gains: Floats, table: Ints) -> Ints:
+def solve_exactly(
+    action_costs: ActionCosts, situation: Situation, gains: Floats, table: Ints
+) -> Ints:
     """The paid part of the best allocation. `gains` are 0 for free and padded actions."""
     cohorts = situation.cohorts
-    copies = np.minimum(cohorts.counts.max(axis=0), menu.places(situation.budget))
+    copies = np.minimum(cohorts.counts.max(axis=0), action_costs.places(situation.budget))
     bought = np.zeros(gains.shape, np.int64)
     (used,) = copies.nonzero()
     if not len(used):
@@ -66,7 +68,7 @@ def solve_exactly(menu: ActionCosts, situation: Situation, gains: Floats, table:
     firsts = copies[used].cumsum() - copies[used]
     position = np.arange(len(cohort_of)) - np.repeat(firsts, copies[used])
     groups = cohorts.groups[cohort_of]
-    following, paid = table[menu.level_of[groups]], menu.paid[groups][..., None]
+    following, paid = table[action_costs.level_of[groups]], action_costs.paid[groups][..., None]
     for block in blocks(len(gains), following[:, 0].size + following[..., 0].size):
         own = gains[block].transpose(1, 2, 0)[cohort_of]
         present = position[:, None] < cohorts.counts[block].T[cohort_of]

@@ -18,19 +18,19 @@ def greedy_proba(layout: Layout, situation: Situation, probabilities: Floats) ->
     An arm gets one action, and one of probability 0 is never taken. The arms left over take their
     most probable free action. `probabilities` and the result are (E, C, A).
     """
-    menu, cohorts = action_costs_of(layout), situation.cohorts
+    action_costs, cohorts = action_costs_of(layout), situation.cohorts
     if not probabilities.size:
         return np.zeros(probabilities.shape, np.int64)
-    if menu.binary:
-        return rank_binary(menu, situation, probabilities[..., 1])
-    scores = np.where(menu.paid[cohorts.groups], probabilities, 0)
-    if len(menu.levels) <= 1:
-        bought = rank(menu, situation, scores)
+    if action_costs.binary:
+        return rank_binary(action_costs, situation, probabilities[..., 1])
+    scores = np.where(action_costs.paid[cohorts.groups], probabilities, 0)
+    if len(action_costs.levels) <= 1:
+        bought = rank(action_costs, situation, scores)
     else:
         scores = jitter(scores, _TIE, situation.rng)
         limit = spendable(situation.budget)
-        bought = _buy_in_order(scores, cohorts.counts, menu.costs[cohorts.groups], limit)
-    return menu.complete(cohorts, probabilities, bought)
+        bought = _buy_in_order(scores, cohorts.counts, action_costs.costs[cohorts.groups], limit)
+    return action_costs.complete(cohorts, probabilities, bought)
 
 
 def _buy_in_order(scores: Floats, counts: Ints, costs: Floats, limit: Floats) -> Ints:

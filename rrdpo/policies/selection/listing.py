@@ -12,23 +12,23 @@ _MOST_ARMS, _MOST_JOINT_ACTIONS = 16, 200
 _BARRED = -1e300  # Finite, so that a product with 0 is 0.
 
 
-def joint_actions(menu: ActionCosts, situation: Situation) -> Ints | None:
+def joint_actions(action_costs: ActionCosts, situation: Situation) -> Ints | None:
     """(U, C, A): the paid part of each allocation within budget. None if there are many."""
     cohorts = situation.cohorts
     if len(cohorts.groups) > _MOST_ARMS or cohorts.counts.max() > 1:
         return None
-    return _joint_actions(menu, tuple(cohorts.groups), tuple(spendable(situation.budget)))
+    return _joint_actions(action_costs, tuple(cohorts.groups), tuple(spendable(situation.budget)))
 
 
 @lru_cache(maxsize=64)
 def _joint_actions(
-    menu: ActionCosts, groups: tuple[int, ...], limit: tuple[float, ...]
+    action_costs: ActionCosts, groups: tuple[int, ...], limit: tuple[float, ...]
 ) -> Ints | None:
-    listed = np.zeros((1, len(groups), menu.paid.shape[1]), np.int64)
+    listed = np.zeros((1, len(groups), action_costs.paid.shape[1]), np.int64)
     spent = np.zeros((1, len(limit)))
     for arm, group in enumerate(groups):
-        totals = spent[:, None] + menu.costs[group]
-        parent, action = np.nonzero((totals <= limit).all(axis=2) & menu.paid[group])
+        totals = spent[:, None] + action_costs.costs[group]
+        parent, action = np.nonzero((totals <= limit).all(axis=2) & action_costs.paid[group])
         if len(listed) + len(parent) > _MOST_JOINT_ACTIONS:
             return None
         more = listed[parent]

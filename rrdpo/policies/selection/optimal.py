@@ -9,8 +9,8 @@ from rrdpo.policies.selection.dynamic import solve_exactly, spending_table
 from rrdpo.policies.selection.listing import best_listed, joint_actions
 from rrdpo.policies.selection.lottery import jitter
 from rrdpo.policies.selection.ranking import rank, rank_binary
-from rrdpo.policies.selection.relaxation import relax
-from rrdpo.policies.selection.rounding import solve_nearly, worthwhile
+from rrdpo.policies.selection.relaxation import relax_knapsack
+from rrdpo.policies.selection.rounding import gains_of_candidates, solve_nearly
 from rrdpo.problem.layout import Layout
 
 # Gains that are closer than this, in proportion, count as tied. Prices resolve less than sums do.
@@ -24,21 +24,23 @@ def knapsack(layout: Layout, situation: Situation, values: Floats) -> Ints:
     and otherwise within `knapsack_gap` of the best. Nothing is spent without a gain, ties are
     broken at random, and the values of padded actions are ignored.
     """
-    menu, cohorts = action_costs_of(layout), situation.cohorts
+    action_costs, cohorts = action_costs_of(layout), situation.cohorts
     if not values.size:
         return np.zeros(values.shape, np.int64)
-    if menu.binary:
-        return rank_binary(menu, situation, values[..., 1] - values[..., 0])
-    gains = menu.gains(cohorts.groups, values)
-    if len(menu.levels) <= 1:
-        bought = rank(menu, situation, gains)
-    elif (listed := joint_actions(menu, situation)) is not None:
+    if action_costs.binary:
+        return rank_binary(action_costs, situation, values[..., 1] - values[..., 0])
+    gains = action_costs.gains(cohorts.groups, values)
+    if len(action_costs.levels) <= 1:
+        bought = rank(action_costs, situation, gains)
+    elif (listed := joint_actions(action_costs, situation)) is not None:
         bought = best_listed(listed, cohorts.counts, jitter(gains, _TIE_IN_SUMS, situation.rng))
-    elif (table := spending_table(menu, situation)) is not None:
-        bought = solve_exactly(menu, situation, jitter(gains, _TIE_IN_SUMS, situation.rng), table)
+    elif (table := spending_table(action_costs, situation)) is not None:
+        bought = solve_exactly(
+            action_costs, situation, jitter(gains, _TIE_IN_SUMS, situation.rng), table
+        )
     else:
-        bought = solve_nearly(menu, situation, jitter(gains, _TIE_IN_PRICES, situation.rng))
-    return menu.complete(cohorts, values, bought)
+        bought = solve_nearly(action_costs, situation, jitter(gains, _TIE_IN_PRICES, situation.rng))
+    return action_costs.complete(cohorts, values, bought)
 
 
 def knapsack_gap(layout: Layout, situation: Situation, values: Floats, allocation: Ints) -> Floats:
@@ -46,11 +48,18 @@ def knapsack_gap(layout: Layout, situation: Situation, values: Floats, allocatio
 
     It is 0 where `knapsack` is exact, and elsewhere the gap to the linear relaxation's bound.
     """
-    menu, cohorts = action_costs_of(layout), situation.cohorts
-    if not values.size or len(menu.levels) <= 1 or spending_table(menu, situation) is not None:
+    action_costs, cohorts = action_costs_of(layout), situation.cohorts
+    if (
+        not values.size
+        or len(action_costs.levels) <= 1
+        or spending_table(action_costs, situation) is not None
+    ):
         return np.zeros(len(values))
-    gains = menu.gains(cohorts.groups, values)
-    options, costs = worthwhile(menu, situation, gains), menu.costs[cohorts.groups]
-    bound = relax(options, costs[None], cohorts.counts, situation.budget).bound
+    gains = action_costs.gains(cohorts.groups, values)
+    options, costs = (
+        gains_of_candidates(action_costs, situation, gains),
+        action_costs.costs[cohorts.groups],
+    )
+    bound = relax_knapsack(options, costs[None], cohorts.counts, situation.budget).bound
     missed = np.maximum(bound - np.einsum("eca,eca->e", options, allocation), 0)
     return np.asarray(missed / np.where(bound > 0, bound, 1))

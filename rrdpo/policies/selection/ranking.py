@@ -8,9 +8,9 @@ from rrdpo.policies.selection.action_costs import ActionCosts
 from rrdpo.policies.selection.lottery import lottery
 
 
-def rank(menu: ActionCosts, situation: Situation, scores: Floats) -> Ints:
+def rank(action_costs: ActionCosts, situation: Situation, scores: Floats) -> Ints:
     """The paid part of the allocation. (E, C, A) `scores` are 0 for free and padded actions."""
-    counts, places = situation.cohorts.counts, menu.places(situation.budget)
+    counts, places = situation.cohorts.counts, action_costs.places(situation.budget)
     episode, cohort = np.ogrid[: len(counts), : counts.shape[1]]
     best = episode, cohort, scores.argmax(axis=2)
     bought = np.zeros(scores.shape, np.int64)
@@ -18,10 +18,10 @@ def rank(menu: ActionCosts, situation: Situation, scores: Floats) -> Ints:
     return bought
 
 
-def rank_binary(menu: ActionCosts, situation: Situation, scores: Floats) -> Ints:
+def rank_binary(action_costs: ActionCosts, situation: Situation, scores: Floats) -> Ints:
     """The whole allocation, from (E, C) scores of action 1, where action 0 is the only other."""
     counts = situation.cohorts.counts
-    taken = take_best(scores, counts, menu.places(situation.budget), situation.rng)
+    taken = take_best(scores, counts, action_costs.places(situation.budget), situation.rng)
     allocation = np.empty((*counts.shape, 2), np.int64)
     allocation[..., 1] = taken
     np.subtract(counts, taken, out=allocation[..., 0])

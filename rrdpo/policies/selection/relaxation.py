@@ -17,7 +17,9 @@ class KnapsackRelaxation(NamedTuple):
     bound: Floats  # (E,) on the total gain
 
 
-def relax(gains: Floats, costs: Floats, counts: Ints, budget: Floats) -> KnapsackRelaxation:
+def relax_knapsack(
+    gains: Floats, costs: Floats, counts: Ints, budget: Floats
+) -> KnapsackRelaxation:
     """Solve  min over λ ≥ 0 of  λ·B + Σ_c counts_c max_j (gains_cj − λ·costs_cj).
 
     `gains` is (E, C, J) and `costs` (E or 1, C, J, K). Every cohort has a free option of gain 0.
@@ -31,12 +33,12 @@ def relax(gains: Floats, costs: Floats, counts: Ints, budget: Floats) -> Knapsac
     costs, limits = costs / unit, np.append(budget / unit, 1)
     # The first basis is each resource's slack and the column that spends nothing.
     basis = np.tile(np.eye(resources + 1), (episodes, 1, 1))
-    worth = np.zeros((episodes, resources + 1))
+    objective = np.zeros((episodes, resources + 1))
     choices = np.full((episodes, resources + 1, cohorts), -1)
     prices, bound = np.zeros((episodes, resources)), np.full(episodes, np.inf)
     live, people = np.arange(episodes), counts.astype(float)
     for _ in range(_PIVOTS_PER_RESOURCE * resources):
-        duals = np.linalg.solve(basis[live].transpose(0, 2, 1), worth[live, :, None])[..., 0]
+        duals = np.linalg.solve(basis[live].transpose(0, 2, 1), objective[live, :, None])[..., 0]
         trial = np.maximum(duals[:, :-1], 0)
         choice, gain, spent = _demand(gains, costs, people, trial)
         surplus = gain - np.einsum("ek,ek->e", trial, spent)
@@ -57,7 +59,11 @@ def relax(gains: Floats, costs: Floats, counts: Ints, budget: Floats) -> Knapsac
             if not len(live):
                 break
         leaving = _leaving(basis[live], column, limits)
-        basis[live, :, leaving], worth[live, leaving], choices[live, leaving] = column, gain, choice
+        basis[live, :, leaving], objective[live, leaving], choices[live, leaving] = (
+            column,
+            gain,
+            choice,
+        )
     weights = np.linalg.solve(basis, limits).clip(min=0)
     shares = np.stack([np.einsum("eb,ebc->ec", weights, choices == j) for j in range(options)], 2)
     return KnapsackRelaxation(shares, prices, bound)

@@ -11,28 +11,28 @@ from rrdpo.policies.selection.action_costs import (
     spendable,
     spending,
 )
-from rrdpo.policies.selection.relaxation import relax
+from rrdpo.policies.selection.relaxation import relax_knapsack
 
 # The relaxation gets a little less than the budget, which leaves room for its rounding errors.
 _MARGIN = 1e-9
 
 
-def worthwhile(menu: ActionCosts, situation: Situation, gains: Floats) -> Floats:
+def gains_of_candidates(action_costs: ActionCosts, situation: Situation, gains: Floats) -> Floats:
     """The gains, made negative for paid actions that gain nothing or can never be afforded."""
     groups = situation.cohorts.groups
-    affordable = (menu.costs[groups] <= spendable(situation.budget)).all(axis=2)
-    return np.where(menu.free[groups] | (affordable & (gains > 0)), gains, -1.0)
+    affordable = (action_costs.costs[groups] <= spendable(situation.budget)).all(axis=2)
+    return np.where(action_costs.free[groups] | (affordable & (gains > 0)), gains, -1.0)
 
 
-def solve_nearly(menu: ActionCosts, situation: Situation, gains: Floats) -> Ints:
+def solve_nearly(action_costs: ActionCosts, situation: Situation, gains: Floats) -> Ints:
     """The paid part of an allocation that trails the relaxation by a few arms' gains at most."""
     cohorts, limit = situation.cohorts, spendable(situation.budget)
-    costs, paid = menu.costs[cohorts.groups], menu.paid[cohorts.groups]
-    gains = worthwhile(menu, situation, gains)
+    costs, paid = action_costs.costs[cohorts.groups], action_costs.paid[cohorts.groups]
+    gains = gains_of_candidates(action_costs, situation, gains)
     bought = np.empty(gains.shape, np.int64)
     for block in blocks(len(gains), gains[0].size * gains.shape[2]):
         counts = cohorts.counts[block]
-        shares, prices, _ = relax(gains[block], costs[None], counts, limit * (1 - _MARGIN))
+        shares, prices, _ = relax_knapsack(gains[block], costs[None], counts, limit * (1 - _MARGIN))
         wanted = shares * (counts * (1 + _MARGIN / 10))[..., None] * paid
         # Start from the boldest rounding that fits. Buying nothing always does.
         own = np.zeros(wanted.shape, np.int64)
@@ -40,7 +40,7 @@ def solve_nearly(menu: ActionCosts, situation: Situation, gains: Floats) -> Ints
             fits = (spending(rounded, costs) <= limit).all(axis=1)
             fits &= (rounded.sum(axis=2) <= counts).all(axis=1)
             own[fits] = rounded[fits]
-        resting = menu.free[cohorts.groups].argmax(axis=1)
+        resting = action_costs.free[cohorts.groups].argmax(axis=1)
         own[:, np.arange(len(resting)), resting] = counts - own.sum(axis=2)
         _fill_up(own, gains[block], costs, limit, prices)
         bought[block] = own * paid

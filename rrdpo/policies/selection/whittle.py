@@ -26,8 +26,12 @@ def clearing_charge(
     layout: Layout, situation: Situation, q_at: Callable[[Floats], Floats]
 ) -> Floats:
     """(E,) the highest charge found at which the arms ask for the whole budget, or else 0."""
-    menu, cohorts, limit = action_costs_of(layout), situation.cohorts, spendable(situation.budget)
-    costs, each = menu.costs[cohorts.groups], np.arange(len(cohorts.groups))
+    action_costs, cohorts, limit = (
+        action_costs_of(layout),
+        situation.cohorts,
+        spendable(situation.budget),
+    )
+    costs, each = action_costs.costs[cohorts.groups], np.arange(len(cohorts.groups))
 
     def demand(gains: Floats) -> tuple[Bools, Bools]:
         """Whether the arms ask for too much, and whether they ask for exactly the budget."""
@@ -37,13 +41,13 @@ def clearing_charge(
         return over, ~over & (spent >= situation.budget).all(axis=1)
 
     low = np.zeros(cohorts.episodes)
-    gains = menu.gains(cohorts.groups, q_at(low))
+    gains = action_costs.gains(cohorts.groups, q_at(low))
     over = demand(gains)[0]
     if not over.any():
         return low
-    high = over * gains.max(axis=(1, 2)) / menu.levels.sum(axis=1).min()
+    high = over * gains.max(axis=(1, 2)) / action_costs.levels.sum(axis=1).min()
     for _ in range(_DOUBLINGS):
-        over = demand(menu.gains(cohorts.groups, q_at(high)))[0]
+        over = demand(action_costs.gains(cohorts.groups, q_at(high)))[0]
         if not over.any():
             break
         high = np.where(over, 2 * high, high)
@@ -53,6 +57,6 @@ def clearing_charge(
         if (low == high).all():
             break
         middle = (low + high) / 2
-        over, exact = demand(menu.gains(cohorts.groups, q_at(middle)))
+        over, exact = demand(action_costs.gains(cohorts.groups, q_at(middle)))
         low, high = np.where(over | exact, middle, low), np.where(over, high, middle)
     return low

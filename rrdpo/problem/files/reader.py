@@ -14,9 +14,9 @@ from rrdpo.common.document import Node
 from rrdpo.common.text import quoted
 from rrdpo.common.yaml_reader import read_yaml
 from rrdpo.problem.checker import try_out
-from rrdpo.problem.files.catalogue import KIND_KEYS, Catalogue
 from rrdpo.problem.files.history import read_history
 from rrdpo.problem.files.intervals import read_start
+from rrdpo.problem.files.kind_registry import KIND_KEYS, KindRegistry
 from rrdpo.problem.files.kinds import Fields, Kind
 from rrdpo.problem.files.limits import MAX_ARMS, MAX_GROUPS, MAX_HORIZON
 from rrdpo.problem.files.simulators import Simulators
@@ -68,8 +68,8 @@ def _read(root: Node, folder: Path | None, simulators: Simulators) -> Problem:
     horizon = top["horizon"].whole(1, MAX_HORIZON) if "horizon" in top else DEFAULT_HORIZON
     discount = top["discount"].number(0, 1) if "discount" in top else DEFAULT_DISCOUNT
     arms = top["arms"]
-    catalogue = Catalogue(top, tuple(budget), _count_groups(arms), simulators)
-    groups = (_listed_groups if arms.is_list else _drawn_groups)(top, catalogue)
+    kinds = KindRegistry(top, tuple(budget), _count_groups(arms), simulators)
+    groups = (_listed_groups if arms.is_list else _drawn_groups)(top, kinds)
     if (people := sum(group.count for group in groups)) > MAX_ARMS:
         raise arms.error(f"there are {people:,} arms in all. Give at most {MAX_ARMS:,}.")
     document = {key: node.plain() for key, node in top.items()}
@@ -99,7 +99,7 @@ def _count_groups(arms: Node) -> int:
     return groups
 
 
-def _listed_groups(top: Fields, catalogue: Catalogue) -> list[Group]:
+def _listed_groups(top: Fields, kinds: KindRegistry) -> list[Group]:
     for key in _DRAWING_KEYS:
         if key in top:
             raise top[key].error(
@@ -111,7 +111,7 @@ def _listed_groups(top: Fields, catalogue: Catalogue) -> list[Group]:
         name = fields["name"].name() if "name" in fields else f"arm-{number}"
         if name in groups:
             raise arm.error(f"an earlier arm is named {quoted(name)} too. Rename one of them.")
-        kind = catalogue.kind_of(arm, fields)
+        kind = kinds.kind_of(arm, fields)
         for key in {"intervals", "transitions"} & fields.keys() - {kind.key}:
             raise fields[key].error(f"this arm's domain takes `{kind.key}` instead. Give those.")
         if kind.key not in fields and kind.dynamics.parameters:
@@ -121,8 +121,8 @@ def _listed_groups(top: Fields, catalogue: Catalogue) -> list[Group]:
     return list(groups.values())
 
 
-def _drawn_groups(top: Fields, catalogue: Catalogue) -> list[Group]:
-    kind = catalogue.kind_of(top["arms"], {})
+def _drawn_groups(top: Fields, kinds: KindRegistry) -> list[Group]:
+    kind = kinds.kind_of(top["arms"], {})
     if kind.recipe is None:
         raise top["arms"].error("this domain has no ranges to draw arms from. List the arms.")
     rng = stream(top["seed"].whole() if "seed" in top else 0, "instance")

@@ -13,7 +13,7 @@ from rrdpo.problem.spaces import FiniteActions, FiniteStates
 KIND_KEYS = ("domain", "states", "actions", "amount", "population", "options")
 
 
-class Catalogue:
+class KindRegistry:
     """An arm takes the problem's keys for its kind, bar those that it gives itself.
 
     An arm that names another domain takes none of them.
