@@ -24,17 +24,35 @@ PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE = "plan.json", "plan.npz", "summary.json"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """A probability mix of policies. One is drawn when a run starts and is kept to its end."""
+    """A probability mix of policies. One is drawn when a run starts and is kept to its end.
+
+    Get one from `solve`, `baseline` or `load_plan`.
+
+    Attributes:
+        layout: The problem's groups, states, actions, budgets, horizon and discount.
+        mix: The policies with their probabilities. Iterating gives (policy, probability) pairs.
+        document: The problem's own keys, from which an audit builds it again.
+        summary: What `summary.json` holds; empty for a baseline.
+    """
 
     layout: Layout
     mix: Mix[Policy]
     document: Record
-    """The problem's own document, from which an audit builds it again."""
     summary: Summary = field(default_factory=lambda: Summary())
-    """What `summary.json` holds; empty for a baseline."""
 
     def start(self, episodes: int = 1, seed: int = 0) -> Run:
-        """Begin independent episodes, each with its own draw from the mix."""
+        """Begin independent episodes, each with its own draw from the mix.
+
+        Args:
+            episodes: How many are played side by side.
+            seed: Fixes the draws from the mix, and every lottery among arms that tie.
+
+        Returns:
+            A run, whose `act` gives each round's actions.
+
+        Raises:
+            InputError: If there is no episode, or the seed is negative.
+        """
         return Run(self.layout, self.mix, episodes, seed)
 
     def __repr__(self) -> str:
@@ -52,7 +70,16 @@ class Plan:
         return render_notebook_summary(self)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the plan into a folder. Another plan there is kept unless `overwrite` is set."""
+        """Write the plan into a folder, from which `load_plan` and the commands read it.
+
+        Args:
+            folder: Made if it does not exist.
+            overwrite: Whether to replace another plan that is there.
+
+        Raises:
+            InputError: If the folder holds another plan and `overwrite` is not set.
+            RRDPOError: If a file cannot be written.
+        """
         target, files = Path(folder), self.to_files()
         head = target / PLAN_FILE
         if head.exists() and not overwrite and head.read_bytes() != files[PLAN_FILE]:
@@ -109,7 +136,17 @@ class Plan:
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:
-    """Open a saved plan. It is JSON and plain arrays, so opening it runs no code."""
+    """Open a saved plan. It is JSON and plain arrays, so opening it runs no code.
+
+    Args:
+        folder: What `Plan.save` or `rrdpo solve --out` wrote.
+
+    Returns:
+        The plan, with its summary if the folder has one.
+
+    Raises:
+        InputError: If the folder holds no plan, a damaged one, or one from a later release.
+    """
     paths = [Path(folder) / name for name in (PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE)]
     try:
         files = {path.name: path.read_bytes() for path in paths if path.is_file()}

@@ -1,4 +1,4 @@
-"""Posteriors over each group's ω, pooled over its members, and what they say actions are worth."""
+"""Posteriors over each group's ω, pooled over its members, and the action values they give."""
 
 import math
 from abc import ABC, abstractmethod
@@ -104,6 +104,7 @@ class ParticleBelief(Belief):
     variances: Floats  # likewise
     values: Floats  # likewise: E[R(s') + βV(s')] with the whole horizon ahead
 
+    # Near a normal in the middle, yet with a tail that one outlier cannot dominate.
     _DEGREES: ClassVar[int] = 8
 
     def new_memory(self, episodes: int) -> Memory:

@@ -17,14 +17,14 @@ from rrdpo.problem.spaces import BoxStates
 
 
 class Players:
-    """The policy of each episode with its memory. Works on cohorts."""
+    """A mix at play on cohorts: each episode has the policy that it drew, and its own memory."""
 
     def __init__(self, mix: Mix[Policy], drawn: Ints, rng: np.random.Generator) -> None:
         """`drawn` (E,) is each episode's policy."""
         self.round = 0
         self._rng = rng
-        shares = [(p, np.flatnonzero(drawn == i)) for i, p in enumerate(mix.strategies)]
-        self._drawn_policies = [(p, own, p.new_memory(len(own))) for p, own in shares if len(own)]
+        drawn_by = [(p, np.flatnonzero(drawn == i)) for i, p in enumerate(mix.strategies)]
+        self._drawn_policies = [(p, own, p.new_memory(len(own))) for p, own in drawn_by if len(own)]
 
     def allocate(self, cohorts: Cohorts, budget: Floats) -> Array:
         """This round's allocation. The next call is the next round."""
@@ -32,6 +32,7 @@ class Players:
         if len(self._drawn_policies) == 1:
             policy, _, memory = self._drawn_policies[0]
             return policy.decide(Situation(number, cohorts, budget, self._rng, memory)).allocation
+        # Policies that only score actions share one knapsack, which makes large mixes cheap.
         parts, scored = [], []
         for policy, episodes, memory in self._drawn_policies:
             situation = Situation(number, cohorts.select(episodes), budget, self._rng, memory)
@@ -56,7 +57,11 @@ class Players:
 
 
 class Run:
-    """Independent episodes of a plan, on listed arms. Made by `Plan.start`."""
+    """Independent episodes of a plan, played round by round. Get one from `Plan.start`.
+
+    Each episode draws one policy from the plan and keeps it. A policy that learns sees the states
+    that `act` is given, and takes it that the actions returned were carried out.
+    """
 
     def __init__(self, layout: Layout, mix: Mix[Policy], episodes: int, seed: int) -> None:
         if episodes < 1 or seed < 0:
@@ -67,9 +72,17 @@ class Run:
         self._last: tuple[Array, Array] | None = None
 
     def act(self, states: ArrayLike) -> Array:
-        """(episodes, arms) actions for (episodes, arms) states. Each call is the next round.
+        """Choose this round's actions, within budget. Each call is the next round.
 
-        Continuous states have a last axis for their numbers, and continuous actions are amounts.
+        Args:
+            states: (episodes, arms) state numbers. States and arms are numbered in file order,
+                with groups expanded in place. Continuous states are (episodes, arms, numbers).
+
+        Returns:
+            (episodes, arms) action numbers in file order, or amounts if actions are continuous.
+
+        Raises:
+            InputError: If `states` has another shape, or holds something that is not a state.
         """
         layout, now = self._layout, self._checked(states)
         if self._last is not None:

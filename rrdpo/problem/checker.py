@@ -14,12 +14,23 @@ from rrdpo.problem.dynamics import Law
 from rrdpo.problem.model import Problem
 from rrdpo.problem.spaces import Amount, ArmKind, BoxStates, FiniteStates
 
+# Enough arms and rounds for a simulator's faults to show, within about a second.
 _BATCH, _ROUNDS = 1000, 20
-_SURPRISE = 7  # standard errors
+_SURPRISE = 7  # standard errors: so many that chance never fails a sound simulator
 
 
 def check_problem(problem: Problem) -> list[str]:
-    """Warnings about what is allowed but unlikely to be meant. A fault raises `InputError`."""
+    """Look for what is allowed but unlikely to be meant, and test any simulator on many arms.
+
+    Args:
+        problem: From `load_problem` or `build_problem`.
+
+    Returns:
+        Warnings, a sentence or two each. The list is empty if all looks well.
+
+    Raises:
+        InputError: If a simulator fails, does not repeat itself, or lets arms affect each other.
+    """
     warnings = list(_budget_warnings(problem))
     if not problem.dimension:
         warnings.append("Every parameter is known, so there is nothing to be robust against.")

@@ -14,7 +14,7 @@ from rrdpo.problem.layout import Layout
 
 @dataclass(frozen=True)
 class Cohorts:
-    """Where states or actions are continuous, every cohort is a single arm."""
+    """C cohorts in each of E episodes. With continuous states or actions, each is a single arm."""
 
     groups: Ints  # (C,)
     states: Array  # (E, C), or (E, C, D) floats for continuous states

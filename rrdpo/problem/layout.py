@@ -18,14 +18,24 @@ class Layout:
 
     Unlike arms share arrays, padded to the most states and actions that any kind has. A padded
     state is never reached and a padded action is not `allowed`.
+
+    Attributes:
+        kinds: The states and actions of each kind of arm.
+        group_names: The names of the G groups, in file order.
+        kind_of: (G,) each group's index into `kinds`.
+        counts: (G,) the arms in each group.
+        resources: The names of the K budgets.
+        budget: (K,) what may be spent in each round.
+        horizon: The number of rounds.
+        discount: β, the weight of a round against the one before.
     """
 
     kinds: tuple[ArmKind, ...]
     group_names: tuple[str, ...]
-    kind_of: Ints  # (G,) index into `kinds`
-    counts: Ints  # (G,) arms in each group
+    kind_of: Ints
+    counts: Ints
     resources: tuple[str, ...]
-    budget: Floats  # (K,) for each round
+    budget: Floats
     horizon: int
     discount: float
 
@@ -39,7 +49,7 @@ class Layout:
 
     @cached_property
     def group_of_arm(self) -> Ints:
-        """(N,): groups are expanded in place."""
+        """(N,) the group of each arm. A group's arms stand together, in file order."""
         return np.repeat(np.arange(self.n_groups), self.counts)
 
     @cached_property
@@ -53,6 +63,14 @@ class Layout:
     def kind(self, group: int) -> ArmKind:
         return self.kinds[int(self.kind_of[group])]
 
+    @property
+    def horizon_discount(self) -> float:
+        """The discount whose weights over endless rounds sum to the horizon: 1 - 1/H.
+
+        It stands in for the horizon in planners that do not see the round.
+        """
+        return 1 - 1 / self.horizon
+
     # The arrays below exist for finite states or finite actions only.
 
     @cached_property
@@ -62,17 +80,17 @@ class Layout:
 
     @cached_property
     def rewards(self) -> Floats:
-        """(G, S)"""
+        """(G, S) the reward of each state."""
         return pad_stack([np.array(s.rewards, float) for s in self._states()])[self.kind_of]
 
     @cached_property
     def costs(self) -> Floats:
-        """(G, A, K)"""
+        """(G, A, K) what each action uses of each resource."""
         return pad_stack([np.array(a.costs, float) for a in self._actions()])[self.kind_of]
 
     @cached_property
     def allowed(self) -> Bools:
-        """(G, A): false for padding."""
+        """(G, A): the actions that a group has. The others are padding."""
         return pad_stack([np.ones(len(a.names), bool) for a in self._actions()])[self.kind_of]
 
     @cached_property

@@ -12,6 +12,7 @@ from rrdpo.problem.dynamics import Dynamics, Law, draw_from
 from rrdpo.problem.layout import Layout, pad_stack
 from rrdpo.problem.spaces import FiniteStates
 
+# A simulator that loops in Python gets this many times fewer episodes, to keep a solve to minutes.
 _LOOP_COST = 12
 
 
@@ -29,19 +30,27 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A layout, the dynamics of each kind of arm in it, and the intervals of every group.
+    """A restless bandit whose dynamics are known only within intervals.
 
-    One ω for all groups is a (G, P) array, padded with zeros where a kind has fewer parameters.
-    Methods that take ω or a direction accept leading axes too.
+    Get one from `load_problem` or `build_problem`. It has G groups of arms, each with up to S
+    states, A actions and P uncertain parameters. One ω for all groups is a (G, P) array, padded
+    with zeros where a group has fewer parameters. Methods that take ω accept leading axes too.
+
+    Attributes:
+        layout: The groups, states, actions, budgets, horizon and discount.
+        dynamics: How each of `layout.kinds` moves, given its parameters.
+        lower: (G, P) the lower ends of the intervals.
+        upper: (G, P) their upper ends.
+        start: (G, S) the chances of the first state. Empty for continuous states.
+        document: The keys that the problem was built from. A plan stores them.
     """
 
     layout: Layout
-    dynamics: tuple[Dynamics, ...]  # one for each of `layout.kinds`
-    lower: Floats  # (G, P)
-    upper: Floats  # (G, P)
-    start: Floats  # (G, S); empty for continuous states
+    dynamics: tuple[Dynamics, ...]
+    lower: Floats
+    upper: Floats
+    start: Floats
     document: Record = field(default_factory=dict, repr=False)
-    """What the problem was built from. A plan stores it, to build the problem again."""
 
     @classmethod
     def of(
@@ -52,7 +61,7 @@ class Problem:
         discount: float,
         document: Record | None = None,
     ) -> "Problem":
-        """Assemble groups that have been checked already."""
+        """Assemble groups without checking them. `build_problem` is the checked way in."""
         dynamics = {id(group.dynamics): group.dynamics for group in groups}
         position = {key: index for index, key in enumerate(dynamics)}
         layout = Layout(
@@ -78,36 +87,42 @@ class Problem:
 
     @cached_property
     def free(self) -> Bools:
-        """(G, P): the degrees of freedom of ω."""
+        """(G, P): the parameters that nature chooses. The others are known, or follow from them."""
         return self._by_kind(lambda d, _, low, high: d.free(low, high), self.lower).astype(bool)
 
     @cached_property
     def dimension(self) -> int:
+        """The number of `free` parameters: 0 if the dynamics are known."""
         return int(self.free.sum())
 
     def from_unit(self, unit: Floats) -> Floats:
-        """Map (..., dimension) points of the unit cube onto ω. Every ω can be reached."""
+        """Map (..., dimension) points of the unit cube onto (..., G, P) ω, reaching every ω."""
         full = np.zeros((*unit.shape[:-1], *self.lower.shape))
         full[..., self.free] = unit
         return self._by_kind(lambda d, *arrays: d.from_unit(*arrays), full)
 
     def project(self, omega: Floats) -> Floats:
+        """The nearest (..., G, P) ω that nature may choose."""
         return self._by_kind(lambda d, *arrays: d.project(*arrays), omega)
 
     def extreme(self, direction: Floats) -> Floats:
+        """The ω that goes furthest in a (..., G, P) direction: a corner of nature's choices."""
         return self._by_kind(lambda d, *arrays: d.extreme(*arrays), direction)
 
     def middle(self) -> Floats:
+        """(G, P) the ω in the middle of the intervals, which HM plans for."""
         return self._by_kind(lambda d, _, low, high: d.middle(low, high), self.lower)
 
     def optimistic(self) -> Floats:
+        """(G, P) the paper's optimistic ω, which HO plans for."""
         return self.extreme(self._optimism())
 
     def pessimistic(self) -> Floats:
+        """(G, P) the opposite corner to `optimistic`, which HP plans for."""
         return self.extreme(-self._optimism())
 
     def describe(self, omega: Floats) -> list[Record]:
-        """The uncertain part of ω, in the user's own terms."""
+        """For each free parameter of a (G, P) ω: `arm`, `parameter`, `value`, `low` and `high`."""
         return [
             {
                 "arm": self.layout.group_names[group],
@@ -122,6 +137,7 @@ class Problem:
     # Simulation of single arms. `groups` (C,) says which group each column belongs to.
 
     def first_states(self, groups: Ints, episodes: int, rng: np.random.Generator) -> Array:
+        """(E, C) random first states, or (E, C, D) where states are D real numbers."""
         shape = (episodes, len(groups))
         if self.layout.finite_states:
             return draw_from(self.start[groups].cumsum(axis=-1), rng.random(shape))
@@ -130,7 +146,18 @@ class Problem:
     def step(
         self, groups: Ints, states: Array, actions: Array, omega: Floats, rng: np.random.Generator
     ) -> Array:
-        """Next states, under one (G, P) ω or an (E, G, P) ω for each episode."""
+        """Simulate one round of C arms in E episodes.
+
+        Args:
+            groups: (C,) each arm's group.
+            states: (E, C) state numbers, or (E, C, D) real numbers.
+            actions: (E, C) action numbers, or amounts.
+            omega: (G, P) for all episodes, or (E, G, P).
+            rng: The source of all chance.
+
+        Returns:
+            The next states, in the shape of `states`.
+        """
         following = np.empty_like(states)
         for kind, dynamics in enumerate(self.dynamics):
             columns = np.flatnonzero(self.layout.kind_of[groups] == kind)
@@ -145,6 +172,7 @@ class Problem:
         return 1 if all(dynamics.batched for dynamics in self.dynamics) else _LOOP_COST
 
     def reward(self, groups: Ints, states: Array) -> Floats:
+        """(E, C) rewards of the states of arms in (C,) groups."""
         if self.layout.finite_states:
             return self.layout.rewards.take(groups * self.layout.n_states + states)
         return self.dynamics[0].reward(states)
@@ -153,10 +181,21 @@ class Problem:
 
     @cached_property
     def has_law(self) -> bool:
+        """Whether ω gives a table of transition probabilities. A user's simulator does not."""
         return all(isinstance(dynamics, Law) for dynamics in self.dynamics)
 
     def transitions(self, omega: Floats) -> Floats:
-        """(..., G, P) to (..., G, S, A, S). Padded states and actions lead to state 0."""
+        """The chance of each next state, by group, state and action.
+
+        Args:
+            omega: (..., G, P).
+
+        Returns:
+            (..., G, S, A, S). Padded states and actions lead to state 0.
+
+        Raises:
+            TypeError: If the problem is a simulator: see `has_law`.
+        """
         laws = list(self._laws())
         if len(laws) == 1:
             return np.ascontiguousarray(laws[0][0].transitions(omega))
@@ -170,7 +209,7 @@ class Problem:
         return table
 
     def pull_back(self, omega: Floats, gradient: Floats) -> Floats:
-        """Turn a (G, S, A, S) gradient in the transitions into a (G, P) one in ω."""
+        """The chain rule: from a (G, S, A, S) gradient in the transitions to a (G, P) one in ω."""
         result = np.zeros_like(omega)
         for law, groups in self._laws():
             size = len(law.parameters)
@@ -196,6 +235,7 @@ class Problem:
     def _by_kind(
         self, method: Callable[[Dynamics, Floats, Floats, Floats], Array], values: Floats
     ) -> Floats:
+        """Call ``method(dynamics, values, lower, upper)`` on the groups of each kind of arm."""
         if not self.lower.size:
             return np.zeros(values.shape)
         if len(self.dynamics) == 1:

@@ -15,7 +15,7 @@ Content = TypeVar("Content")
 class Parcel(Generic[Content]):
     """Pickles its content with the code of the user's own modules. Installed ones go by name.
 
-    A parcel only ever travels between the processes of one run. No plan holds one.
+    It goes to workers and into RLlib's checkpoints. No plan holds one.
     """
 
     def __init__(self, content: Content, packed: bytes | None = None) -> None:

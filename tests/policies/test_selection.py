@@ -51,7 +51,7 @@ def set_up(action_sets, counts, budget, kind_of=None, seed=0):
 
 
 def awkward_case(seed, most):
-    """Unlike action sets with decimal costs and several free actions; empty cohorts; tied values."""
+    """Unlike actions, with decimal costs and several free ones; empty cohorts; tied values."""
     rng = np.random.default_rng(seed)
     resources, cohorts = rng.integers(1, 4), rng.integers(1, 5)
     prices = [[1.0], [0, 0.1, 0.2, 0.3, 0.7], [0, 1, 2, 3]][seed % 3]

@@ -7,17 +7,18 @@ import numpy as np
 from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.problem.layout import Layout
 
+# Policy iteration ends in a few steps. The limit only stops a cycle made by rounding errors.
 _MOST_IMPROVEMENTS = 200
 
 
 def planning_discount(layout: Layout) -> float:
-    """Undiscounted values are infinite, so β = 1 becomes the β whose weights sum to the horizon."""
-    return layout.discount if layout.discount < 1 else 1 - 1 / layout.horizon
+    """The problem's own β, as in the paper. At β = 1, values over endless rounds are infinite."""
+    return layout.discount if layout.discount < 1 else layout.horizon_discount
 
 
 @dataclass(frozen=True)
 class Arms:
-    """Methods broadcast a single arm against any number of prices or policies."""
+    """One arm of each group. A single arm broadcasts against any number of prices or policies."""
 
     transitions: Floats  # (G, S, A, S)
     rewards: Floats  # (G, S) above the group's lowest, so that an offset costs no precision

@@ -12,13 +12,19 @@ from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import pad_stack
 
 TABLE_ENTRIES, FEWEST_KNOTS = 2**19, 32
-"""Curves are exact if they fit the first. If not, they keep fewer knots, down to the second."""
+"""A solve holds many policies, so each one's curves are thinned to about 4 MB of entries.
 
+A group keeps `FEWEST_KNOTS` even so, since coarser curves would misrank its states.
+"""
+
+# Groups are swept in batches whose tableau takes about 32 MB.
 _TABLEAU_ENTRIES = 2**22
 
 
 @dataclass(frozen=True)
 class Curves:
+    """V(s, λ) of each group as a function of the price λ. It bends at J prices, the knots."""
+
     knots: Floats  # (G, J), as in `Hinges`
     rises: Floats  # (G, S, J), as in `Hinges`
     knot_gains: Floats  # (G, S, J, A)

@@ -20,7 +20,8 @@ from rrdpo.problem.layout import Layout
 __getattr__ = OldNames(__name__)
 
 _REMEDY = 'Use the solver "builtin", which needs no licence'
-_OPTIMAL, _SIZE_LIMIT_EXCEEDED = 2, 10010
+_OPTIMAL, _SIZE_LIMIT_EXCEEDED = 2, 10010  # Gurobi's status and error codes
+# Silent, repeatable, and as exact as Gurobi can be, so that it agrees with the built-in solver.
 _SETTINGS = {
     "OutputFlag": 0,
     "Threads": 1,

@@ -12,7 +12,7 @@ from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import pad_stack
 
 MOST_PLANES = 128
-"""For each group. If more policies are best at some λ, those that add least are left out."""
+"""For each group, since every decision scans them. Past it, those that add least are left out."""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from rrdpo.problem.model import Problem
 
 Solver = Literal["builtin", "gurobi"]
 
+# The step towards the middle ω that breaks exact ties: above rounding errors, below real gains.
 _NUDGE = 1e-6
 # Where several λ are best, a little more budget singles out the lowest.
 _SPARE_BUDGET = 1e-8
@@ -28,7 +29,7 @@ _RESOLUTION = 1e-10
 
 @dataclass(eq=False, repr=False)
 class HawkinsPolicy(Policy):
-    """Made by `hawkins_policy`."""
+    """Prices the budget for the present joint state, then fills it. See `hawkins_policy`."""
 
     kind = "hawkins"
     layout: Layout
@@ -70,7 +71,7 @@ def hawkins_policy(problem: Problem, omega: Floats, solver: Solver = "builtin") 
     """The Lagrange policy of a planner who believes (G, P) `omega`.
 
     Actions that tie exactly at `omega`, as they often do at the ends of intervals, are ranked as
-    they are a hair's breadth nearer the middle.
+    they are very slightly nearer the middle.
     """
     if solver not in get_args(Solver):
         raise InputError(f'there is no Hawkins solver {solver!r}. Choose "builtin" or "gurobi".')

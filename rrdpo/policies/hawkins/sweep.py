@@ -7,7 +7,9 @@ import numpy as np
 from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.policies.hawkins.arms import Arms
 
+# So many updates of rank one make a matrix product that is large enough for BLAS to be quick.
 _PENDING_PIVOTS = 48
+# A sweep needs about one pivot a row. The limit only stops a cycle made by rounding errors.
 _PIVOTS_PER_ROW = 20
 
 

@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from rrdpo.common.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.arrays import Array, Floats, Ints
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import Layout
 
-_ROUNDING = 1e-12
-_UNLIMITED = 2**60
-_BLOCK_ELEMENTS = 2**19
+_ROUNDING = 1e-12  # of a budget: above the error of a sum of costs, and below any real cost
+_UNLIMITED = 2**60  # more than any number of arms, with room left in 64 bits for sums
+_BLOCK_ELEMENTS = 2**19  # 4 MB of floats, about the size of a processor's cache
 
 
 def spendable(budget: Floats) -> Floats:
@@ -42,7 +42,7 @@ class ActionCosts:
 
     def __init__(self, layout: Layout) -> None:
         self.costs = layout.costs
-        self.paid: Bools = np.asarray(layout.costs.any(axis=2))  # (G, A); padding costs nothing
+        self.paid = layout.paid
         self.free = layout.allowed & ~self.paid
         self.plain = bool(self.paid[:, 1:].all())
         """Whether action 0 is the only free one everywhere, and nothing is padded."""

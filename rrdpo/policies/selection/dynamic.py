@@ -9,7 +9,10 @@ from rrdpo.policies.policy import Situation
 from rrdpo.policies.selection.action_costs import ActionCosts, blocks, spendable
 
 WORK_LIMIT = 50_000
-"""Arms × totals × actions of one episode. The number of episodes never changes the method."""
+"""Arms × totals × actions of one episode. Past it this is too slow to simulate a policy with.
+
+The number of episodes never changes the method, so that a simulation acts as a deployment does.
+"""
 
 _ARM_OVERHEAD = 8  # What a pass of the loop over arms costs, in totals.
 

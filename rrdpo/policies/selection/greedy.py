@@ -9,7 +9,7 @@ from rrdpo.policies.selection.lottery import jitter
 from rrdpo.policies.selection.ranking import rank, rank_binary
 from rrdpo.problem.layout import Layout
 
-_TIE = 1e-12
+_TIE = 1e-12  # a jitter that breaks exact ties and reorders nothing else
 
 
 def greedy_proba(layout: Layout, situation: Situation, probabilities: Floats) -> Ints:

@@ -8,6 +8,7 @@ from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.policy import Situation
 from rrdpo.policies.selection.action_costs import ActionCosts, blocks, spendable
 
+# Past these sizes, scoring every joint action gains nothing on dynamic programming.
 _MOST_ARMS, _MOST_JOINT_ACTIONS = 16, 200
 _BARRED = -1e300  # Finite, so that a product with 0 is 0.
 

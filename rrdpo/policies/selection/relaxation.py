@@ -6,9 +6,9 @@ import numpy as np
 
 from rrdpo.common.arrays import Floats, Ints
 
-_TOLERANCE = 1e-13
-_SMALLEST_PIVOT = 1e-9
-_PIVOTS_PER_RESOURCE = 100
+_TOLERANCE = 1e-13  # a smaller improvement, as a share of the objective, is rounding error
+_SMALLEST_PIVOT = 1e-9  # as a share of the largest; a smaller one would make the basis singular
+_PIVOTS_PER_RESOURCE = 100  # far more than are needed: this only stops a cycle
 
 
 class KnapsackRelaxation(NamedTuple):

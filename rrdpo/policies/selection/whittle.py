@@ -10,6 +10,7 @@ from rrdpo.policies.selection.action_costs import action_costs_of, spendable
 from rrdpo.policies.selection.optimal import knapsack
 from rrdpo.problem.layout import Layout
 
+# The first guess may be 1,000 times too low. Five digits of the charge are more than critics know.
 _DOUBLINGS, _HALVINGS = 10, 16
 
 

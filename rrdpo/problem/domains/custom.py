@@ -48,9 +48,16 @@ class ArmSimulator(ABC):
     def step(
         self, states: Array, actions: Array, parameters: dict[str, Floats], rng: np.random.Generator
     ) -> Array:
-        """The next states, in the shape of `states`: (n,) state numbers, or (n, D) real numbers.
+        """Simulate one round of n arms.
 
-        `actions` holds (n,) action numbers or amounts, and each parameter has (n,) values.
+        Args:
+            states: (n,) state numbers, or (n, D) real numbers.
+            actions: (n,) action numbers, or amounts.
+            parameters: Each parameter's (n,) values, by name.
+            rng: The source of all chance.
+
+        Returns:
+            The next states, in the shape of `states`.
         """
 
     def reward(self, states: Array) -> Floats:

@@ -12,7 +12,7 @@ from rrdpo.common.arrays import Array, Floats
 from rrdpo.common.errors import InputError
 from rrdpo.problem.domains.custom import ArmSimulator
 
-_UNBOUNDED = 1e6
+_UNBOUNDED = 1e6  # Environments write a huge number for a bound that they do not have.
 
 
 class GymnasiumArm(ArmSimulator):
@@ -21,6 +21,18 @@ class GymnasiumArm(ArmSimulator):
     Its observation must be its whole state. Wrappers are removed, and an arm whose episode
     terminates is reset. With a `Box` observation, the reward that the environment last gave is one
     more number of the state, unless a subclass defines `reward`.
+
+    Args:
+        env: A registered id, or a function that makes the environment.
+        parameters: The environment's uncertain attributes, as in `ArmSimulator.parameters`.
+        actions: The cost of each action of a `Discrete` space, as in `ArmSimulator.actions`.
+        amount: The cost of a continuous action, as in `ArmSimulator.amount`.
+        states: The rewards of a `Discrete` observation, or names and ranges for a `Box`.
+        state_attribute: The attribute in which the environment keeps its state.
+        reward_range: The range of the environment's reward, where that is part of the state.
+
+    Raises:
+        InputError: If the environment lacks a named attribute, or its spaces do not fit.
     """
 
     batched = False
@@ -36,11 +48,6 @@ class GymnasiumArm(ArmSimulator):
         state_attribute: str = "state",
         reward_range: tuple[float, float] = (0, 1),
     ) -> None:
-        """`env` is a registered id, or a function that makes the environment.
-
-        `parameters` and `state_attribute` name its attributes. `states` gives the rewards of a
-        `Discrete` observation, or names and ranges for the numbers of a `Box`.
-        """
         # A spec names the environment's code, so workers need not have registered the id.
         self._maker = gymnasium.make(env).spec if isinstance(env, str) else env
         self.parameters, self.actions, self.amount = parameters, actions, amount

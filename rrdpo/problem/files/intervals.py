@@ -10,7 +10,7 @@ from rrdpo.common.document import Node
 from rrdpo.common.text import find_name, fold
 
 REST = "rest"
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # by which a row typed in decimals may miss a sum of 1
 
 
 def read_interval(node: Node, least: float = -1e15, most: float = 1e15) -> tuple[float, float]:

@@ -29,6 +29,7 @@ _ARMMAN = np.array(
     ]
 )
 _SIS = np.array([[[1, 0.5, 1, 1], [10, 0.99, 10, 10]]])
+# What a file may give. The two factors divide, so they stay above 0.
 _SIS_VALID = np.array([[0, 0, 1e-3, 1e-3], [1e6, 1, 1e6, 1e6]])
 
 

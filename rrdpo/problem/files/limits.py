@@ -2,6 +2,8 @@
 
 from rrdpo.common.document import Node
 
+# Each is far above any real programme, so that a slip of the keyboard gets a message and does not
+# exhaust the memory.
 MAX_GROUPS = 100_000
 MAX_ARMS = 100_000_000
 MAX_HORIZON = 10_000

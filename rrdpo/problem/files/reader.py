@@ -27,7 +27,7 @@ from rrdpo.problem.spaces import FiniteStates
 _log = logging.getLogger(__name__)
 
 PROBLEM_FORMAT = 1
-DEFAULT_HORIZON, DEFAULT_DISCOUNT = 10, 0.9
+DEFAULT_HORIZON, DEFAULT_DISCOUNT = 10, 0.9  # those of the paper's experiments
 
 _DRAWING_KEYS = ("seed", "count", "known")
 PROBLEM_KEYS = (
@@ -40,16 +40,35 @@ _ARM_KEYS = ("name", "count", "start", "intervals", "transitions", *KIND_KEYS, "
 
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
-    """Read and check a problem file. A fault raises `InputError`, with its line and a remedy."""
+    """Read and check a problem file. A simulator that it names is imported.
+
+    Args:
+        path: A YAML file, as docs/problem-format.md describes.
+
+    Returns:
+        The problem.
+
+    Raises:
+        InputError: If the file cannot be read or has a fault. It gives the line and a remedy.
+    """
     folder = Path(path).parent
     return _read(read_yaml(path), folder, Simulators(folder, allow_import=True))
 
 
 def build_problem(document: Mapping[str, Any], *, allow_import: bool = True) -> Problem:
-    """The same from a mapping with the file's keys, such as another problem's `document`.
+    """Build and check a problem from a mapping with the keys of a problem file.
 
-    `domain` may be an `ArmSimulator` or its class.
-    Turn `allow_import` off for a document from someone else, whose `domain` could name any code.
+    Args:
+        document: The keys, such as another problem's `document`. Its `domain` may be an
+            `ArmSimulator`, or a subclass of it.
+        allow_import: Whether `domain` may name code to import. Turn it off for a document that
+            comes from someone else.
+
+    Returns:
+        The problem.
+
+    Raises:
+        InputError: If the document has a fault. It gives the key and a remedy.
     """
     simulators = Simulators(Path(), allow_import)
     named = simulators.with_names(document)

@@ -23,7 +23,7 @@ from rrdpo.problem.files.kinds import Fields, Kind, Recipe
 from rrdpo.problem.spaces import ArmKind, BoxStates, FiniteStates
 
 _CLASS_NAME = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
-_ANY_VALUE = (-1e15, 1e15)
+_ANY_VALUE = (-1e15, 1e15)  # the range of any number in a problem file
 
 _imported_from: dict[str, Path] = {}
 """The packages that were found beside a problem file. Two folders may use one name."""
