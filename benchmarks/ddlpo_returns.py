@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 
-from rrdpo.algorithms.settings import PAPER_DDLPO, DDLPOSettings
 from rrdpo.algorithms.training import train_agent
 from rrdpo.double_oracle.scores import agent_return
 from rrdpo.policies.hawkins import hawkins_policy
@@ -24,6 +23,7 @@ from rrdpo.policies.simple import RandomPolicy
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
+from rrdpo.settings.neural import PAPER_DDLPO, DDLPOSettings
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from support.doses import best_dose_return, dose_problem

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rrdpo.algorithms.settings import PAPER_MADDLPO, MADDLPOSettings
 from rrdpo.algorithms.training import train_nature
 from rrdpo.policies.hawkins import hawkins_policy
 from rrdpo.problem.files import build_problem
+from rrdpo.settings.neural import PAPER_MADDLPO, MADDLPOSettings
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 from support.brute_force import BruteForce

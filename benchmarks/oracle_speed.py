@@ -21,7 +21,6 @@ from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 
 from rrdpo.algorithms import RestlessEnv
-from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 from rrdpo.algorithms.training import train_agent, train_nature
 from rrdpo.distributed.connection import connect
 from rrdpo.double_oracle.solver import run
@@ -30,6 +29,7 @@ from rrdpo.policies.mix import Mix
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
+from rrdpo.settings.neural import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 from rrdpo.settings.solve import resolve_settings
 
 IMPORTING = time.process_time()

@@ -1,20 +1,17 @@
-"""DDLPO and MA-DDLPO as RLlib algorithms, and a problem as a `MultiAgentEnv`."""
+"""DDLPO and MA-DDLPO as RLlib algorithms, and a problem as a `MultiAgentEnv`.
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+Importing this loads RLlib, and lets Tune find the algorithms as "DDLPO" and "MADDLPO".
+"""
 
-if TYPE_CHECKING:
-    from rrdpo.algorithms.ddlpo.algorithm import DDLPO, DDLPOConfig
-    from rrdpo.algorithms.env import RestlessEnv
-    from rrdpo.algorithms.maddlpo.algorithm import MADDLPO, MADDLPOConfig
+from ray.rllib.algorithms.registry import ALGORITHMS
+
+from rrdpo.algorithms.ddlpo.algorithm import DDLPO, DDLPOConfig
+from rrdpo.algorithms.env import RestlessEnv
+from rrdpo.algorithms.maddlpo.algorithm import MADDLPO, MADDLPOConfig
 
 __all__ = ["DDLPO", "MADDLPO", "DDLPOConfig", "MADDLPOConfig", "RestlessEnv"]
 
-_HOMES = {"DDLPO": "ddlpo.algorithm", "MADDLPO": "maddlpo.algorithm", "RestlessEnv": "env"}
-
-
-def __getattr__(name: str) -> Any:
-    # RLlib takes seconds to import, and `rrdpo.algorithms.settings` must not pay for it.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name.removesuffix('Config')]}"), name)
+# Tune looks here for a name that it does not know. What `register_trainable` stores is lost when
+# Ray stops.
+ALGORITHMS["DDLPO"] = lambda: (DDLPO, DDLPOConfig())
+ALGORITHMS["MADDLPO"] = lambda: (MADDLPO, MADDLPOConfig())

@@ -8,11 +8,11 @@ from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
 from ray.util import log_once
 
-from rrdpo.algorithms.settings import LagrangianSettings
 from rrdpo.algorithms.training_task import TrainingTask
 from rrdpo.common.errors import InputError
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
+from rrdpo.settings.neural import LagrangianSettings
 
 # `update_from_dict` passes these through `training`. RLlib's other options would have no effect.
 _PASSED_ON = {"model", "optimizer", "replay_buffer_config"}

@@ -5,11 +5,11 @@ from typing import Any
 from rrdpo.algorithms.base_config import BaseConfig
 from rrdpo.algorithms.ddlpo.algorithm import DDLPOConfig
 from rrdpo.algorithms.maddlpo.algorithm import MADDLPOConfig
-from rrdpo.algorithms.settings import DDLPOSettings, MADDLPOSettings
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.network_policy import NetworkPolicy
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature, StaticNature
+from rrdpo.settings.neural import DDLPOSettings, MADDLPOSettings
 
 
 def train_agent(

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from rrdpo.algorithms.settings import MADDLPOSettings
 from rrdpo.common.arrays import Floats, derive_seed, stream
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import ModelRegret, Regret, SimulatorRegret
@@ -12,6 +11,7 @@ from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
+from rrdpo.settings.neural import MADDLPOSettings
 from rrdpo.settings.solve import Settings
 
 _RANKED_AGAIN = 8  # Points further down are too far behind for noise to explain it.

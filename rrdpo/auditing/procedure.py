@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from rrdpo.algorithms.settings import DDLPOSettings
 from rrdpo.auditing.adversaries import attack
 from rrdpo.auditing.measurement import measure
 from rrdpo.common.arrays import Floats, derive_seed, stream
@@ -22,6 +21,7 @@ from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature
+from rrdpo.settings.neural import DDLPOSettings
 from rrdpo.settings.solve import Settings
 
 _FINALISTS = 2  # from each subject's search, since its noise may have swapped the best two

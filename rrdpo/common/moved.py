@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 MODULES = {
+    "rrdpo.algorithms.settings": "rrdpo.settings.neural",
     "rrdpo.algorithms.task": "rrdpo.algorithms.training_task",
     "rrdpo.errors": "rrdpo.common.errors",
     "rrdpo.policies.belief": "rrdpo.policies.belief_policy",

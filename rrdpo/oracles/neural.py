@@ -1,11 +1,11 @@
 """The paper's two oracles. RLlib takes seconds to import, so only a job that trains does so."""
 
-from rrdpo.algorithms.settings import DDLPOSettings, MADDLPOSettings
 from rrdpo.oracles.request import OracleRequest
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature
+from rrdpo.settings.neural import DDLPOSettings, MADDLPOSettings
 
 
 def ddlpo(request: OracleRequest) -> list[Policy]:

@@ -13,9 +13,9 @@ from pydantic import (
     ValidationError,
 )
 
-from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 from rrdpo.common.document import Node
 from rrdpo.common.errors import InputError
+from rrdpo.settings.neural import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 
 Episodes = Annotated[int, Field(ge=2)]
 

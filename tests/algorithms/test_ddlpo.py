@@ -10,7 +10,6 @@ from rrdpo.algorithms import DDLPOConfig
 from rrdpo.algorithms.batches import TrainingClock
 from rrdpo.algorithms.ddlpo import schedule
 from rrdpo.algorithms.returns import advantages
-from rrdpo.algorithms.settings import PAPER_DDLPO, DDLPOSettings
 from rrdpo.algorithms.training import train_agent
 from rrdpo.double_oracle.scores import agent_return
 from rrdpo.policies.hawkins import hawkins_policy
@@ -18,6 +17,7 @@ from rrdpo.policies.mix import Mix
 from rrdpo.policies.simple import RandomPolicy
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.nature import StaticNature
+from rrdpo.settings.neural import PAPER_DDLPO, DDLPOSettings
 from support.brute_force import BruteForce
 from support.doses import best_dose_return, dose_problem
 from support.small_problems import plan_of, two_budget_problem, unlike_arms_problem

@@ -8,7 +8,6 @@ import pytest
 from rrdpo.algorithms import MADDLPOConfig
 from rrdpo.algorithms.batches import TrainingClock
 from rrdpo.algorithms.maddlpo.regret import one_step_regret
-from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, MADDLPOSettings
 from rrdpo.algorithms.training import train_agent, train_nature
 from rrdpo.common import records
 from rrdpo.double_oracle.scores import agent_return
@@ -21,6 +20,7 @@ from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.files import build_problem, load_problem
 from rrdpo.problem.nature import StaticNature
 from rrdpo.problem.simulator import Simulator
+from rrdpo.settings.neural import PAPER_DDLPO, PAPER_MADDLPO, MADDLPOSettings
 from support.brute_force import BruteForce
 from support.small_problems import plan_of
 

@@ -14,13 +14,13 @@ from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.callbacks.callbacks import RLlibCallback
 
 from rrdpo.algorithms import DDLPO, DDLPOConfig, MADDLPOConfig, RestlessEnv
-from rrdpo.algorithms.settings import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 from rrdpo.common.errors import InputError
 from rrdpo.oracles.baselines import baseline
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.plan import Plan
 from rrdpo.policies.simple import RandomPolicy
 from rrdpo.problem.files import build_problem
+from rrdpo.settings.neural import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 from support.brute_force import BruteForce
 
 DOCUMENT = {"domain": "synthetic", "arms": 3, "budget": 1}
@@ -303,5 +303,5 @@ def test_the_environment_charges_for_the_actions_that_it_carries_out(enforce_bud
 
 
 def test_the_settings_load_no_heavy_library():
-    script = "import sys, rrdpo.algorithms.settings; assert not {'ray', 'torch'} & {*sys.modules}"
+    script = "import sys, rrdpo.settings.neural; assert not {'ray', 'torch'} & {*sys.modules}"
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parent)

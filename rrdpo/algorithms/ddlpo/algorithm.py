@@ -13,12 +13,12 @@ from rrdpo.algorithms.ddlpo import schedule
 from rrdpo.algorithms.ddlpo.learner import DDLPOLearner
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
 from rrdpo.algorithms.ddlpo.runner import DDLPORunner
-from rrdpo.algorithms.opponents import natures_of
-from rrdpo.algorithms.settings import PAPER_DDLPO, DDLPOSettings
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.network_policy import NetworkPolicy
+from rrdpo.policies.opponents import natures_of
 from rrdpo.policies.plan import Plan
 from rrdpo.problem.model import Problem
+from rrdpo.settings.neural import PAPER_DDLPO, DDLPOSettings
 
 
 class DDLPOConfig(BaseConfig):

@@ -5,11 +5,11 @@ import numpy as np
 from rrdpo.algorithms.networks.shape import MLPShape
 from rrdpo.algorithms.networks.stacked_mlp import StackedMLP
 from rrdpo.algorithms.policy_map import StackedModules, StackRows
-from rrdpo.algorithms.settings import LagrangianSettings
 from rrdpo.algorithms.training_task import TrainingTask
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.policies.network import masked_softmax
 from rrdpo.policies.network_policy import NetworkPolicy
+from rrdpo.settings.neural import LagrangianSettings
 
 # λ starts at 0.3 of the range of rewards for the dearest action: some arms act, and some do not.
 _FIRST_LOG_LAMBDA = -1.2

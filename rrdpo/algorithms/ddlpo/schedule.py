@@ -1,7 +1,7 @@
 """What changes as training goes on. Past the last epoch, everything stays as it ended."""
 
 from rrdpo.algorithms.batches import TrainingClock
-from rrdpo.algorithms.settings import LagrangianSettings
+from rrdpo.settings.neural import LagrangianSettings
 
 # Rates stop falling when this share of training remains, so that further epochs still learn.
 _LEAST_REMAINING = 0.06

@@ -12,14 +12,14 @@ from rrdpo.algorithms.maddlpo.learner import MADDLPOLearner
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.maddlpo.regret import one_step_regret
 from rrdpo.algorithms.maddlpo.runner import MADDLPORunner, NatureSamples
-from rrdpo.algorithms.opponents import policies_of
 from rrdpo.algorithms.returns import discounted_mean
-from rrdpo.algorithms.settings import PAPER_MADDLPO, MADDLPOSettings
 from rrdpo.common.arrays import Floats
 from rrdpo.common.errors import InputError
 from rrdpo.policies.mix import Mix
+from rrdpo.policies.opponents import policies_of
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature
+from rrdpo.settings.neural import PAPER_MADDLPO, MADDLPOSettings
 
 # Factors on nature's final mean before squashing: as trained, nearer the ends, and at the ends.
 _OUTWARDS = np.array([1.0, 3.0, 100.0])

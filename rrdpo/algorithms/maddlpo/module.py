@@ -6,11 +6,11 @@ from rrdpo.algorithms.ddlpo.module import DDLPOModule
 from rrdpo.algorithms.networks.shape import MLPShape
 from rrdpo.algorithms.networks.stacked_mlp import StackedMLP
 from rrdpo.algorithms.policy_map import StackRows
-from rrdpo.algorithms.settings import MADDLPOSettings
 from rrdpo.common.arrays import Floats
 from rrdpo.policies.network import squash
 from rrdpo.policies.network_nature import NetworkNature
 from rrdpo.problem.nature import Nature, StaticNature
+from rrdpo.settings.neural import MADDLPOSettings
 
 
 class MADDLPOModule(DDLPOModule):

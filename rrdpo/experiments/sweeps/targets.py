@@ -9,7 +9,6 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
-from rrdpo.algorithms.opponents import NAMED_NATURES, natures_of
 from rrdpo.auditing.procedure import Audit, Subject
 from rrdpo.common.arrays import derive_seed
 from rrdpo.common.jobs import in_process
@@ -19,6 +18,7 @@ from rrdpo.double_oracle.scores import agent_return, nature_regret
 from rrdpo.double_oracle.state import SolveState
 from rrdpo.oracles.baselines import NAMES, baseline
 from rrdpo.policies.mix import Mix
+from rrdpo.policies.opponents import NAMED_NATURES, natures_of
 from rrdpo.problem.model import Problem
 from rrdpo.settings.solve import Settings
 

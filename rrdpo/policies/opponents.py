@@ -1,4 +1,4 @@
-"""What a user gives as `against=`, checked and made a mix."""
+"""What a user gives DDLPO or MA-DDLPO as `against=`, checked and made a mix."""
 
 from collections.abc import Callable, Mapping
 from numbers import Real
