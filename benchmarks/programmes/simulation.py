@@ -62,7 +62,7 @@ class Programme:
     ) -> None:
         people = KINDS[kind].people
         rng = np.random.default_rng([seed, list(KINDS).index(kind)])
-        self.seed, self.weeks, self.budget = seed, weeks, people // 20
+        self.kind, self.seed, self.weeks, self.budget = kind, seed, weeks, people // 20
         self.history_weeks = KINDS[kind].history_weeks
         self.leaving = np.array(leaving)
         span = self.history_weeks + weeks
