@@ -1,0 +1,1 @@
+"""What a plan has added, measured against a control group."""
