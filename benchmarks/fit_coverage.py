@@ -34,7 +34,7 @@ def covered(path: Path, case: tuple[int, ...], rng: np.random.Generator) -> np.n
     pl.DataFrame({name: values.ravel() for name, values in columns.items()}).write_csv(path)
     states = FiniteStates(tuple(map(str, range(n_states))), tuple(range(n_states)))
     programme = Programme(states, FiniteActions(("0", "1"), ((0,), (1,))), {"budget": 1}, 10, 0.9)
-    fit = fit_history(path, Reading("id", "time", "state", "action"), programme, 0.95, clusters)
+    fit = fit_history(path, Reading(("id",), "time", "state", "action"), programme, 0.95, clusters)
     # A cluster's truth is the average of its members' rows, by how often each was in that row.
     later = slice((rounds - 1) // 2 if clusters > 1 else 0, rounds - 1)
     visits = np.zeros((len(fit.names), kinds, n_states, 2))

@@ -9,6 +9,7 @@ from rrdpo.common.errors import InputError, RRDPOError
 if TYPE_CHECKING:
     from rrdpo.api.solving import audit, solve
     from rrdpo.distributed.connection import connect
+    from rrdpo.history.api import fit
     from rrdpo.oracles.baselines import baseline
     from rrdpo.policies.plan import Plan, load_plan
     from rrdpo.problem.checker import check_problem
@@ -33,6 +34,7 @@ __all__ = [
     "build_problem",
     "check_problem",
     "connect",
+    "fit",
     "load_plan",
     "load_problem",
     "solve",
@@ -49,6 +51,7 @@ _HOMES = {
     "build_problem": "rrdpo.problem.files",
     "check_problem": "rrdpo.problem.checker",
     "connect": "rrdpo.distributed.connection",
+    "fit": "rrdpo.history.api",
     "load_plan": "rrdpo.policies.plan",
     "load_problem": "rrdpo.problem.files",
     "solve": "rrdpo.api.solving",

@@ -14,8 +14,8 @@ from rrdpo.common.store import Location
 from rrdpo.distributed.workers import drive_one, single_step, start_workers
 from rrdpo.double_oracle.solver import audit_plan
 from rrdpo.double_oracle.state import Progress
-from rrdpo.policies.plan import PLAN_FILE, Plan
-from rrdpo.policies.plan_store import PLAN_FILES, REPORT_FILE, read_plan, write_plan
+from rrdpo.policies.plan import PLAN_FILE, PLAN_FILES, Plan
+from rrdpo.policies.plan_store import REPORT_FILE, read_plan, write_plan
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.model import Problem
 from rrdpo.settings.solve import resolve_settings

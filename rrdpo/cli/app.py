@@ -4,9 +4,10 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from rrdpo import __version__
 from rrdpo.cli.act import act
@@ -20,6 +21,21 @@ from rrdpo.cli.solve import solve
 from rrdpo.cli.tune import tune
 from rrdpo.common.errors import InputError, RRDPOError
 
+
+class _Command(TyperCommand):
+    """Refuses an option of one value that is given twice, where Typer would keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for option in given:
+            takes_one = not (option.multiple or getattr(option, "is_flag", False))
+            if takes_one and given.count(option) > 1:
+                raise InputError(
+                    f"{option.opts[0]} is given more than once, and takes one value. Keep one."
+                )
+        return super().parse_args(ctx, args)
+
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -28,7 +44,7 @@ app = typer.Typer(
 )
 
 for _command in (example, fit, check, solve, audit, report, act, experiment, tune):
-    app.command()(_command)
+    app.command(cls=_Command)(_command)
 
 
 def _print_version(asked: bool) -> None:

@@ -51,8 +51,11 @@ def read_text(path: str | os.PathLike[str], limit: int | None = None) -> str:
     return decode(read_bytes(path, limit), os.fspath(path))
 
 
-def decode(data: bytes, source: str, encoding: str | None = None) -> str:
-    """Text with no byte-order mark and with plain line ends. A guessed code page is reported."""
+def decode(data: bytes, source: str, encoding: str | None = None, option: str = "") -> str:
+    """Text with no byte-order mark and with plain line ends. A guessed code page is reported.
+
+    `option` is how the user could have stated the encoding, if there is a way.
+    """
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     stated = marked or encoding or _unmarked_utf16(data)
     try:
@@ -71,7 +74,7 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
                 f"{source}, line {line}: this line is not UTF-8, though the rest of the file is. "
                 "Type its special characters again."
             ) from error
-        text = _decode_code_page(data, source)
+        text = _decode_code_page(data, source, option)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -95,8 +98,9 @@ def _is_mostly_utf8(data: bytes) -> bool:
     return special > 3 * broken or data.startswith(codecs.BOM_UTF8)
 
 
-def _decode_code_page(data: bytes, source: str) -> str:
+def _decode_code_page(data: bytes, source: str, option: str) -> str:
     """Western European, unless whole words lie outside ASCII, as they do in other scripts."""
+    remedy = "save it again as UTF-8" + f", or name its code page with {option}" * bool(option)
     lines = (line for line in data[:4_000_000].splitlines() if not line.isascii())
     sample, page = b"\n".join(islice(lines, 500)), _WESTERN
     if re.search(rb"[\x80-\xff]{4}", sample):
@@ -108,15 +112,14 @@ def _decode_code_page(data: bytes, source: str) -> str:
         text = data.decode(page)
     except UnicodeError as error:
         raise InputError(
-            f"{source} is not UTF-8, and its code page is unclear. Save it again as UTF-8."
+            f"{source} is not UTF-8, and its code page is unclear: {remedy}."
         ) from error
     found = re.search(r"[^\x00-\x7f]", text)
     at = found.start() if found else 0
     line = text[text.rfind("\n", 0, at) + 1 :][:200].splitlines()[0]
     _log.warning(
-        "%s is not UTF-8, so it was read as %s, in which line %d is %s. "
-        "If that looks wrong, save the file as UTF-8.",
-        *(source, page, text.count("\n", 0, at) + 1, quoted(line)),
+        "%s is not UTF-8, so it was read as %s, in which line %d is %s. If that looks wrong, %s.",
+        *(source, page, text.count("\n", 0, at) + 1, quoted(line), remedy),
     )
     return text
 

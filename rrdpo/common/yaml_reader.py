@@ -24,9 +24,13 @@ _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "
 
 def read_yaml(path: str | os.PathLike[str]) -> Node:
     """Keys are always text. Other scalars take a type when they are read from the node."""
-    source = os.fspath(path)
+    return parse_yaml(read_text(path, MAX_BYTES), os.fspath(path))
+
+
+def parse_yaml(text: str, source: str) -> Node:
+    """As `read_yaml`, from text. `source` names it in errors."""
     # Text pasted from a web page or a word processor brings no-break spaces.
-    text = read_text(path, MAX_BYTES).replace("\xa0", " ")
+    text = text.replace("\xa0", " ")
     # Counting is far quicker than parsing up to the limit.
     if text.count(",") + text.count("\n") > MAX_VALUES:
         raise InputError(f"{source}: {_TOO_MANY}")

@@ -11,7 +11,7 @@ import polars as pl
 
 from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.common.records import Record
-from rrdpo.history.source import look_up
+from rrdpo.history.ids import look_up
 from rrdpo.history.tables import MISSING
 
 

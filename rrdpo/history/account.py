@@ -7,13 +7,14 @@ import numpy as np
 from rrdpo.common.arrays import Ints
 from rrdpo.common.text import listed, printable
 from rrdpo.history.fit import Fit
-from rrdpo.history.formats import name_rows
+from rrdpo.history.headers import name_rows
 
-_ROWS_SHOWN, _WEAKEST = 24, 5
+_MOST_COUNTS_SHOWN = 24  # rows that fit on a screen; the problem file has them all
+_WEAKEST_SHOWN = 5
 
 
 def account(fit: Fit) -> Iterator[str]:
-    history, pairs, sizes = fit.history, fit.pairs, fit.sizes
+    history, transitions, sizes = fit.history, fit.transitions, fit.sizes
     first, last = (history.times.show(float(end(history.seen.time))) for end in (np.min, np.max))
     yield (
         f"Read {history.rows_read:,} rows: {sizes.sum():,} people, with "
@@ -22,23 +23,44 @@ def account(fit: Fit) -> Iterator[str]:
     yield from _left_out(history.rows_left_out, "at")
     groups = (f"{name} ({size:,})" for name, size in zip(fit.names, sizes, strict=True))
     yield f"Groups: {listed(groups)}."
-    if pairs.step is None:
+    yield from _record_ends(fit)
+    if transitions.step is None:
         yield "Step: one visit, whatever the time between."
+    elif period := fit.reading.period:
+        yield (
+            f"Step: a calendar {period}{', from Monday' * (period == 'week')}. Of several rows in "
+            f"one {period}, the first state and the dearest action count."
+        )
     else:
-        yield f"Step: {pairs.step}" + ("." if fit.reading.step else ", the commonest gap.")
-    yield f"Transitions: {len(pairs.firsts):,} of the {pairs.total:,} pairs of successive rows."
-    yield from _left_out(pairs.left_out, "from")
+        yield f"Step: {transitions.step}" + ("." if fit.reading.step else ", the commonest gap.")
+    kept, pairs = len(transitions), transitions.pairs
+    yield f"Transitions: {kept:,} of the {pairs:,} pairs of successive rows."
+    yield from _left_out(transitions.left_out, "from")
     if fit.clustered:
         yield (
             f"  The earlier half of each person's transitions chose their cluster, and the other "
             f"{fit.counts.sum():,} give the intervals."
         )
     widths = (fit.upper - fit.lower).max(axis=-1)
-    if widths.size <= _ROWS_SHOWN:
+    if widths.size <= _MOST_COUNTS_SHOWN:
         yield from ("", "Counts:")
         yield from _counts_table(fit)
     yield from ("", f"Weakest intervals, at {100 * fit.confidence:g}% confidence:")
-    yield from _weakest_table(fit, (-widths).argsort(axis=None, stable=True)[:_WEAKEST])
+    order = (-widths).argsort(axis=None, stable=True)
+    in_use = np.broadcast_to(~fit.forbidden & ~fit.final[:, None], widths.shape).ravel()
+    yield from _weakest_table(fit, order[in_use[order]][:_WEAKEST_SHOWN])
+
+
+def _record_ends(fit: Fit) -> Iterator[str]:
+    in_final = np.append(fit.final, False)[fit.ends.state]
+    if fit.final.any():
+        names = np.array(fit.programme.states.names)[fit.final]
+        yield f"Final states, which get nothing: {listed(names)} ({in_final.sum():,} people)."
+    if stopped := (fit.ends.stopped & ~in_final).sum():
+        yield (
+            f"Records that stop early: {stopped:,}. They are left out of each group's `start`. "
+            "If those people have gone, lower its `count` too."
+        )
 
 
 def _left_out(causes: Mapping[str, Ints], preposition: str) -> Iterator[str]:
@@ -48,7 +70,7 @@ def _left_out(causes: Mapping[str, Ints], preposition: str) -> Iterator[str]:
 
 def _counts_table(fit: Fit) -> Iterator[str]:
     header = ["group", "state", "action", *(f"to {name}" for name in fit.programme.states.names)]
-    rows = np.ndindex(fit.counts.shape[:-1])
+    rows = (row for row in np.ndindex(fit.counts.shape[:-1]) if not fit.final[row[1]])
     return _aligned([header, *([*_names(fit, row), *map(str, fit.counts[row])] for row in rows)])
 
 

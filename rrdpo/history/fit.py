@@ -1,42 +1,54 @@
 """From a history to groups with counts and intervals."""
 
 import logging
-import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.sparse import csr_array
+import polars as pl
 
-from rrdpo.common.arrays import Floats, Ints, stream
+from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import listed
 from rrdpo.common.yaml_reader import MAX_VALUES
-from rrdpo.history.clusters import assign_clusters, earlier_half
-from rrdpo.history.groups import Key, name_of
+from rrdpo.history.clusters import split_by_behaviour
+from rrdpo.history.groups import Grouping, Key, name_of
+from rrdpo.history.headers import MissingColumnError
 from rrdpo.history.intervals import row_intervals
+from rrdpo.history.last_actions import rounds_since_actions
 from rrdpo.history.observations import History, read_history
-from rrdpo.history.pairs import Pairs, find_pairs
+from rrdpo.history.reading import TableSource, read_table, source_name
+from rrdpo.history.record_ends import RecordEnds, find_final_states
 from rrdpo.history.settings import Programme, Reading
-from rrdpo.history.tables import MISSING, read_table
+from rrdpo.history.tables import Table
+from rrdpo.history.transitions import Transitions, find_transitions
+from rrdpo.history.untried import find_forbidden
+from rrdpo.history.wide import wide_layout_message
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Fit:
+    """All that `fit` found, from which the problem file and the printed account are made."""
+
     reading: Reading
     programme: Programme
     confidence: float
     history: History
-    pairs: Pairs
+    transitions: Transitions
     names: list[str]  # of each group
     keys: list[Key]
     group_of: Ints  # each person's
     clustered: bool
-    last_states: Ints  # (G, S) people, by the state in which they were last seen
+    ends: RecordEnds
+    start: Floats  # (G, S)
+    final: Bools  # (S,)
+    forbidden: Bools  # (S, A)
     counts: Ints  # (G, S, A, S)
     lower: Floats
     upper: Floats
+    person_columns: dict[str, pl.Series] = field(default_factory=dict)
+    """What `act` needs to know of each person, in the order of `history.ids`. It may have nulls."""
 
     @property
     def sizes(self) -> Ints:
@@ -44,50 +56,69 @@ class Fit:
 
 
 def fit_history(
-    path: str | os.PathLike[str],
+    source: TableSource,
     reading: Reading,
     programme: Programme,
     confidence: float = 0.95,
     clusters: int = 1,
 ) -> Fit:
     """Count each group's transitions. `clusters` splits every group further, by behaviour."""
-    columns = (reading.id, reading.time, reading.state, reading.action, *reading.groups)
-    table = read_table(path, columns, encoding=reading.encoding, sheet=reading.sheet)
+    table = _read(source, reading)
     history = read_history(table, reading, programme)
     del table  # The text takes more memory than all that follows.
-    pairs = find_pairs(history, reading)
-    seen, firsts = history.seen, pairs.firsts
-    shape = (n_states := len(programme.states.names), len(programme.actions.names), n_states)
+    ends = RecordEnds.of(history)
+    final = find_final_states(history, ends, programme)
+    transitions = find_transitions(history, reading, final)
+
+    shape = (len(final), len(programme.actions.names), len(final))
     _check_size(len(history.keys) * clusters, shape)
-    moves = np.ravel_multi_index(
-        (seen.state[firsts], seen.action[firsts], seen.state[firsts + 1]), shape
-    )
-    person, counted_in = seen.person[firsts], history.group[firsts]
-    group_of = _latest_groups(history) * clusters
+    grouping = _by_columns(history, transitions)
     if clusters > 1:
-        early = earlier_half(person)
-        behaviour = csr_array(
-            (np.ones(early.sum()), (person[early], moves[early])), (len(group_of), np.prod(shape))
-        )
-        group_of += _clusters_within(group_of, behaviour, programme, clusters)
-        moves, counted_in = moves[~early], group_of[person[~early]]
-    cells = (len(history.keys) * clusters, *shape)
-    counts = np.bincount(counted_in * np.prod(shape) + moves, minlength=np.prod(cells))
-    present, group_of = np.unique(group_of, return_inverse=True)
-    counts = counts.reshape(cells)[present]
-    keys = [history.keys[group // clusters] for group in present]
+        grouping = split_by_behaviour(grouping, transitions, programme, clusters)
+
+    present, group_of = np.unique(grouping.of_person, return_inverse=True)
+    counts = _count(transitions, grouping, shape)[present]
+    keys = [grouping.keys[group] for group in present]
+    start = ends.start(group_of, final)
+    lower, upper = row_intervals(counts, confidence)
+    lower[:, final] = upper[:, final] = np.eye(len(final))[final, None]
     fit = Fit(
-        *(reading, programme, confidence, history, pairs),
-        _names(keys, reading, present % clusters if clusters > 1 else None),
-        *(keys, group_of, clusters > 1, _last_states(history, group_of, n_states), counts),
-        *row_intervals(counts, confidence),
+        reading=reading,
+        programme=programme,
+        confidence=confidence,
+        history=history,
+        transitions=transitions,
+        names=_names(grouping, present, reading),
+        keys=keys,
+        group_of=group_of,
+        clustered=clusters > 1,
+        ends=ends,
+        start=start,
+        final=final,
+        forbidden=find_forbidden(counts, np.bincount(group_of) @ start, final, programme),
+        counts=counts,
+        lower=lower,
+        upper=upper,
+        person_columns=rounds_since_actions(transitions, programme),
     )
     _warn_of_gaps(fit, clusters)
     return fit
 
 
+def _read(source: TableSource, reading: Reading) -> Table:
+    try:
+        table = read_table(source, reading.columns, encoding=reading.encoding, sheet=reading.sheet)
+    except MissingColumnError as error:
+        if message := wide_layout_message(source_name(source), error.header, reading):
+            raise InputError(f"{message}\nIf it is not wide: {error}") from error
+        raise
+    reading.availability.warn_of_opt_outs(table)
+    return table
+
+
 def _check_size(groups: int, shape: tuple[int, int, int]) -> None:
-    # An entry of the file is a key, a list and two numbers.
+    # The file has four values for each interval (a key, a list and two numbers) and four more for
+    # each row. A group's name, count and start take under forty.
     if groups * (shape[0] * shape[1] * (4 * shape[2] + 4) + 40) > MAX_VALUES:
         raise InputError(
             f"{groups:,} groups with {shape[0]} states and {shape[1]} actions are more than a "
@@ -95,7 +126,8 @@ def _check_size(groups: int, shape: tuple[int, int, int]) -> None:
         )
 
 
-def _latest_groups(history: History) -> Ints:
+def _by_columns(history: History, transitions: Transitions) -> Grouping:
+    """People are in their latest group, and transitions in the one in which they began."""
     continues = history.seen.continues
     if (moved := continues & (np.diff(history.group) != 0)).any():
         _log.warning(
@@ -103,40 +135,31 @@ def _latest_groups(history: History) -> Ints:
             history.source,
             listed(history.ids.gather(np.unique(history.seen.person[1:][moved])), 5),
         )
-    return history.group[np.append(~continues, True)]
+    latest = history.group[np.append(~continues, True)]
+    return Grouping(history.keys, [""] * len(history.keys), latest, transitions.group)
 
 
-def _clusters_within(
-    group_of: Ints, behaviour: csr_array, programme: Programme, clusters: int
-) -> Ints:
-    cluster_of, rewards = np.zeros_like(group_of), np.array(programme.states.rewards)
-    for group in np.unique(group_of):
-        members = np.flatnonzero(group_of == group)
-        rng = stream(0, "clusters", group)
-        cluster_of[members] = assign_clusters(behaviour[members], rewards, clusters, rng)
-    return cluster_of
+def _count(transitions: Transitions, grouping: Grouping, shape: tuple[int, int, int]) -> Ints:
+    """(groups, S, A, S)"""
+    cells = (len(grouping.keys), *shape)
+    columns = (grouping.of_transition, transitions.state, transitions.action, transitions.following)
+    counted = grouping.of_transition >= 0
+    flat = np.ravel_multi_index(tuple(column[counted] for column in columns), cells)
+    return np.bincount(flat, minlength=np.prod(cells)).reshape(cells)
 
 
-def _names(keys: list[Key], reading: Reading, cluster: Ints | None) -> list[str]:
-    names = [name_of(key, reading.groups) for key in keys]
-    if cluster is not None:
-        names = [f"{n}{', ' * bool(n)}cluster-{k + 1}" for n, k in zip(names, cluster, strict=True)]
+def _names(grouping: Grouping, present: Ints, reading: Reading) -> list[str]:
+    parts = ((name_of(grouping.keys[g], reading.groups), grouping.suffixes[g]) for g in present)
+    names = [", ".join(filter(None, each)) for each in parts]
     if len(set(names)) < len(names):
         return [f"{number}: {name}" for number, name in enumerate(names, 1)]
     return [name or "everyone" for name in names]
 
 
-def _last_states(history: History, group_of: Ints, n_states: int) -> Ints:
-    known = history.seen.state != MISSING
-    person, state = history.seen.person[known], history.seen.state[known]
-    last = np.append(np.diff(person) != 0, True)
-    cells = group_of[person[last]] * n_states + state[last]
-    return np.bincount(cells, minlength=(group_of.max() + 1) * n_states).reshape(-1, n_states)
-
-
 def _warn_of_gaps(fit: Fit, clusters: int) -> None:
     states, actions = fit.programme.states.names, fit.programme.actions.names
-    if len(unseen := np.argwhere(fit.counts.sum(axis=-1) == 0)):
+    used = ~fit.forbidden & ~fit.final[:, None]
+    if len(unseen := np.argwhere((fit.counts.sum(axis=-1) == 0) & used)):
         rows = (f"({fit.names[g]}, {states[s]}, {actions[a]})" for g, s, a in unseen)
         _log.warning(
             "These were never seen, so they get the widest interval, [0, 1]: %s.", listed(rows, 8)
@@ -146,5 +169,5 @@ def _warn_of_gaps(fit: Fit, clusters: int) -> None:
         _log.warning(
             "Everyone has left these groups, so the problem omits them: %s.", listed(names)
         )
-    if len(fit.names) < (asked := len(set(fit.keys)) * clusters):
+    if fit.clustered and len(fit.names) < (asked := len(set(fit.keys)) * clusters):
         _log.warning("People's behaviour fills only %d of the %d clusters.", len(fit.names), asked)

@@ -4,13 +4,14 @@ import logging
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from rrdpo.common.arrays import Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import fold, parse_number, quoted
-from rrdpo.history.formats import name_rows
+from rrdpo.history.headers import name_rows
 from rrdpo.history.source import NO_VALUE
 from rrdpo.history.tables import MISSING, Table, is_missing
 from rrdpo.problem.files.limits import MAX_GROUPS
@@ -19,6 +20,16 @@ Key = tuple[str, ...]
 """A group's value in each group column."""
 
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Who is in which group, and which group's intervals each transition is evidence for."""
+
+    keys: list[Key]  # of each group; groups that share a key are told apart by their suffixes
+    suffixes: list[str]  # of each group's name, such as "cluster-2"
+    of_person: Ints
+    of_transition: Ints  # MISSING for one that helped to choose the groups
 
 
 def read_labels(table: Table, columns: Sequence[str]) -> tuple[list[list[str]], Ints]:

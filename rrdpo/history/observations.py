@@ -9,11 +9,16 @@ import polars as pl
 from rrdpo.common.arrays import Array, Bools, Floats, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import closest, find_name, quoted
-from rrdpo.history.formats import name_rows
+from rrdpo.history.cuts import cut_states
 from rrdpo.history.groups import Key, fill_within, number_groups, read_labels
+from rrdpo.history.headers import name_rows
+from rrdpo.history.ids import id_column, with_ids
+from rrdpo.history.periods import period_starts
 from rrdpo.history.settings import Programme, Reading
-from rrdpo.history.tables import MISSING, Table, is_missing, warn_of_rounded_ids
-from rrdpo.history.times import Times, read_times
+from rrdpo.history.tables import MISSING, UNKNOWN, Table, is_missing
+from rrdpo.history.times import Step, Times, read_times
+
+_MOST_NAMED_NUMBERS = 10  # a state column with more different numbers than this is a measurement
 
 _log = logging.getLogger(__name__)
 
@@ -22,11 +27,14 @@ _log = logging.getLogger(__name__)
 class Observations:
     """Sorted by person and then time, so that the order of a file's rows changes nothing."""
 
-    row: Ints
+    row: Ints  # as a spreadsheet numbers it
+    position: Ints  # in the table that was read
     person: Ints
     time: Floats
     state: Ints  # may be MISSING, as may `action`
     action: Ints
+    action_blank: Bools  # even where --blank-action gives it a meaning
+    unavailable: Bools
     labels: Ints  # (rows, group columns)
 
     def take(self, which: Array) -> "Observations":
@@ -43,10 +51,13 @@ class Observations:
 
 @dataclass(frozen=True)
 class History:
+    """The usable rows of a table, and an account of the others."""
+
     source: str
     rows_read: int
     rows_left_out: dict[str, Ints]  # row numbers, by cause
     seen: Observations
+    before_merging: Observations  # `seen`, but with all of the rows that share a --period
     times: Times
     ids: pl.Series  # of each person
     group: Ints  # of each observation
@@ -54,12 +65,11 @@ class History:
 
 
 def read_history(table: Table, reading: Reading, programme: Programme) -> History:
-    ids, person = table.distinct(reading.id)
-    warn_of_rounded_ids(table.source, ids)
+    ids, person = with_ids(table, reading.id_columns).distinct(id_column(reading.id_columns))
     times = read_times(table, reading.time, reading.dates)
     no_id = np.append(is_missing(ids), True)[person]
     no_time = np.isnan(times.values) & ~no_id
-    state = table.choose(reading.state, programme.states.names, "state", "Or give it a --reward.")
+    state = _read_states(table, reading, programme)
     # Such as a row of totals, which must not count as a person.
     stateless = ~np.isin(person, person[state != MISSING], kind="table") & ~(no_id | no_time)
     faults = {"no id": no_id, "no time": no_time, "an id that never has a state": stateless}
@@ -72,22 +82,48 @@ def read_history(table: Table, reading: Reading, programme: Programme) -> Histor
     kept = table if usable.all() else table.take(usable)
     values, labels = read_labels(kept, reading.groups)
     seen = Observations(
-        kept.rows,
-        person[usable],
-        times.values[usable],
-        state[usable],
-        _read_actions(kept, reading, programme),
-        labels,
+        row=kept.rows,
+        position=np.flatnonzero(usable).astype(np.int32),
+        person=person[usable],
+        time=times.values[usable],
+        state=state[usable],
+        action=_read_actions(kept, reading, programme),
+        action_blank=kept.missing(reading.action),
+        unavailable=reading.availability.excluded(kept),
+        labels=labels,
     )
     seen, ids = _merge_spellings(seen, ids, table.source)
     seen = seen.in_order()
-    if times.are_dates and not reading.visits:
-        seen = _drop_time_of_day(seen)
-    seen, left_out["a repeat of another row"] = _drop_repeats(seen, ids, times, table.source)
+    if reading.period:
+        before_merging = _in_periods(seen, reading.period, times, table.source)
+        seen, merged = _merge_periods(before_merging, programme)
+        left_out[f"merged with the first row of its {reading.period}"] = merged
+    else:
+        exact_times = seen.time
+        if times.are_dates and _rounds_are_days_apart(seen, reading):
+            seen = replace(seen, time=np.floor(seen.time))
+        _refuse_clashes(seen, exact_times, ids, times, table.source)
+        again = np.append(False, seen.continues & (np.diff(seen.time) == 0))
+        left_out["a repeat of another row"] = seen.row[again]
+        before_merging = seen = seen.take(~again) if again.any() else seen
     filled = fill_within(seen.labels, seen.person, seen.row, reading.groups, table.source)
     group, keys = number_groups(filled, values)
     causes = {cause: np.sort(rows) for cause, rows in left_out.items() if len(rows)}
-    return History(table.source, len(table), causes, seen, times, ids, group, keys)
+    return History(table.source, len(table), causes, seen, before_merging, times, ids, group, keys)
+
+
+def _read_states(table: Table, reading: Reading, programme: Programme) -> Ints:
+    names, column = programme.states.names, reading.state
+    if reading.cuts:
+        return cut_states(table, column, names, reading.cuts)
+    states = table.match(column, names)
+    if UNKNOWN not in states:
+        return states
+    unknown = table[column].filter(states == UNKNOWN).unique()
+    numbers = unknown.cast(pl.Float64, strict=False).count()
+    measured = numbers > _MOST_NAMED_NUMBERS or numbers == table[column].drop_nulls().n_unique()
+    how = "Or turn numbers into states with --cuts." if measured else "Or give it a --reward."
+    return table.choose(column, names, "state", how)
 
 
 def _read_actions(table: Table, reading: Reading, programme: Programme) -> Ints:
@@ -136,29 +172,89 @@ def _merge_spellings(
     return replace(seen, person=renumbered[seen.person]), ids.gather(people)
 
 
-def _drop_time_of_day(seen: Observations) -> Observations:
-    """Where rows are mostly days apart, a call at nine and one at five are the same day's."""
+def _rounds_are_days_apart(seen: Observations, reading: Reading) -> bool:
+    """If so, a call at nine and one at five are the same day's."""
+    if reading.visits or (reading.step and Step.parse(reading.step, True).length < 1):
+        return False
     gaps = np.diff(seen.time)[seen.continues]
-    by_the_hour = (gaps[gaps > 0] < 0.5).sum() * 2 > (gaps > 0).sum()
-    return seen if by_the_hour else replace(seen, time=np.floor(seen.time))
+    return bool((gaps[gaps > 0] < 0.5).sum() * 2 <= (gaps > 0).sum())
 
 
-def _drop_repeats(
-    seen: Observations, ids: pl.Series, times: Times, source: str
-) -> tuple[Observations, Ints]:
+def _clashes(seen: Observations) -> Ints:
+    """The rows that have the person and time of the row before, and other values."""
     again = np.flatnonzero(seen.continues & (np.diff(seen.time) == 0)) + 1
-    if not len(again):
-        return seen, again
     one, two = seen.take(again - 1), seen.take(again)
     differ = (one.state != two.state) | (one.action != two.action)
-    differ |= (one.labels != two.labels).any(axis=1)
-    if differ.any():
-        at = differ.argmax()
-        more = f" There are {differ.sum() - 1:,} more such cases." if differ.sum() > 1 else ""
-        raise InputError(
-            f"{source}, {name_rows(sorted([one.row[at], two.row[at]]))}: id "
-            f"{quoted(ids[int(one.person[at])])} is there twice at time "
-            f"{times.show(one.time[at])}, with different values. Keep one of the rows; if ids "
-            f"repeat between groups, make them unique.{more}"
+    differ |= (one.unavailable != two.unavailable) | (one.labels != two.labels).any(axis=1)
+    return np.asarray(again[differ])
+
+
+def _refuse_clashes(
+    seen: Observations, exact_times: Floats, ids: pl.Series, times: Times, source: str
+) -> None:
+    if not len(clashes := _clashes(seen)):
+        return
+    at = clashes[0]
+    if exact_times[at] != exact_times[at - 1]:
+        remedy = (
+            "If each row is a decision of its own, pass --visits. If a day is one round, pass "
+            "--period day."
         )
-    return seen.take(np.delete(np.arange(len(seen.row)), again)), two.row
+    else:
+        remedy = "If ids repeat between sites, name the site's column too, with a second --id."
+        if times.are_dates:
+            remedy += (
+                " If a day has several decisions, add the time of day and pass --visits, or merge "
+                "them with --period day."
+            )
+        remedy += " Otherwise keep one of the rows."
+    more = f" There are {len(clashes) - 1:,} more such cases." if len(clashes) > 1 else ""
+    raise InputError(
+        f"{source}, {name_rows(np.sort(seen.row[at - 1 : at + 1]))}: id "
+        f"{quoted(ids[int(seen.person[at])])} is there twice at time {times.show(seen.time[at])}, "
+        f"with different values. {remedy}{more}"
+    )
+
+
+def _in_periods(seen: Observations, period: str, times: Times, source: str) -> Observations:
+    if not times.are_dates:
+        raise InputError(
+            f"--period {period} needs dates, and the times are numbers. Give the length of a round "
+            "with --step, or make each row a round with --visits."
+        )
+    if len(clashes := _clashes(seen)):
+        _log.warning(
+            "%s, %s: an earlier row has the same id and time, so the file's order says which came "
+            "first. If ids repeat between sites, name the site's column too, with a second --id.",
+            *(source, name_rows(np.sort(seen.row[clashes]))),
+        )
+    return replace(seen, time=period_starts(seen.time, period))
+
+
+def _merge_periods(seen: Observations, programme: Programme) -> tuple[Observations, Ints]:
+    """One row for each person and period, and the numbers of the rows that it absorbed.
+
+    It has the period's first state, since a later one may already be an action's effect, and its
+    dearest action. The person was unavailable only if every row says so.
+    """
+    is_first = np.append(True, ~seen.continues | (np.diff(seen.time) != 0))
+    firsts, count = np.flatnonzero(is_first), len(is_first)
+
+    def first_known(values: Ints) -> Ints:
+        at = np.minimum.reduceat(np.where(values == MISSING, count, np.arange(count)), firsts)
+        return np.asarray(np.append(values, MISSING)[at])
+
+    costs = np.array(programme.actions.costs)
+    shares = costs / np.maximum(list(programme.budget.values()), 1e-12)
+    by_cost = np.append(MISSING, shares.sum(axis=1).argsort(kind="stable"))
+    dearness = by_cost.argsort()[seen.action + 1]
+    merged = replace(
+        seen.take(firsts),
+        state=first_known(seen.state),
+        action=by_cost[np.maximum.reduceat(dearness, firsts)],
+        action_blank=np.logical_and.reduceat(seen.action_blank, firsts),
+        unavailable=np.logical_and.reduceat(seen.unavailable, firsts),
+    )
+    for column, labels in enumerate(seen.labels.T):
+        merged.labels[:, column] = first_known(labels)
+    return merged, seen.row[~is_first]

@@ -1,21 +1,26 @@
 """What a problem remembers of the table that it was fitted to, so that `act` can read the next."""
 
-import json
 import logging
-import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
-from rrdpo.common.arrays import Array, Ints
+from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
-from rrdpo.common.text import fold, listed, quoted
-from rrdpo.history.tables import MISSING, Table, read_table, warn_of_rounded_ids
+from rrdpo.common.text import closest, fold, listed, quoted
+from rrdpo.history.availability import Availability
+from rrdpo.history.cuts import cut_states
+from rrdpo.history.headers import header_form, missing_column
+from rrdpo.history.ids import ID_SEPARATOR, id_column, look_up, with_ids
+from rrdpo.history.reading import TableSource, read_table
+from rrdpo.history.tables import MISSING, UNKNOWN, Table
+from rrdpo.problem.files.history import PERSONAL_FILES, members_in
 
-GROUP_COLUMN = "group"
+# The columns of a hand-made states file, and of the list that `act` writes.
+ID_COLUMN, STATE_COLUMN, GROUP_COLUMN = "id", "state", "group"
 NO_VALUE = "NA"
 """The value of a group column that was left blank."""
 
@@ -26,48 +31,95 @@ _log = logging.getLogger(__name__)
 class Source:
     """The columns of a states file, and how its rows fall into groups."""
 
-    id: str = "id"
-    state: str = "state"
+    id_columns: tuple[str, ...] = (ID_COLUMN,)
+    state: str = STATE_COLUMN
     group_columns: tuple[str, ...] = ()
     keys: tuple[tuple[str, ...], ...] = ()  # each group's values of the group columns
     members: Array | None = field(default=None, repr=False)  # the members file, as bytes
+    availability: Availability = field(default_factory=Availability)
+    cuts: tuple[float, ...] = ()
+    state_names: tuple[str, ...] = ()  # of the ranges between the cuts
 
     @classmethod
     def of(cls, document: Record) -> "Source":
         """From the `document` of a problem or a plan."""
         history = _lowered(document.get("history", {}))
-        columns = tuple(map(str, history.get("groups", ())))
+        columns = _names(history.get("groups", ()))
         arms = document["arms"] if columns else []
         wheres = [_lowered(_lowered(arm)["where"]) for arm in arms]
         return cls(
-            id=str(history.get("id", cls.id)),
-            state=str(history.get("state", cls.state)),
+            id_columns=_names(history.get("id", ID_COLUMN)),
+            state=str(history.get("state", STATE_COLUMN)),
             group_columns=columns,
             keys=tuple(tuple(str(where[fold(name)]) for name in columns) for where in wheres),
             members=history.get("members"),
+            availability=Availability(
+                _names(history.get("available", ())), _names(history.get("unavailable", ()))
+            ),
+            cuts=tuple(history.get("cuts", ())),
+            state_names=tuple(document["states"]) if "cuts" in history else (),
         )
+
+    @property
+    def id(self) -> str:
+        """The column under which `read` gives each row's whole id."""
+        return id_column(self.id_columns)
 
     def read(
         self,
-        path: str | os.PathLike[str],
+        source: TableSource,
         optional: Sequence[str] = (),
         *,
         states: Sequence[str] | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> Table:
-        """A states file. `states` names the columns of a state that has several numbers."""
-        columns = [self.id, *(states or [self.state])]
+        """A states file, with whole ids and with numeric states cut into their names.
+
+        `states` names the columns of a state that has several numbers.
+        """
+        columns = [*self.id_columns, *(states or [self.state])]
         extra = [*self.group_columns, GROUP_COLUMN, *optional]
-        table = read_table(path, columns, extra, encoding=encoding, sheet=sheet)
+        taken = {header_form(name) for name in (*self.group_columns, *optional)}
+        plain = dict.fromkeys(self.id_columns, ID_COLUMN) | {self.state: STATE_COLUMN}
+        stand_ins = {name: other for name, other in plain.items() if other not in taken}
+        table = read_table(
+            source, columns, extra, stand_ins=stand_ins, encoding=encoding, sheet=sheet
+        )
+        table = self._with_whole_ids(table)
         if (blank := table[self.id].is_null().to_numpy()).any():
-            raise table.error(blank, f"{quoted(self.id)} is blank. Fill it in or remove the row.")
-        warn_of_rounded_ids(table.source, table[self.id])
+            named = " or ".join(map(quoted, self.id_columns))
+            raise table.error(blank, f"{named} is blank. Fill it in or remove the row.")
+        if self.cuts and not self._has_named_states(table):
+            codes = pl.Series(cut_states(table, self.state, self.state_names, self.cuts))
+            names = pl.Series(self.state_names).gather(codes.replace(MISSING, None))
+            table = table.with_column(self.state, names)
         return table
 
+    def _has_named_states(self, table: Table) -> bool:
+        """As a list has, whose names may themselves be numbers."""
+        from_list = not table.source_has(self.state)
+        return from_list and UNKNOWN not in table.match(self.state, self.state_names)
+
+    def _with_whole_ids(self, table: Table) -> Table:
+        """A list that comes back as a states file has the parts of each id joined already."""
+        absent = [column for column in self.id_columns if not table.source_has(column)]
+        if len(self.id_columns) == 1 or not absent:
+            return with_ids(table, self.id_columns)
+        joined = table[absent[0]]
+        if not joined.str.contains(ID_SEPARATOR, literal=True).all():
+            raise missing_column(table.source, absent[0], table.header)
+        # What was read for the absent parts is the whole id, and must not pass for a group.
+        parts = table.frame.drop(pl.selectors.by_name(absent))
+        return replace(table, frame=parts).with_column(self.id, joined)
+
     def groups_of(self, table: Table, names: Sequence[str]) -> Ints:
-        """Each row's index into `names`, the problem's groups."""
-        own_column = GROUP_COLUMN not in map(fold, (self.id, self.state, *self.group_columns))
+        """Each row's index into `names`, the problem's groups.
+
+        A row whose group is blank or unknown gets `MISSING`, with a warning.
+        """
+        named_to_fit = (*self.id_columns, self.state, *self.group_columns)
+        own_column = GROUP_COLUMN not in map(fold, named_to_fit)
         has_keys = all(column in table for column in self.group_columns)
         fitted = has_keys and (bool(self.group_columns) or self.members is not None)
         if GROUP_COLUMN in table and own_column and not fitted:
@@ -86,7 +138,8 @@ class Source:
     def _lone_arms(self, table: Table, names: Sequence[str]) -> Ints:
         arms = self._named(table, self.id, names)
         spellings = np.unique(np.column_stack([arms, table.distinct(self.id)[1]]), axis=0)
-        if len(shared := np.flatnonzero(np.bincount(spellings[:, 0]) > 1)):
+        known = spellings[spellings[:, 0] != MISSING, 0]
+        if len(shared := np.flatnonzero(np.bincount(known) > 1)):
             raise table.error(
                 arms == shared[0],
                 f"different ids stand for the arm {quoted(names[shared[0]])}. Keep one row, or "
@@ -95,45 +148,57 @@ class Source:
         return arms
 
     def _named(self, table: Table, column: str, names: Sequence[str]) -> Ints:
-        how = "" if column == GROUP_COLUMN else f"Or add a column {quoted(GROUP_COLUMN)}."
-        groups = table.choose(column, names, "group" if column == GROUP_COLUMN else "arm", how)
-        if (blank := groups == MISSING).any():
-            raise table.error(blank, f"{quoted(column)} is missing. Give one of: {listed(names)}.")
-        return groups.astype(np.int64)
+        groups = table.match(column, names).astype(np.int64)
+        what, how = "group", ""
+        if column != GROUP_COLUMN:
+            what, how = "arm", f" Or add a column {quoted(GROUP_COLUMN)}."
+        faults = [(groups == MISSING, f"{quoted(column)} is missing", "Fill it in.")]
+        if (unknown := groups == UNKNOWN).any():
+            values = table[column].filter(unknown).unique(maintain_order=True)
+            cause = f"unknown {what} {listed(map(quoted, values), 5)} in column {quoted(column)}"
+            faults.append((unknown, cause, closest(values[0], names) + how))
+        _leave_out(table, faults)
+        return groups.clip(MISSING)
 
     def _by_history(self, table: Table, names: Sequence[str]) -> Ints:
         """Groups that share their key values are clusters, told apart by their members."""
         key_of_row, key_of_group = self._key_numbers(table, len(names))
-        members = json.loads(bytes(self.members))["members"] if self.members is not None else {}
+        members = {}
+        if self.members is not None and len(self.members):
+            members = members_in(bytes(self.members), PERSONAL_FILES["members"])["members"]
         lists = [pl.Series(members.get(name, []), dtype=pl.String) for name in names]
         sizes = np.array([len(ids) for ids in lists])
         largest = {key_of_group[group]: group for group in reversed((-sizes).argsort(stable=True))}
         keys, key_index = np.unique(key_of_row, return_inverse=True)
         groups = np.array([largest.get(key, MISSING) for key in keys], np.int64)[key_index]
-        if (unknown := groups == MISSING).any():
-            first = int(unknown.argmax())
-            for column in self.group_columns:
-                if (blank := table.missing(column) & unknown)[first]:
-                    raise table.error(
-                        blank, f"{quoted(column)} is missing. Fill it in or remove the row."
-                    )
-            values = [table[column][first] or NO_VALUE for column in self.group_columns]
-            raise table.error(
-                key_of_row == key_of_row[first],
-                f"no group has {listed(self.group_columns)} = {listed(values)}. "
-                "Correct it, or fit again on a history that has such people.",
-            )
-        if not members:
+        if (unplaced := groups == MISSING).any():
+            _leave_out(table, self._faults(table, unplaced))
+        if self.members is None:
             return groups
         remembered = look_up(table[self.id], pl.concat(lists), np.arange(len(names)).repeat(sizes))
         placed = (remembered != MISSING) & (key_of_group[remembered] == key_of_row)
-        if not placed.all():
+        if (newcomers := ~placed & ~unplaced).any():
             _log.warning(
                 "%s, %s: the history does not place these people in a cluster, so they are "
                 "treated like the largest one. Fit again once they have a history.",
-                *(table.source, table.place(~placed)),
+                *(table.source, table.place(newcomers)),
             )
         return np.where(placed, remembered, groups)
+
+    def _faults(self, table: Table, unplaced: Bools) -> list[tuple[Bools, str, str]]:
+        """Why some rows have no group: their masks, causes and remedies."""
+        faults, unknown = [], unplaced.copy()
+        for column in self.group_columns:
+            blank = table.missing(column) & unknown
+            faults.append((blank, f"{quoted(column)} is missing", "Fill it in."))
+            unknown &= ~blank
+        if unknown.any():
+            cells = (table[column].filter(unknown) for column in self.group_columns)
+            keys = dict.fromkeys(", ".join(key) for key in zip(*cells, strict=True))
+            near = closest(next(iter(keys)), map(", ".join, self.keys))
+            cause = f"unknown group {listed(map(quoted, keys), 5)} in {listed(self.group_columns)}"
+            faults.append((unknown, cause, f"{near} Or fit again on a history with such people."))
+        return faults
 
     def _key_numbers(self, table: Table, n_groups: int) -> tuple[Ints, Ints]:
         """A number for each row and for each group, equal where all key values are equal."""
@@ -141,23 +206,29 @@ class Source:
         for position, column in enumerate(self.group_columns):
             values, of_group = np.unique([key[position] for key in self.keys], return_inverse=True)
             known = values.tolist()
-            of_row = table.choose(column, known, "group")
+            of_row = table.match(column, known)
+            of_row[of_row == UNKNOWN] = len(known)
             of_row[of_row == MISSING] = known.index(NO_VALUE) if NO_VALUE in known else len(known)
             joint = numbers * (len(known) + 1) + np.concatenate([of_row, of_group])
             numbers = np.unique(joint, return_inverse=True)[1]
         return numbers[: len(table)], numbers[len(table) :]
 
 
-def look_up(ids: pl.Series, known: pl.Series, groups: Ints) -> Ints:
-    """Each id's group: as typed, or else in another letter case where that is unambiguous."""
-    found = ids.replace_strict(known, groups, default=MISSING).to_numpy(writable=True)
-    if len(lost := np.flatnonzero(found == MISSING)):
-        lower = known.str.to_lowercase()
-        clear = lower.is_unique()
-        again = ids.gather(lost).str.to_lowercase()
-        again = again.replace_strict(lower.filter(clear), groups[clear.to_numpy()], default=MISSING)
-        found[lost] = again.to_numpy()
-    return found
+def _leave_out(table: Table, faults: Sequence[tuple[Bools, str, str]]) -> None:
+    """Warn of rows that have no group. If no row has one, the file itself is at fault."""
+    faults = [fault for fault in faults if fault[0].any()]
+    if faults and np.any([rows for rows, _, _ in faults], axis=0).all():
+        rows, cause, remedy = faults[-1]
+        raise table.error(rows, f"{cause}. {remedy}")
+    for rows, cause, remedy in faults:
+        _log.warning(
+            "%s, %s: %s, so these people are left out of this round. %s",
+            *(table.source, table.place(rows), cause, remedy),
+        )
+
+
+def _names(value: object) -> tuple[str, ...]:
+    return tuple(map(str, value)) if isinstance(value, list | tuple) else (str(value),)
 
 
 def _lowered(entries: Mapping[str, object]) -> Record:

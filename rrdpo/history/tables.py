@@ -1,26 +1,26 @@
-"""The one reader of users' tables. Every cell is text, and every row keeps its number."""
+"""A user's table once it is read: every cell is text, and every row keeps its number."""
 
-import logging
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from rrdpo.common.arrays import Array, Bools, Floats, Ints
 from rrdpo.common.errors import InputError
-from rrdpo.common.text import closest, find_name, fold, parse_number, quoted, read_bytes
-from rrdpo.history.formats import Wanted, name_rows, read_columns
+from rrdpo.common.text import closest, find_name, fold, parse_number, quoted
+from rrdpo.history.headers import header_form, name_rows
 
 MISSING = -1
+UNKNOWN = -2
+UNCALCULATED = "#UNCALCULATED!"
+"""The text of a workbook's cell that has a formula and no stored result."""
+
 # `none` is not here: it is the commonest name for the free action.
 _MISSING_WORDS = ("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "\\n", "missing")
 _MISSING_MARKS = ("-", "--", "–", "—", "?", ".")
-_PADDING = " \t\n\xa0\u202f\u2007\u2009\u3000\u200b\u200e\u200f\ufeff"
-_ROUNDED_NUMBER = r"^\d([.,]\d+)?E\+\d\d$"
-
-_log = logging.getLogger(__name__)
+# #REF!, #DIV/0!, #NAME? and their translations.
+_ERROR_CELL = r"^#[^\s\d]\S*[!?]$"
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Table:
     source: str
     frame: pl.DataFrame
     rows: Ints  # as a spreadsheet numbers them
+    header: tuple[str, ...] = ()  # every column of the source, read or not
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -44,7 +45,14 @@ class Table:
     def take(self, which: Array) -> "Table":
         """Some rows, by a mask or by positions."""
         positions = np.flatnonzero(which) if which.dtype == bool else which
-        return Table(self.source, self.frame[positions], self.rows[positions])
+        return replace(self, frame=self.frame[positions], rows=self.rows[positions])
+
+    def with_column(self, column: str, cells: pl.Series) -> "Table":
+        return replace(self, frame=self.frame.with_columns(cells.alias(column)))
+
+    def source_has(self, column: str) -> bool:
+        """Whether the source has a column of this very name, and not only a stand-in."""
+        return header_form(column) in map(header_form, self.header)
 
     def place(self, which: Array) -> str:
         return name_rows(np.sort(self.rows[which]))
@@ -62,8 +70,38 @@ class Table:
     def missing(self, column: str) -> Bools:
         return is_missing(self[column])
 
+    def refuse_error_cells(self, column: str, even_not_available: bool = False) -> None:
+        """A failed formula hides a value. Only #N/A is a common way to say that there is none."""
+        marked = self[column].str.starts_with("#").arg_true().to_numpy()
+        cells = self[column].gather(marked)
+        failed = cells.str.contains(_ERROR_CELL) | ((cells == "#N/A") & even_not_available)
+        if not failed.any():
+            return
+        first = cells.filter(failed)[0]
+        raise self.error(
+            marked[(cells == first).to_numpy()],
+            f"column {quoted(column)} has a formula with no stored value. Open the workbook in a "
+            "spreadsheet program and save it again."
+            if first == UNCALCULATED
+            else f"column {quoted(column)} has the spreadsheet error {quoted(first)}. Mend the "
+            "formula, or type the value.",
+        )
+
     def choose(self, column: str, names: Sequence[str], what: str = "state", how: str = "") -> Ints:
         """Each row's index into `names`, or `MISSING`. `how` tells the user how to add a name."""
+        chosen = self.match(column, names)
+        if (unknown := chosen == UNKNOWN).any():
+            self.refuse_error_cells(column)
+            value = self[column][int(unknown.argmax())]
+            raise self.error(
+                (self[column] == value).fill_null(False).to_numpy(),
+                f"unknown {what} {quoted(value)} in column {quoted(column)}. "
+                f"{closest(value, names)} {how}".strip(),
+            )
+        return chosen
+
+    def match(self, column: str, names: Sequence[str]) -> Ints:
+        """Each row's index into `names`, or else `MISSING` or `UNKNOWN`."""
         values, codes = self.distinct(column)
         exact = {name: index for index, name in enumerate(names)}
         folded: dict[str, int | None] = {}
@@ -76,11 +114,7 @@ class Table:
             if match is not None:
                 found[code] = match
             elif not absent:
-                raise self.error(
-                    codes == code,
-                    f"unknown {what} {quoted(value)} in column {quoted(column)}. "
-                    f"{closest(value, names)} {how}".strip(),
-                )
+                found[code] = UNKNOWN
         return found[codes]
 
     def numbers(self, column: str) -> Floats:
@@ -108,48 +142,3 @@ def is_missing(cells: pl.Series) -> Bools:
     """Blank, or one of the usual ways to write "no value"."""
     marked = cells.str.to_lowercase().is_in([*_MISSING_WORDS, *_MISSING_MARKS])
     return marked.fill_null(True).to_numpy()
-
-
-def warn_of_rounded_ids(source: str, ids: pl.Series) -> None:
-    """A spreadsheet saves a long number, such as a phone number, to six digits."""
-    if len(rounded := ids.filter(ids.str.contains(_ROUNDED_NUMBER))):
-        _log.warning(
-            "%s: ids such as %s seem to have been rounded by a spreadsheet, which can merge "
-            "people. Export the file again, with the ids formatted as text.",
-            *(source, quoted(rounded[0])),
-        )
-
-
-def _composed(cells: pl.Series) -> pl.Series:
-    """One spelling for each accented letter: some systems store the accent apart."""
-    is_ascii = cells.str.len_bytes().sum() == cells.str.len_chars().sum()
-    return cells if is_ascii else cells.str.normalize("NFC")
-
-
-def read_table(
-    path: str | os.PathLike[str],
-    columns: Sequence[str],
-    optional: Sequence[str] = (),
-    *,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Table:
-    """Some columns of a CSV, TSV, Excel or Parquet file, wherever its header stands.
-
-    Rows that are blank in all these columns are skipped, and so are repeats of the header.
-    """
-    source = os.fspath(path)
-    wanted = Wanted(source, tuple(dict.fromkeys(columns)), optional)
-    frame, first_row = read_columns(read_bytes(path), wanted, encoding, sheet)
-    frame = frame.select(pl.all().str.strip_chars(_PADDING).replace("", None))
-    frame = pl.DataFrame({column.name: _composed(column.alias("cell")) for column in frame})
-    table = Table(source, frame, np.arange(first_row, first_row + len(frame)))
-    skipped = frame.select(pl.all_horizontal(pl.all().is_null())).to_series().to_numpy()
-    if len(wanted.required) > 1:
-        repeats = np.arange(len(table))
-        for name in wanted.required:
-            alike = table[name].gather(repeats).str.to_lowercase() == name.lower()
-            repeats = repeats[alike.fill_null(False).to_numpy()]
-        skipped = skipped.copy()
-        skipped[repeats] = True
-    return table.take(~skipped) if skipped.any() else table

@@ -22,7 +22,8 @@ _CLOCK = (
 )
 _DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
-_MONTH_DAYS, _MONTH_SLACK = 30.44, 5
+_MONTH_DAYS = 30.44
+_MONTH_SLACK = 5  # days: months differ in length, and a visit moves past a weekend
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -41,6 +42,7 @@ class Step:
 
     size: float
     unit: str = ""  # "", "day" or "month"
+    slack: float = 1e-6  # the share of a step by which a gap may differ; by default, rounding error
 
     def __str__(self) -> str:
         size, unit = self.size, self.unit
@@ -56,7 +58,7 @@ class Step:
     def spans(self, before: Floats, after: Floats) -> Bools:
         gaps = after - before
         if self.unit != "month":
-            return np.abs(gaps - self.size) <= 1e-8 + 1e-6 * self.size
+            return np.abs(gaps - self.size) <= 1e-8 + self.slack * self.size
         near = np.abs(gaps - self.length) <= _MONTH_SLACK
         return np.asarray(near & (_month_of(after) - _month_of(before) == self.size))
 
@@ -76,9 +78,11 @@ class Step:
                 raise InputError("--step: the times are numbers, not dates. Give a bare number.")
             return cls(size)
         unit = units[0]
-        return (
-            cls(size * _DAYS[unit], "day") if unit in _DAYS else cls(size * _MONTHS[unit], "month")
-        )
+        if unit in _MONTHS:
+            return cls(size * _MONTHS[unit], "month")
+        days = size * _DAYS[unit]
+        # Decisions within a day are never on the minute, so a gap counts as its nearest multiple.
+        return cls(days, "day", slack=0.499) if days < 1 else cls(days, "day")
 
     @classmethod
     def commonest(cls, before: Floats, after: Floats, are_dates: bool) -> "Step":
@@ -132,6 +136,11 @@ def _time_of_day(cells: pl.Series) -> Floats:
     half = parts["4"].str.to_lowercase().fill_null("")
     hour = np.where((half == "").to_numpy(), hour, hour % 12 + 12 * (half == "p").to_numpy())
     return np.asarray((hour * 3600 + minute * 60 + np.minimum(second, 59)) / 86400)
+
+
+def first_of_month(days: Floats) -> Floats:
+    months = _month_of(days).astype("datetime64[M]")
+    return np.asarray(months.astype("datetime64[D]").astype(float) + _EPOCH)
 
 
 def _month_of(days: Floats) -> Ints:

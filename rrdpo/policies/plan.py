@@ -10,16 +10,18 @@ from typing import cast
 from rrdpo.common import records
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
-from rrdpo.policies import stored
+from rrdpo.policies import personal_files, stored
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 from rrdpo.policies.run import Run
 from rrdpo.policies.summary import Summary
+from rrdpo.problem.files.history import PERSONAL_FILES
 from rrdpo.problem.layout import Layout
 
-PLAN_FORMAT = 1
+PLAN_FORMAT = 2
 SUMMARY_FORMAT = 1
 PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE = "plan.json", "plan.npz", "summary.json"
+PLAN_FILES = (PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE, *PERSONAL_FILES.values())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,22 +90,24 @@ class Plan:
             )
         for name, content in files.items():
             records.write_atomically(target / name, content)
-        if SUMMARY_FILE not in files:
-            (target / SUMMARY_FILE).unlink(missing_ok=True)
+        for name in set(PLAN_FILES) - files.keys():
+            (target / name).unlink(missing_ok=True)
 
     def to_files(self) -> dict[str, bytes]:
         """File names and contents, in the order to write them: `plan.json` marks a whole plan."""
+        document, personal = personal_files.detach(self.document)
         record = {
-            "format": PLAN_FORMAT,
+            # The lowest that will do, so that an earlier release opens all that it reads rightly.
+            "format": 1 if document.get("format", 1) == 1 and not personal else PLAN_FORMAT,
             "layout": self.layout.to_record(),
             "weights": self.mix.weights.tolist(),
             "policies": [stored.to_record(policy) for policy in self.mix.strategies],
-            "problem": self.document,
+            "problem": document,
         }
         arrays = records.encode(record)[1]
         text = records.encode({**record, "arrays_sha256": hashlib.sha256(arrays).hexdigest()})[0]
         summary = {SUMMARY_FILE: records.encode(dict(self.summary))[0]} if self.summary else {}
-        return {ARRAYS_FILE: arrays, **summary, PLAN_FILE: text}
+        return {ARRAYS_FILE: arrays, **personal, **summary, PLAN_FILE: text}
 
     @classmethod
     def from_files(cls, files: Mapping[str, bytes], source: str) -> "Plan":
@@ -128,7 +132,7 @@ class Plan:
             return cls(
                 layout,
                 Mix.of(policies, record["weights"]),
-                record["problem"],
+                personal_files.attach(record["problem"], files),
                 cast(Summary, summary),
             )
         except (KeyError, TypeError, IndexError) as error:
@@ -147,7 +151,7 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
     Raises:
         InputError: If the folder holds no plan, a damaged one, or one from a later release.
     """
-    paths = [Path(folder) / name for name in (PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE)]
+    paths = [Path(folder) / name for name in PLAN_FILES]
     try:
         files = {path.name: path.read_bytes() for path in paths if path.is_file()}
     except OSError as error:

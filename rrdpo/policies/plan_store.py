@@ -1,9 +1,8 @@
 """Plans in a store."""
 
 from rrdpo.common.store import Store
-from rrdpo.policies.plan import ARRAYS_FILE, PLAN_FILE, SUMMARY_FILE, Plan
+from rrdpo.policies.plan import PLAN_FILES, Plan
 
-PLAN_FILES = (PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE)
 REPORT_FILE = "report.html"
 
 

@@ -44,7 +44,8 @@ def groups_of(problem, folder, states):
     (folder / "states.csv").write_text(states, "utf-8")
     source = Source.of(records.decode(*records.encode(problem.document), "the plan"))
     names = problem.layout.group_names
-    return [names[group] for group in source.groups_of(source.read(folder / "states.csv"), names)]
+    groups = source.groups_of(source.read(folder / "states.csv"), names)
+    return [[*names, None][group] for group in groups]
 
 
 def test_the_respiratory_trial(fit, shared, tmp_path):
@@ -253,13 +254,15 @@ def test_clusters_invent_no_differences_between_people_who_are_alike(fit, tmp_pa
     assert ((low <= truth) & (truth <= high)).all()
 
 
-def test_a_frozen_fit_still_places_people(tmp_path):
+def test_a_frozen_fit_still_places_people(tmp_path, caplog):
     problem = build_problem(load_problem(FROZEN / "problem.yaml").document)
     states = "Region,person,status\nnorth,007,a\nNorth,7,a\nNORTH,X1,a\n2.0,9,a\n"
     found = groups_of(problem, tmp_path, states)
     assert found == ["north, cluster-1", "north, cluster-2", "north, cluster-2", "region-2"]
-    with pytest.raises(InputError, match="row 6: unknown group 'west'"):
-        groups_of(problem, tmp_path, states + "west,1,a\n")
+    assert groups_of(problem, tmp_path, states + "west,1,a\n") == [*found, None]
+    assert "row 6: unknown group 'west' in region, so these people are left out" in caplog.text
+    with pytest.raises(InputError, match="row 2: unknown group 'west'"):
+        groups_of(problem, tmp_path, "region,person,status\nwest,1,a\n")
     with pytest.raises(InputError, match=r"Add the columns .*: region"):
         groups_of(problem, tmp_path, "person,status\n7,a\n")
 
@@ -282,11 +285,12 @@ def test_edits_that_would_misplace_people_are_refused(tmp_path, file, old, new, 
         load_problem(tmp_path / "problem.yaml")
 
 
-def test_a_blank_group_value_is_called_missing(fit, tmp_path):
+def test_a_blank_group_value_is_called_missing(fit, tmp_path, caplog):
     fit(HEADER + "a,1,lapsed,none,north\na,2,lapsed,none,north\n", "--group district")
-    with pytest.raises(InputError, match="rows 2, 4: 'district' is missing"):
-        states = "id,state,district\na,lapsed,\nb,lapsed,north\nc,lapsed,NA\n"
-        groups_of(load_problem(tmp_path / "problem.yaml"), tmp_path, states)
+    states = "id,state,district\na,lapsed,\nb,lapsed,north\nc,lapsed,NA\n"
+    found = groups_of(load_problem(tmp_path / "problem.yaml"), tmp_path, states)
+    assert found == [None, "north", None]
+    assert "rows 2, 4: 'district' is missing" in caplog.text
 
 
 def test_without_a_history_groups_come_from_a_column_or_from_arms_names(tmp_path):

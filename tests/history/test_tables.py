@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rrdpo.common.errors import InputError
-from rrdpo.history.tables import read_table
+from rrdpo.history.reading import read_table
 
 CELLS = [("007", "très bien"), ("8", None)]
 

@@ -26,7 +26,7 @@ from rrdpo.problem.spaces import FiniteStates
 
 _log = logging.getLogger(__name__)
 
-PROBLEM_FORMAT = 1
+PROBLEM_FORMAT = 2
 DEFAULT_HORIZON, DEFAULT_DISCOUNT = 10, 0.9  # those of the paper's experiments
 
 _DRAWING_KEYS = ("seed", "count", "known")
@@ -95,8 +95,7 @@ def _read(root: Node, folder: Path | None, simulators: Simulators) -> Problem:
     if "ongoing" in top:
         document["ongoing"] = top["ongoing"].flag()
     if "history" in top:
-        names = [group.name for group in groups]
-        document["history"] = read_history(top["history"], arms, names, folder)
+        document["history"] = read_history(top["history"], arms, groups, folder)
     if digests := sorted(simulators.digests):
         if document.get("code", digests) != digests:
             _log.warning("The simulator's code has changed since this problem was first built.")

@@ -1,0 +1,104 @@
+"""How people's records end: in a final state, by stopping early, or with the history itself."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from rrdpo.common.arrays import Bools, Floats, Ints
+from rrdpo.common.text import quoted
+from rrdpo.history.headers import name_rows
+from rrdpo.history.observations import History, Observations
+from rrdpo.history.settings import Programme
+from rrdpo.history.tables import MISSING
+
+# The history ends when fewer people than this, and than a tenth, are seen later. One mistyped
+# year, or a few early entries for the coming week, then do not move its end.
+_WITNESSES_OF_THE_END = 20
+# A record has stopped once it has been silent for longer than nearly all gaps between rows. The
+# cap, in usual gaps, keeps a few long absences from hiding those who have left.
+_GAP_QUANTILE, _LONGEST_SILENCE = 0.99, 4
+# With fewer sightings of a state, and no record that stops in it, never leaving it means little.
+_SIGHTINGS_OF_A_FINAL_STATE = 3
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class RecordEnds:
+    """One entry for each person."""
+
+    state: Ints  # the last one known, or MISSING
+    stopped: Bools  # whether it is from well before the history's end
+
+    @classmethod
+    def of(cls, history: History) -> "RecordEnds":
+        seen, people = history.seen, len(history.ids)
+        known = np.flatnonzero(seen.state != MISSING)
+        last = known[np.append(np.diff(seen.person[known]) != 0, True)[: len(known)]]
+        state, time = np.full(people, MISSING), np.full(people, -np.inf)
+        state[seen.person[last]], time[seen.person[last]] = seen.state[last], seen.time[last]
+        gaps = np.diff(seen.time)[seen.continues]
+        if not len(gaps):
+            return cls(state, np.zeros(people, bool))
+        usual, long = np.quantile(gaps, [0.5, _GAP_QUANTILE], method="lower")
+        # A tenth of a gap allows for months of unequal length.
+        allowed = min(long, _LONGEST_SILENCE * usual) - usual / 10
+        return cls(state, end_of_history(seen) - time > allowed)
+
+    def start(self, group_of: Ints, final: Bools) -> Floats:
+        """(G, S) the share of each group in each state, as the history ends.
+
+        Those last seen in a final state are still in it. The others are shared out like those
+        whose records go on, since a state from long ago says little, and dropouts are not typical.
+        """
+        shape, known = (group_of.max() + 1, len(final)), self.state != MISSING
+
+        def tally(people: Bools) -> Ints:
+            cells = group_of[people] * shape[1] + self.state[people]
+            return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+
+        everyone, current = tally(known), tally(known & ~self.stopped) * ~final
+        others = everyone * ~final
+        current = np.where(current.any(axis=1, keepdims=True), current, others)
+        scale = others.sum(axis=1, keepdims=True) / current.sum(axis=1, keepdims=True).clip(1)
+        people = everyone * final + current * scale
+        return np.asarray(people / people.sum(axis=1, keepdims=True).clip(1))
+
+
+def end_of_history(seen: Observations) -> float:
+    lasts = np.sort(seen.time[np.append(~seen.continues, True)])
+    return float(lasts[-int(np.clip(len(lasts) // 10, 1, _WITNESSES_OF_THE_END))])
+
+
+def find_final_states(history: History, ends: RecordEnds, programme: Programme) -> Bools:
+    """(S,) the states that were declared final, and those that were entered and never left."""
+    names, seen = programme.states.names, history.seen
+    known = np.flatnonzero(seen.state != MISSING)
+    state, same_person = seen.state[known], np.diff(seen.person[known]) == 0
+    changes = np.flatnonzero(same_person & (np.diff(state) != 0))
+
+    def count(states: Ints) -> Ints:
+        return np.bincount(states[states != MISSING], minlength=len(names))
+
+    entered, left = count(state[changes + 1]), count(state[changes])
+    telling = (count(state) >= _SIGHTINGS_OF_A_FINAL_STATE) | (count(ends.state[ends.stopped]) > 0)
+    declared = np.isin(names, programme.final)
+    noticed = (entered > 0) & (left == 0) & telling & ~declared
+    if (noticed | declared).all() or not count(state[:-1][same_person])[~noticed].any():
+        noticed[:] = False  # There would be nothing left to plan.
+    for index in np.flatnonzero(noticed):
+        _log.warning(
+            "%s people entered the state %s and nobody ever left it, so it is taken as final: "
+            "nothing is spent on it. --final says so without this warning. If people can leave "
+            "it, give its rows intervals in the problem file, and remove it from `forbidden`.",
+            *(f"{entered[index]:,}", quoted(names[index])),
+        )
+    for index in np.flatnonzero(declared & (left > 0)):
+        rows = np.sort(seen.row[known[changes[state[changes] == index]]])
+        _log.warning(
+            "%s, %s: people leave the state %s, which --final says they cannot. Those moves are "
+            "not counted. Check the rows.",
+            *(history.source, name_rows(rows), quoted(names[index])),
+        )
+    return np.asarray(declared | noticed)

@@ -1,0 +1,37 @@
+"""Which of a fit's groups a least share of the budget is for."""
+
+from collections.abc import Sequence
+
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import closest, find_name, fold, quoted
+from rrdpo.history.groups import Key, name_of
+
+
+def arms_of_share(
+    wanted: str, names: Sequence[str], keys: Sequence[Key], columns: Sequence[str]
+) -> list[str]:
+    """The groups that `wanted` stands for: a name, a value of a group column, or COLUMN=VALUE."""
+    if (named := find_name(wanted, names)) is not None:
+        return [names[named]]
+    readings = [[[name_of(key, columns)] for key in keys]]
+    for at, column in enumerate(columns):
+        readings.append([[k[at], f"{column}={k[at]}", f"{column}-{k[at]}"] for k in keys])
+    found = {
+        tuple(
+            name
+            for name, own in zip(names, spellings, strict=True)
+            if fold(wanted) in map(fold, own)
+        )
+        for spellings in readings
+    } - {()}
+    if len(found) > 1:
+        raise InputError(
+            f"--min-share: {quoted(wanted)} is a value of several --group columns. Say which, as "
+            f"in {columns[0]}={wanted}=0.2."
+        )
+    if not found:
+        raise InputError(
+            f"--min-share: there is no group {quoted(wanted)}. {closest(wanted, names)} For a "
+            "value of another column, name that column with --group too."
+        )
+    return list(found.pop())
