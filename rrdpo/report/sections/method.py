@@ -1,13 +1,10 @@
 """How the double oracle converged, and what kinds of policy the plan mixes."""
 
-import math
-
 from rrdpo.common.records import Record
 from rrdpo.policies.plan import Plan
 from rrdpo.report.sections import Subject
+from rrdpo.report.ticks import count_ticks, value_ticks
 from rrdpo.settings.solve import changed_settings
-
-_X_TICKS, _Y_TICKS = 8, 5  # At most about this many, so that their labels fit a phone's screen.
 
 
 def values(subject: Subject) -> Record:
@@ -39,18 +36,7 @@ def _convergence(iterations: list[Record]) -> Record | None:
     numbers = [row["iteration"] for row in iterations]
     return {
         "lines": {key: points for key, points in lines.items() if points},
-        "x_ticks": [n for n in numbers if n % math.ceil(_round_step(len(numbers) / _X_TICKS)) == 0],
+        "x_ticks": count_ticks(numbers),
         "x_range": (min(numbers) - 0.5, max(numbers) + 0.5),
-        "y_ticks": _round_ticks(min(0, *values), max(1e-3, *values)),
+        "y_ticks": value_ticks(min(0, *values), max(1e-3, *values)),
     }
-
-
-def _round_ticks(low: float, high: float) -> list[float]:
-    step = _round_step((high - low) / _Y_TICKS)
-    return [step * n for n in range(math.floor(low / step + 1e-6), math.ceil(high / step) + 1)]
-
-
-def _round_step(least: float) -> float:
-    """The smallest of 1, 2, 5, 10, 20... or their tenths that is at least `least`."""
-    power = 10.0 ** math.floor(math.log10(least))
-    return next(power * factor for factor in (1, 2, 5, 10, 20) if power * factor >= least)
