@@ -1,14 +1,14 @@
 """Users' own simulators: the class that they write, and the dynamics that run it."""
 
-import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from rrdpo.common.arrays import Array, Floats
 from rrdpo.common.errors import InputError
+from rrdpo.common.users_code import run_users_code
 from rrdpo.problem.dynamics import Dynamics
 from rrdpo.problem.shipping import Parcel
 from rrdpo.problem.spaces import ArmKind, FiniteStates
@@ -134,18 +134,3 @@ class Simulated(Dynamics):
         if not np.isfinite(result).all():
             raise InputError(f"{what} returned NaN or infinity. Return finite numbers.")
         return result
-
-
-def run_users_code(what: str, function: Callable[..., Any], *arguments: Any, **keys: Any) -> Any:
-    """A failure becomes an `InputError` that names the line in the user's own file."""
-    try:
-        return function(*arguments, **keys)
-    except InputError:
-        raise
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:]
-        own = [f for f in frames if not any(m in f.filename for m in ("-packages", "importlib"))]
-        place = f" at {own[-1].filename}, line {own[-1].lineno}" if own else ""
-        raise InputError(
-            f"{what} raised {type(error).__name__}{place}: {error}. Correct the simulator."
-        ) from error

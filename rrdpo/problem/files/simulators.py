@@ -1,14 +1,10 @@
 """Finding the simulator that a `domain` names, and reading what it declares."""
 
 import hashlib
-import importlib
 import inspect
-import re
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -16,17 +12,14 @@ import numpy as np
 from rrdpo.common.document import Node
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import closest, quoted
-from rrdpo.problem.domains.custom import ArmSimulator, Simulated, run_users_code
+from rrdpo.common.users_code import IMPORTABLE, find_named, run_users_code, source_digest
+from rrdpo.problem.domains.custom import ArmSimulator, Simulated
 from rrdpo.problem.files import spaces
 from rrdpo.problem.files.intervals import read_interval
 from rrdpo.problem.files.kinds import Fields, Kind, Recipe
 from rrdpo.problem.spaces import ArmKind, BoxStates, FiniteStates
 
-_CLASS_NAME = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
 _ANY_VALUE = (-1e15, 1e15)  # the range of any number in a problem file
-
-_imported_from: dict[str, Path] = {}
-"""The packages that were found beside a problem file. Two folders may use one name."""
 
 
 @dataclass
@@ -58,12 +51,12 @@ class Simulators:
         if isinstance(found, ArmSimulator) and "options" in fields:
             raise fields["options"].error("this simulator is made already. Pass its class instead.")
         simulator = found if isinstance(found, ArmSimulator) else _construct(found, fields)
-        self.digests.add(_digest(simulator))
+        self.digests.add(source_digest(type(simulator), repr(_data(vars(simulator)))))
         return _kind_of(simulator, fields, resources)
 
     def _import(self, node: Node) -> Any:
         name = node.name()
-        if not _CLASS_NAME.fullmatch(name):
+        if not IMPORTABLE.fullmatch(name):
             raise node.error(
                 f"{quoted(name)} cannot be imported. Name a class as package.module:Class, or, for "
                 "a simulator that was made in Python, pass the problem from Python again."
@@ -73,50 +66,7 @@ class Simulators:
                 f"{quoted(name)} names Python code, and importing it would run it. If you trust "
                 "it, pass --allow-import (in Python, allow_import=True)."
             )
-        module_name, path = name.split(":")
-        found: Any = run_users_code(f"importing {module_name}", self._module, module_name, node)
-        for part in path.split("."):
-            if not hasattr(found, part):
-                classes = [key for key, value in vars(found).items() if isinstance(value, type)]
-                home = getattr(found, "__file__", module_name)
-                remedy = closest(part, classes) if classes else "Name another module."
-                raise node.error(f"{home} has no {quoted(part)}. {remedy}")
-            found = getattr(found, part)
-        return found
-
-    def _module(self, name: str, node: Node) -> ModuleType:
-        folder = self.folder.resolve()
-        for loaded, home in list(_imported_from.items()):
-            if home != folder and _holds(folder, loaded):
-                sys.modules.pop(loaded, None)
-                del _imported_from[loaded]
-        before = set(sys.modules)
-        sys.path.insert(0, str(folder))
-        importlib.invalidate_caches()
-        try:
-            module = importlib.import_module(name)
-            if hasattr(module, "__path__") and not getattr(module, "__file__", None):
-                # A bare folder of that name, such as the plan's own.
-                del sys.modules[name]
-                raise ModuleNotFoundError(name=name)
-            return module
-        except ModuleNotFoundError as error:
-            if not f"{name}.".startswith(f"{error.name}."):
-                raise
-            raise node.error(
-                f"there is no module {quoted(name)} in {folder}, nor is it installed. Put it "
-                "there, or add its folder to PYTHONPATH."
-            ) from error
-        finally:
-            sys.path.remove(str(folder))
-            for loaded in set(sys.modules) - before:
-                if _holds(folder, loaded) and loaded.partition(".")[0] != "rrdpo":
-                    _imported_from[loaded] = folder
-
-
-def _holds(folder: Path, module: str) -> bool:
-    path = folder.joinpath(*module.split("."))
-    return path.is_dir() or path.with_suffix(".py").is_file()
+        return find_named(node, self.folder)
 
 
 def _construct(found: Any, fields: Fields) -> ArmSimulator:
@@ -135,13 +85,6 @@ def _construct(found: Any, fields: Fields) -> ArmSimulator:
         ) from error
     simulator: ArmSimulator = run_users_code(f"{found.__name__}()", found, **options)
     return simulator
-
-
-def _digest(simulator: ArmSimulator) -> str:
-    """Changes with the class's file or its attributes' data, so that no stale run is resumed."""
-    file = getattr(sys.modules.get(type(simulator).__module__), "__file__", None)
-    code = Path(file).read_bytes() if file and Path(file).is_file() else b""
-    return "sha256:" + hashlib.sha256(code + repr(_data(vars(simulator))).encode()).hexdigest()[:16]
 
 
 def _data(value: object, depth: int = 6) -> object:
