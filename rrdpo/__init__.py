@@ -8,6 +8,7 @@ from rrdpo.common.errors import InputError, RRDPOError
 
 if TYPE_CHECKING:
     from rrdpo.api.solving import audit, solve
+    from rrdpo.deployment.api import deploy
     from rrdpo.distributed.connection import connect
     from rrdpo.history.api import fit
     from rrdpo.oracles.baselines import baseline
@@ -34,6 +35,7 @@ __all__ = [
     "build_problem",
     "check_problem",
     "connect",
+    "deploy",
     "fit",
     "load_plan",
     "load_problem",
@@ -51,6 +53,7 @@ _HOMES = {
     "build_problem": "rrdpo.problem.files",
     "check_problem": "rrdpo.problem.checker",
     "connect": "rrdpo.distributed.connection",
+    "deploy": "rrdpo.deployment.api",
     "fit": "rrdpo.history.api",
     "load_plan": "rrdpo.policies.plan",
     "load_problem": "rrdpo.problem.files",

@@ -2,15 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from rrdpo.common.errors import InputError
-from rrdpo.common.text import listed, printable
-
-if TYPE_CHECKING:
-    from rrdpo.deployment.round_log import RoundEntry
 
 _ROUNDS, _FILE = "Rounds", "The states file"
 
@@ -58,6 +54,30 @@ def act(
         int | None,
         typer.Option(min=0, help="For a new deployment's lotteries.", rich_help_panel=_ROUNDS),
     ] = None,
+    take_over: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="OLD",
+            help="Carry on the rounds of an earlier plan, named by its folder or its deployment's.",
+            rich_help_panel=_ROUNDS,
+        ),
+    ] = None,
+    available: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="A column whose no means: do not contact. It is remembered.",
+            rich_help_panel=_FILE,
+        ),
+    ] = None,
+    unavailable: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN",
+            help="A column whose yes means: do not contact. It is remembered.",
+            rich_help_panel=_FILE,
+        ),
+    ] = None,
     last_action: Annotated[
         str | None,
         typer.Option(
@@ -74,57 +94,38 @@ def act(
     ] = None,
 ) -> None:
     """Give this round's list: everyone's action, with those to contact first."""
-    from rrdpo.deployment.acting import issue_list, undo_round
-    from rrdpo.deployment.budgets import parse_budget
-    from rrdpo.deployment.destination import Destination
-    from rrdpo.deployment.round_log import DeploymentFolder
-    from rrdpo.deployment.rounds import RoundRequest
-    from rrdpo.deployment.states_file import read_states
-    from rrdpo.policies.plan import load_plan
+    from rrdpo.deployment.api import STDOUT, deploy
 
-    plan = load_plan(folder)
-    stored = DeploymentFolder(folder, deployment)
+    programme = deploy(folder, deployment or folder, seed=seed)
+    of_a_list = (out, overwrite, budget, missed, dry_run)
+    of_a_file = (available, unavailable, last_action, sheet, encoding)
     if undo:
-        if states or out or budget or missed or dry_run:
+        if states or take_over or any(of_a_list) or any(of_a_file):
             raise InputError("--undo only takes a round back. Decide it again in a second command.")
-        print(f"Round {undo_round(stored, number).round} was taken back.", file=sys.stderr)
+        print(f"Round {programme.undo(number)} was taken back.", file=sys.stderr)
         return
-    amounts = parse_budget(plan.layout, budget) if budget else None
-    roster, columns = None, list[str]()
-    if states:
-        roster, columns = read_states(
-            plan, states, last_action=last_action, encoding=encoding, sheet=sheet
-        )
-        if out and out.exists() and out.samefile(states):
-            raise InputError(f"--out would replace the states in {states}. Choose another name.")
-    request = RoundRequest(roster, states.name if states else "", number, amounts, missed)
-    decided = issue_list(
-        plan, stored, request, Destination(out, overwrite), seed=seed, dry_run=dry_run
+    if take_over:
+        if dry_run or (not states and (number or any(of_a_list) or any(of_a_file))):
+            raise InputError(
+                "--take-over changes the deployment, and gives a list only with a file of states. "
+                "Give it alone, and these options in a second command."
+            )
+        first = programme.take_over(take_over)
+        print(f"This plan carries on from round {first}.", file=sys.stderr)
+        if not states:
+            return
+    programme.act(
+        states,
+        budget=budget or None,
+        round=number,
+        missed=missed,
+        dry_run=dry_run,
+        available=available or (),
+        unavailable=unavailable or (),
+        last_action=last_action,
+        sheet=sheet,
+        encoding=encoding,
+        out=out or STDOUT,
+        overwrite=overwrite,
     )
-    status = ", as decided before" if decided.repeated else ", not recorded" if dry_run else ""
-    print(_describe(decided.entry, status, columns, plan.layout.n_arms), file=sys.stderr)
-
-
-def _describe(entry: "RoundEntry", status: str, columns: list[str], planned: int) -> str:
-    spending = " and ".join(
-        f"{entry.spent[name]:,.10g} of {amount:,.10g}"
-        + (f" {printable(name)}" if len(entry.budget) > 1 else "")
-        for name, amount in entry.budget.items()
-    )
-    lines = [
-        f"Round {entry.round}{status}: act on {entry.contacted:,} of {entry.people:,}, "
-        f"spending {spending}."
-    ]
-    counts = {
-        "unavailable": entry.unavailable,
-        "joined": entry.joined,
-        "left": entry.left,
-        "not treated as advised last round": entry.not_as_advised,
-    }
-    if changes := [f"{count:,} {what}" for what, count in counts.items() if count]:
-        lines.append(", ".join(changes) + ".")
-    if entry.people != planned:
-        lines.append(f"The plan was made for {planned:,}.")
-    if columns:
-        lines.append(f"Columns read: {listed(columns)}.")
-    return " ".join(lines)
+    print(programme.summary, file=sys.stderr)

@@ -16,6 +16,8 @@ from rrdpo.cli.check import check
 from rrdpo.cli.example import example
 from rrdpo.cli.experiment import experiment
 from rrdpo.cli.fit import fit
+from rrdpo.cli.forget import forget
+from rrdpo.cli.history import history
 from rrdpo.cli.report import report
 from rrdpo.cli.solve import solve
 from rrdpo.cli.tune import tune
@@ -43,7 +45,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _command in (example, fit, check, solve, audit, report, act, experiment, tune):
+_PLANNING = (example, fit, check, solve, audit, report)
+for _command in (*_PLANNING, act, history, forget, experiment, tune):
     app.command(cls=_Command)(_command)
 
 

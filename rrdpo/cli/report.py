@@ -69,14 +69,14 @@ def report(
 
 
 def _plan_page(store: "Store", title: str, deployment: Path | None) -> str:
-    from rrdpo.deployment.round_log import DeploymentFolder
+    from rrdpo.deployment.folder import DeploymentFolder
     from rrdpo.deployment.status import DeploymentStatus
     from rrdpo.policies.plan_store import read_plan
     from rrdpo.report.plan_page import render_plan_page
 
     plan, status = read_plan(store), None
     if store.filesystem.type_name == "local":
-        status = DeploymentStatus.read(plan, DeploymentFolder(Path(store.root), deployment))
+        status = DeploymentStatus.read(plan, DeploymentFolder(plan, deployment or Path(store.root)))
     if deployment and status is None:
         raise InputError(
             f"{deployment} holds no rounds of a local plan. Name the folder that "

@@ -5,6 +5,7 @@ import json
 import os
 import zipfile
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -79,17 +80,27 @@ def check_format(record: Record, newest: int, source: str) -> None:
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Readers see the old file or the whole new one, even after a crash or on a full disk."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    write_together({path: content})
+
+
+def write_together(files: Mapping[Path, bytes]) -> None:
+    """Write files atomically, and replace none of them until all are on the disk."""
+    partials = {path: path.with_name(f".{path.name}.{os.getpid()}.partial") for path in files}
+    begun = []
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
+            for path, content in files.items():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                begun.append(partials[path])
+                with partials[path].open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
+            for path in files:
+                partials[path].replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            for partial in begun:
+                partial.unlink(missing_ok=True)
     except (FileExistsError, NotADirectoryError) as error:
         blocker = next((each for each in path.parents if each.is_file()), path.parent)
         raise RRDPOError(

@@ -1,12 +1,19 @@
 """One call of `rrdpo act`: decide, record, and only then hand over the list."""
 
 import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import polars as pl
 
 from rrdpo.common.errors import InputError, RRDPOError
+from rrdpo.common.text import listed, printable
 from rrdpo.deployment import lists
 from rrdpo.deployment.destination import Destination
-from rrdpo.deployment.round_log import DeploymentFolder, RoundEntry, RoundLog
-from rrdpo.deployment.rounds import DecidedRound, RoundRequest, open_log, round_for
+from rrdpo.deployment.folder import DeploymentFolder
+from rrdpo.deployment.requests import check_not_handed_on, open_log, round_for
+from rrdpo.deployment.round_log import DecidedRound, RoundEntry, RoundLog
+from rrdpo.deployment.rounds import RoundRequest
 from rrdpo.deployment.status import DeploymentStatus
 from rrdpo.policies.plan import Plan
 
@@ -19,38 +26,44 @@ def issue_list(
     plan: Plan,
     folder: DeploymentFolder,
     request: RoundRequest,
-    destination: Destination,
+    destination: Destination | None,
     *,
     seed: int | None = None,
     dry_run: bool = False,
-) -> DecidedRound:
-    """A round is recorded before its list goes out, and marked as delivered afterwards.
+) -> tuple[pl.DataFrame, RoundEntry, bool]:
+    """A round's list, its entry in the log, and whether it was decided before.
 
-    So no list is ever seen that the deployment does not know of, and a call that dies in between
-    can simply be made again.
+    A round is recorded before its list goes out, and marked as delivered afterwards. So no list is
+    ever seen that the deployment does not know of, and a call that dies in between can simply be
+    made again.
     """
     with folder.locked():
         log = open_log(plan, folder, seed)
-        decided = round_for(plan, folder, log, request)
-        content = lists.encode(lists.list_table(plan.layout, decided.advice), destination.suffix)
-        destination.check(content)
-        if dry_run:
-            destination.write(content)
-            return decided
-        if not decided.repeated:
-            folder.add_round(log, decided.entry, decided.advice, decided.evidence)
+        decided, repeated = round_for(plan, folder, log, request)
+        entry, table = decided.entry, lists.list_table(decided.layout, decided.advice)
+        content = b""
+        if destination:
+            content = lists.encode(table, destination.suffix)
+            destination.check(content)
+        if not (repeated or dry_run):
+            log.availability = asdict(request.availability)
+            folder.add_round(log, decided)
         try:
-            destination.write(content)
+            if destination:
+                destination.write(content)
         except RRDPOError as error:
-            number = decided.entry.round
+            if dry_run:
+                raise
             raise RRDPOError(
-                f"{error} Round {number} is kept: `--round {number}` gives its list again."
+                f"{error} Round {entry.round} is kept: "
+                f"`--round {entry.round}` gives its list again."
             ) from error
-        if not decided.entry.delivered:
-            decided.entry.delivered = True
+        if not (entry.delivered or dry_run):
+            entry.delivered = True
             folder.write_log(log)
-    _warn_of_contradictions(plan, log, decided)
-    return decided
+    if not dry_run:
+        _warn_of_contradictions(plan, log, decided)
+    return table, entry, repeated
 
 
 def undo_round(folder: DeploymentFolder, number: int | None = None) -> RoundEntry:
@@ -59,13 +72,46 @@ def undo_round(folder: DeploymentFolder, number: int | None = None) -> RoundEntr
         log = folder.read_log()
         if log is None or log.latest is None:
             raise InputError(f"there is no round to take back in {folder.path}.")
+        check_not_handed_on(log)
         if number not in (None, log.latest.round):
             raise InputError(f"only the latest round can be taken back: round {log.latest.round}.")
+        if log.latest.round < log.first_round:
+            raise InputError(
+                f"round {log.latest.round} was decided by an earlier plan, so this one cannot take "
+                "it back. Say what staff really did in the next round's column last_action."
+            )
         return folder.withdraw_round(log)
 
 
+def describe_round(entry: RoundEntry, status: str, columns: Sequence[str], planned: int) -> str:
+    """One line on a round. `status` follows its number."""
+    spending = " and ".join(
+        f"{entry.spent[name]:,.10g} of {amount:,.10g}"
+        + (f" {printable(name)}" if len(entry.budget) > 1 else "")
+        for name, amount in entry.budget.items()
+    )
+    lines = [
+        f"Round {entry.round}{status}: act on {entry.contacted:,} of {entry.people:,}, "
+        f"spending {spending}."
+    ]
+    counts = {
+        "unavailable": entry.unavailable,
+        "left out for want of a group": entry.left_out,
+        "joined": entry.joined,
+        "left": entry.left,
+        "not treated as advised last round": entry.not_as_advised,
+    }
+    if changes := [f"{count:,} {what}" for what, count in counts.items() if count]:
+        lines.append(", ".join(changes) + ".")
+    if entry.people != planned:
+        lines.append(f"The plan was made for {planned:,}.")
+    if columns:
+        lines.append(f"Columns read: {listed(columns)}.")
+    return " ".join(lines)
+
+
 def _warn_of_contradictions(plan: Plan, log: RoundLog, decided: DecidedRound) -> None:
-    found = DeploymentStatus.of(plan, log, decided.evidence).contradictions
+    found = DeploymentStatus.of(plan, log, decided).contradictions
     if found:
         lines = [f"  {check}" for check in found[:_MOST_WARNINGS]]
         if len(found) > len(lines):

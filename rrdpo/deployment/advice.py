@@ -1,12 +1,16 @@
 """A policy's decision as an action and a place in the queue for every person."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
 from rrdpo.common.arrays import Array, Bools, Floats, Ints
 from rrdpo.common.records import Record
-from rrdpo.deployment.roster import Roster, narrowed, widened
+from rrdpo.deployment.holds import NOTE_COLUMN, Holds
+from rrdpo.deployment.names import passive_actions
+from rrdpo.deployment.packing import narrowed, packed, unpacked, widened
+from rrdpo.deployment.roster import Roster
 from rrdpo.policies.network_amounts import Amounts
 from rrdpo.policies.policy import Memory, Policy, Situation
 from rrdpo.problem.cohorts import deal, tally
@@ -20,9 +24,14 @@ class Advice:
     roster: Roster
     actions: Array  # (N,) in the roster's order; amounts where actions are continuous
     queue: Ints  # (N,) positions in the roster, from the first to contact to the last
+    columns: pl.DataFrame
+    """More about each person, in the roster's order. The list prints `note` and any `reason`."""
+
+    def with_columns(self, **columns: Array | pl.Series) -> "Advice":
+        return replace(self, columns=self.columns.with_columns(**columns))
 
     def contacted(self, layout: Layout) -> Bools:
-        return np.asarray(self.actions != _passive(layout, self.roster.groups))
+        return np.asarray(self.actions != passive_actions(layout, self.roster.groups))
 
     def spent(self, layout: Layout) -> Floats:
         """(K,) the cost of following the advice."""
@@ -32,51 +41,84 @@ class Advice:
         amounts = Amounts(layout)
         return np.asarray(self.actions ** amounts.power[groups] @ amounts.unit_costs[groups])
 
+    def take(self, kept: Bools) -> "Advice":
+        queue = (kept.cumsum() - 1)[self.queue[kept[self.queue]]]
+        return Advice(self.roster.take(kept), self.actions[kept], queue, self.columns.filter(kept))
+
     def to_record(self) -> Record:
         own = {"actions": narrowed(self.actions), "queue": narrowed(self.queue)}
-        return {**self.roster.to_record(), **own}
+        return {**self.roster.to_record(), **own, "columns": packed(self.columns)}
 
     @classmethod
     def from_record(cls, record: Record) -> "Advice":
-        return cls(Roster.from_record(record), widened(record["actions"]), widened(record["queue"]))
+        roster = Roster.from_record(record)
+        if "columns" in record:
+            columns = unpacked(record["columns"])
+        else:  # format 1
+            columns = Holds.of(roster).notes.to_frame(NOTE_COLUMN)
+        return cls(roster, widened(record["actions"]), widened(record["queue"]), columns)
 
 
 def advise(
     policy: Policy,
     roster: Roster,
+    holds: Holds,
+    *,
     elapsed: int,
     budget: Floats,
     memory: Memory,
     rng: np.random.Generator,
+    ranking: Floats | None = None,
 ) -> Advice:
-    """Decide a round that has `elapsed` rounds before it. A lottery breaks every tie.
+    """Decide a round that has `elapsed` rounds before it.
 
-    The queue has those to contact first, then the waiting list, then those who cannot be helped
-    this round. Within each part, it follows what the policy expects a contact to gain.
+    The policy says how many of each cohort get each action. They are those with the highest
+    `ranking`, (N, A) what each action would gain for each person. A lottery breaks every tie.
+
+    The queue has those to contact first, then the waiting list, then those who are held back.
+    Within each part, it follows what the policy expects a contact to gain, and then `ranking`.
     """
-    layout = policy.layout
-    passive = _passive(layout, roster.groups)
+    layout, free = policy.layout, holds.free
+    passive = passive_actions(layout, roster.groups)
     actions, gains = passive.copy(), np.zeros(len(roster))
     lottery = rng.permutation(len(roster))
-    present = lottery[roster.available[lottery]]
+    present = lottery[free[lottery]]
     # Policies meet groups in the problem's order, as they do in a simulation.
     present = present[roster.groups[present].argsort(kind="stable")]
     if len(present):
         cohorts, cohort_of = tally(layout, roster.groups[present], roster.states[present][None])
         decision = policy.decide(Situation(elapsed, cohorts, budget, rng, memory))
-        dealt, scores = deal(decision.allocation, cohort_of, rng)[0], decision.scores[0]
+        if ranking is None:
+            dealt = deal(decision.allocation, cohort_of, rng)[0]
+        else:
+            dealt = _deal_by_rank(
+                decision.allocation[0], cohort_of[0], ranking[present], passive[present]
+            )
+        scores = decision.scores[0]
         if layout.finite_actions:
             actions[present] = dealt
             gains[present] = _gains(layout, cohorts.groups, scores)[cohort_of[0], dealt]
         else:
             actions[present] = _rounded_down(dealt)
             gains[present] = scores[cohort_of[0]]
-    part = np.where(roster.available, actions == passive, 2)
-    return Advice(roster, actions, lottery[np.lexsort((-gains[lottery], part[lottery]))])
+    keys = [-gains, np.where(free, actions == passive, 2)]
+    if ranking is not None:
+        keys.insert(0, -_own_gains(ranking, actions, passive))
+    queue = lottery[np.lexsort([key[lottery] for key in keys])]
+    return Advice(roster, actions, queue, holds.notes.to_frame(NOTE_COLUMN))
 
 
-def _passive(layout: Layout, groups: Ints) -> Array:
-    return layout.passive[groups] if layout.finite_actions else np.zeros(len(groups))
+def _deal_by_rank(allocation: Ints, cohort_of: Ints, ranking: Floats, passive: Ints) -> Ints:
+    """(N,) actions from a (C, A) allocation. The scarcest action chooses its people first."""
+    actions = passive.copy()
+    for action in allocation.sum(axis=0).argsort(kind="stable"):
+        wanted = allocation[cohort_of, action] > 0
+        left = np.flatnonzero(wanted & (actions == passive) & (passive != action))
+        left = left[np.lexsort((-ranking[left, action], cohort_of[left]))]
+        cohorts = cohort_of[left]
+        place = np.arange(len(left)) - np.searchsorted(cohorts, cohorts)
+        actions[left[place < allocation[cohorts, action]]] = action
+    return actions
 
 
 def _gains(layout: Layout, groups: Ints, scores: Floats) -> Floats:
@@ -89,6 +131,13 @@ def _gains(layout: Layout, groups: Ints, scores: Floats) -> Floats:
     gains[passive] = -np.inf
     gains[passive] = gains.max(axis=1)
     return gains
+
+
+def _own_gains(ranking: Floats, actions: Ints, passive: Ints) -> Floats:
+    """(N,) the gain of each person's action, or else of the best that they pass up."""
+    others = np.where(np.arange(ranking.shape[1]) == passive[:, None], -np.inf, ranking)
+    given = others[np.arange(len(actions)), actions]
+    return np.where(actions == passive, others.max(axis=1), given)
 
 
 def _rounded_down(amounts: Floats) -> Floats:

@@ -1,15 +1,21 @@
-"""One round's budget, as typed on the command line."""
+"""One round's budget, as typed on the command line or given in Python."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rrdpo.common.arrays import Floats
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import closest, find_name, listed, parse_number, quoted
 from rrdpo.problem.layout import Layout
 
+Budget = float | str | Mapping[str, float] | Sequence[str]
 
-def parse_budget(layout: Layout, entries: Sequence[str]) -> Floats:
-    """From ``20`` or ``calls=20``. A resource that is not named keeps the plan's budget."""
+
+def parse_budget(layout: Layout, given: Budget) -> Floats:
+    """From ``20``, ``calls=20`` or a mapping. A resource that is not named keeps its budget."""
+    if isinstance(given, Mapping):
+        entries = [f"{name}={amount}" for name, amount in given.items()]
+    else:
+        entries = list(map(str, given)) if isinstance(given, list | tuple) else [str(given)]
     budget, named = layout.budget.astype(float), set()
     for entry in entries:
         name, equals, text = entry.rpartition("=")

@@ -16,7 +16,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrdpo.common.arrays import Floats, Ints
+from rrdpo.common.errors import InputError
 from rrdpo.deployment.evidence import Evidence
+from rrdpo.policies.plan import Plan
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.model import Problem
 from rrdpo.problem.spaces import FiniteActions, FiniteStates
@@ -63,18 +65,51 @@ class IntervalCheck:
         )
 
 
+def problem_of(plan: Plan) -> Problem | None:
+    """The plan's problem, where its transition probabilities are known without running any code."""
+    if not (plan.layout.finite_states and plan.layout.finite_actions):
+        return None
+    # Imported here because a first round does not need the problem format.
+    from rrdpo.problem.files import build_problem
+
+    try:
+        return build_problem(plan.document, allow_import=False)
+    except InputError:  # It names a user's own code, which acting never runs.
+        return None
+
+
 def compare(problem: Problem, evidence: Evidence) -> list[IntervalCheck]:
     """Checks for a problem of built-in laws: contradictions first, then the best observed."""
     layout = problem.layout
     n_checks = int((layout.state_counts**2 * layout.allowed.sum(axis=1)).sum())
     threshold = np.log(n_checks / FALSE_ALARM_RATE)
     checks: list[IntervalCheck] = []
-    for kind, law in enumerate(problem.dynamics):
-        own = layout.kind_of[evidence.moves[:, 0]] == kind
-        if own.any() and isinstance(law, Law):
-            seen = _VisitedRows.of(problem, law, evidence.moves[own], evidence.counts[own])
-            checks += (_shares if law.separable_rows else _means)(seen, threshold)
+    for seen in _visited_rows(problem, evidence):
+        checks += (_shares if seen.law.separable_rows else _means)(seen, threshold)
     return sorted(checks, key=lambda each: (-max(each.log_excess, 0), -each.moves))
+
+
+def log_chance_of_staying(problem: Problem, stays: Evidence, unbounded: float) -> float:
+    """The log of the greatest chance that the intervals give to moves that all stay put.
+
+    Where an interval reaches 1, its middle stands in for it, or `unbounded` if that is more.
+    """
+    total = 0.0
+    for seen in _visited_rows(problem, stays):
+        for state in np.unique(seen.states):
+            own = seen.states == state
+            low, high = seen.chances_of(state)[:, own] if seen.law.separable_rows else (0, 1)
+            chance = np.where(high < 1 - 1e-9, high, np.maximum((low + high) / 2, unbounded))
+            with np.errstate(divide="ignore"):
+                total += float((seen.counts[own, state] * np.log(chance)).sum())
+    return total
+
+
+def _visited_rows(problem: Problem, evidence: Evidence) -> Iterator["_VisitedRows"]:
+    for kind, law in enumerate(problem.dynamics):
+        own = problem.layout.kind_of[evidence.moves[:, 0]] == kind
+        if own.any() and isinstance(law, Law):
+            yield _VisitedRows.of(problem, law, evidence.moves[own], evidence.counts[own])
 
 
 @dataclass(frozen=True)
@@ -116,17 +151,25 @@ class _VisitedRows:
         rows = self.law.transitions(omega)[self.groups, self.states, self.actions]
         return np.asarray(rows.clip(0, 1))
 
+    def chances_of(self, following: int) -> Floats:
+        """(2, R) the least and the greatest chance of one next state.
+
+        Exact where rows are separable: such laws are linear in ω, so a corner is extreme.
+        """
+        states, actions = self.spaces
+        gradient = np.zeros((1, len(states.names), len(actions.names), len(states.names)))
+        gradient[..., following] = 1
+        direction = self.law.pull_back(self.lower[:1], gradient)
+        return np.stack([self.at_corner(sign * direction)[:, following] for sign in (-1, 1)])
+
 
 def _shares(seen: _VisitedRows, threshold: float) -> Iterator[IntervalCheck]:
-    """One check for each row and next state. Such laws are linear in ω: a corner is extreme."""
+    """One check for each row and next state."""
     states, actions = seen.spaces
     size, moves = len(states.names), seen.counts.sum(axis=1)
     low, high, log_excess = np.empty((3, *seen.counts.shape))
     for following in range(size):
-        gradient = np.zeros((1, size, len(actions.names), size))
-        gradient[..., following] = 1
-        direction = seen.law.pull_back(seen.lower[:1], gradient)
-        ends = np.stack([seen.at_corner(sign * direction)[:, following] for sign in (-1, 1)])
+        ends = seen.chances_of(following)
         bound = _log_moment_bound(np.stack([1 - ends, ends], axis=-1))
         low[:, following], high[:, following] = ends
         log_excess[:, following] = _log_e(seen.counts[:, following], moves[:, None] * bound)

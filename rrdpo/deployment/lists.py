@@ -1,22 +1,22 @@
 """A round's list as a file: one row for every person, those to contact first."""
 
 import io
+import logging
 import zipfile
-from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from rrdpo.common.arrays import Ints
 from rrdpo.common.errors import InputError
-from rrdpo.deployment import csv_text
 from rrdpo.deployment.advice import Advice
-from rrdpo.deployment.roster import Standing
-from rrdpo.history.tables import MISSING
+from rrdpo.deployment.holds import NOTE_COLUMN
+from rrdpo.deployment.names import action_names, group_names, state_names
+from rrdpo.history import csv_text
 from rrdpo.problem.layout import Layout
-from rrdpo.problem.spaces import FiniteActions
 
-_NOTES = {Standing.UNAVAILABLE: "unavailable", Standing.STATE_MISSING: "state missing"}
+_log = logging.getLogger(__name__)
+
+_PRINTED = (NOTE_COLUMN, "reason")
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods", ".json", ".pdf", ".html", ".gz", ".zip")
 # The part of a workbook that holds its time stamps, and an empty one to stand in for it.
@@ -27,22 +27,21 @@ _UNDATED = b'<coreProperties xmlns="%s"/>' % (
 
 
 def list_table(layout: Layout, advice: Advice) -> pl.DataFrame:
-    """Columns id, action, priority (1 is first), group, state (where it has a name) and note."""
+    """Columns id, action, priority (1 is first), group, state if it has names, note, any reason."""
     roster, queue = advice.roster, advice.queue
     groups, actions = roster.groups[queue], advice.actions[queue]
-    kinds = layout.kind_of[groups]
-    names = [k.actions.names for k in layout.kinds if isinstance(k.actions, FiniteActions)]
     columns = {
         "id": roster.ids.gather(queue),
-        "action": _named(names, kinds, actions) if layout.finite_actions else actions,
+        "action": action_names(layout, groups, actions) if layout.finite_actions else actions,
         "priority": np.arange(1, len(queue) + 1),
-        "group": pl.Series(layout.group_names).gather(groups),
+        "group": group_names(layout, groups),
     }
     if layout.finite_states:
-        names = [kind.states.names for kind in layout.kinds]
-        columns["state"] = _named(names, kinds, roster.states[queue])
-    notes = pl.Series([_NOTES.get(standing) for standing in Standing])
-    return pl.DataFrame({**columns, "note": notes.gather(roster.standing[queue])})
+        columns["state"] = state_names(layout, groups, roster.states[queue])
+    for name in _PRINTED:
+        if name in advice.columns.columns:
+            columns[name] = advice.columns[name].gather(queue)
+    return pl.DataFrame(columns)
 
 
 def encode(table: pl.DataFrame, suffix: str) -> bytes:
@@ -54,7 +53,9 @@ def encode(table: pl.DataFrame, suffix: str) -> bytes:
         case ".parquet":
             table.write_parquet(buffer)
         case other if other in _OTHER_FORMATS:
-            raise InputError(f"--out: a list cannot be {other}. Use .csv, .tsv, .xlsx or .parquet.")
+            raise InputError(
+                f"--out: a table cannot be {other}. Use .csv, .tsv, .xlsx or .parquet."
+            )
         case other:
             text = [name for name, kind in table.schema.items() if kind == pl.String]
             safe = table.with_columns(csv_text.guarded(pl.col(name)) for name in text)
@@ -64,14 +65,16 @@ def encode(table: pl.DataFrame, suffix: str) -> bytes:
                 quote_style="never",
                 float_scientific=False,
             )
+            _warn_of_non_ascii(buffer.getvalue())
     return buffer.getvalue()
 
 
-def _named(names_by_kind: Sequence[Sequence[str]], kinds: Ints, numbers: Ints) -> pl.Series:
-    """Each person's name for a state or an action, among those of their own kind of arm."""
-    names = pl.Series([None, *(name for own in names_by_kind for name in own)], dtype=pl.String)
-    firsts = np.cumsum([1, *map(len, names_by_kind)])
-    return names.gather(np.where(numbers == MISSING, 0, firsts[kinds] + numbers))
+def _warn_of_non_ascii(content: bytes) -> None:
+    if not content.isascii():
+        _log.warning(
+            "the text has letters outside ASCII. It is written as UTF-8, which Excel garbles when "
+            "it opens such a file. For a spreadsheet, give --out a name that ends in .xlsx."
+        )
 
 
 def _write_workbook(table: pl.DataFrame, buffer: io.BytesIO) -> None:
@@ -79,7 +82,7 @@ def _write_workbook(table: pl.DataFrame, buffer: io.BytesIO) -> None:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
     if len(table) > _SHEET_ROWS:
-        raise InputError(f"a sheet holds {_SHEET_ROWS:,} people at most. Write a .csv file.")
+        raise InputError(f"a sheet holds {_SHEET_ROWS:,} rows at most. Write a .csv file.")
     for column in table.select(pl.col(pl.String)):
         if ILLEGAL_CHARACTERS_RE.search(column.str.join().item()):
             raise InputError(

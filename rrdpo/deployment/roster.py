@@ -11,12 +11,13 @@ import polars as pl
 
 from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.common.records import Record
+from rrdpo.deployment.packing import narrowed, packed, unpacked, widened
 from rrdpo.history.ids import look_up
-from rrdpo.history.tables import MISSING
+from rrdpo.history.tables import MISSING, Table
 
 
 class Standing(IntEnum):
-    """Whether a person can be given a paid action this round, and if not, why."""
+    """Whether the states file lets a person have a paid action, and if not, why."""
 
     AVAILABLE = 0
     UNAVAILABLE = 1
@@ -28,10 +29,14 @@ class Roster:
     """People in the order of their ids, so that nothing depends on the order of a file's rows."""
 
     ids: pl.Series
-    groups: Ints
+    groups: Ints  # MISSING for people whom a round then leaves out
     states: Array  # (N,) with MISSING or, for continuous states, (N, D) with NaN
     standing: Ints
     last_actions: Ints  # what staff did in the round before; MISSING means as advised
+    table: Table
+    """Each person's row of the states file, as text. It is stored, and written out as history."""
+    details: tuple[str, ...] = ()
+    """The table's further columns that bear on the decision, such as features."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -40,18 +45,26 @@ class Roster:
     def available(self) -> Bools:
         return np.asarray(self.standing == Standing.AVAILABLE)
 
+    @property
+    def has_state(self) -> Bools:
+        return has_state(self.states)
+
+    def take(self, kept: Bools) -> "Roster":
+        if kept.all():
+            return self
+        return Roster(
+            self.ids.filter(kept),
+            self.groups[kept],
+            self.states[kept],
+            self.standing[kept],
+            self.last_actions[kept],
+            self.table.take(kept),
+            self.details,
+        )
+
     def positions_in(self, other: "Roster") -> Ints:
         """(N,) each person's position in another roster, or `MISSING`."""
-        nearest = other.ids.search_sorted(self.ids).to_numpy().clip(max=len(other) - 1)
-        found = (other.ids.gather(nearest) == self.ids).to_numpy()
-        positions = np.where(found, nearest.astype(np.int64), MISSING)
-        # One who seems to have left may be here in another letter case.
-        gone = np.flatnonzero(np.bincount(positions[found], minlength=len(other)) == 0)
-        new = np.flatnonzero(~found)
-        if len(gone) and len(new):
-            new = new[self.ids.gather(new).str.to_lowercase().is_unique().to_numpy()]
-            positions[new] = look_up(self.ids.gather(new), other.ids.gather(gone), gone)
-        return positions
+        return match_ids(self.ids, other.ids)
 
     def same_states_as(self, other: "Roster") -> bool:
         same_states = np.array_equal(self.states, other.states, equal_nan=True)
@@ -61,8 +74,11 @@ class Roster:
     def digest(self) -> str:
         """Equal for files that say the same, however they were saved."""
         digest = hashlib.sha256(self._encoded_ids)
-        for column in (self.groups, self.states, self.standing, self.last_actions):
+        standing = np.where(self.has_state, self.standing, Standing.STATE_MISSING)
+        for column in (self.groups, self.states, standing, self.last_actions):
             digest.update(column.astype("<f8").tobytes())
+        for name in self.details:
+            digest.update(self.table[name].fill_null("").str.join("\0").item().encode())
         return digest.hexdigest()
 
     def to_record(self) -> Record:
@@ -72,25 +88,43 @@ class Roster:
             "states": narrowed(self.states),
             "standing": narrowed(self.standing),
             "last_actions": narrowed(self.last_actions),
+            "cells": packed(self.table.frame),
+            "details": list(self.details),
         }
 
     @classmethod
     def from_record(cls, record: Record) -> "Roster":
         ids = pl.Series(json.loads(record["ids"].tobytes()), dtype=pl.String)
-        columns = ("groups", "states", "standing", "last_actions")
-        return cls(ids, *(widened(record[name]) for name in columns))
+        groups, states, standing, last_actions = (
+            widened(record[name]) for name in ("groups", "states", "standing", "last_actions")
+        )
+        # Format 1 kept no cells.
+        cells = unpacked(record["cells"]) if "cells" in record else pl.DataFrame({"id": ids})
+        table = Table("a stored round", cells, np.arange(1, len(ids) + 1))
+        details = tuple(record.get("details", ()))
+        return cls(ids, groups, states, standing, last_actions, table, details)
 
     @cached_property
     def _encoded_ids(self) -> bytes:
         return json.dumps(self.ids.to_list(), separators=(",", ":")).encode()
 
 
-def narrowed(values: Array) -> Array:
-    """Whole numbers from -1 up in their smallest type: compressing them is most of a save."""
-    if values.dtype.kind == "f":
-        return values
-    return values.astype(np.min_scalar_type(-int(values.max(initial=0)) - 1))
+def has_state(states: Array) -> Bools:
+    return np.asarray(states != MISSING if states.ndim == 1 else ~np.isnan(states).any(axis=1))
 
 
-def widened(values: Array) -> Array:
-    return values if values.dtype.kind == "f" else values.astype(np.int64)
+def match_ids(ids: pl.Series, known: pl.Series) -> Ints:
+    """Each id's position among the `known` ones, or `MISSING`. No two share a position."""
+    if ids.equals(known.head(len(ids))):
+        return np.arange(len(ids))
+    places = pl.DataFrame({"id": known, "at": np.arange(len(known))})
+    matched = ids.to_frame("id").join(places, on="id", how="left", maintain_order="left")
+    positions = matched["at"].fill_null(MISSING).to_numpy(writable=True)
+    # One who seems to have left may be here in another letter case.
+    found = positions != MISSING
+    gone = np.flatnonzero(np.bincount(positions[found], minlength=len(known)) == 0)
+    new = np.flatnonzero(~found)
+    if len(gone) and len(new):
+        new = new[ids.gather(new).str.to_lowercase().is_unique().to_numpy()]
+        positions[new] = look_up(ids.gather(new), known.gather(gone), gone)
+    return positions

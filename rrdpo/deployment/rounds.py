@@ -1,28 +1,34 @@
-"""Which round a request is for, and what that round advises. Nothing here writes."""
+"""One round, from the states to the advice. Nothing here reads or writes a file."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.common.errors import InputError
-from rrdpo.deployment.advice import Advice, advise
+from rrdpo.deployment.advice import advise
 from rrdpo.deployment.evidence import Evidence
+from rrdpo.deployment.holds import Holds
+from rrdpo.deployment.moves import PersonMoves, look_back
+from rrdpo.deployment.people_record import PeopleRecord
+from rrdpo.deployment.record_keeping import close_round, open_round
+from rrdpo.deployment.repeats import is_old_file
 from rrdpo.deployment.roster import Roster, Standing
-from rrdpo.deployment.round_log import DeploymentFolder, RoundEntry, RoundLog
+from rrdpo.deployment.round_log import DecidedRound, RoundEntry, RoundLog
+from rrdpo.deployment.states_file import StatesFile
+from rrdpo.history.availability import Availability
 from rrdpo.history.tables import MISSING
 from rrdpo.policies.plan import Plan
+from rrdpo.policies.policy import Policy
 from rrdpo.policies.simple import NoActionPolicy
-from rrdpo.problem.layout import Layout
 
 _log = logging.getLogger(__name__)
 
-# Among this many people, a round in which nobody moves is an old file rather than evidence.
-_TOO_MANY_TO_STAND_STILL = 500
-# A handful of arms often return to the states of some earlier round.
-_TOO_MANY_TO_RECUR = 30
+# The record's columns that mean the same under any plan, and so pass to one that takes over.
+_LASTING_COLUMNS = ("control",)
 
 
 @dataclass(frozen=True)
@@ -32,163 +38,103 @@ class RoundRequest:
     round: int | None = None
     budget: Floats | None = None
     missed: int = 0
+    availability: Availability = field(default_factory=Availability)
+    """The columns to look for in later rounds."""
+    lacks_availability: bool = False
+    """True if the file lacks a column that used to say who is unavailable."""
 
-
-@dataclass(frozen=True)
-class DecidedRound:
-    entry: RoundEntry
-    advice: Advice
-    evidence: Evidence
-    repeated: bool
-
-
-def open_log(plan: Plan, folder: DeploymentFolder, seed: int | None) -> RoundLog:
-    """The stored log, or a new one with its draw from the mix."""
-    log = folder.read_log()
-    if log is None:
-        # With the plan in the stream, one default seed does not favour every plan's first policy.
-        drawn = plan.mix.draw(1, stream(seed or 0, "deployment", folder.fingerprint))
-        return RoundLog(folder.fingerprint, seed or 0, int(drawn[0]))
-    if seed not in (None, log.seed):
-        raise InputError(
-            f"this deployment drew its policy with seed {log.seed}, and keeps it. Leave --seed "
-            "out, or start another deployment with --deployment."
+    def with_states(self, states: StatesFile) -> "RoundRequest":
+        return replace(
+            self,
+            roster=states.roster,
+            file=Path(states.roster.table.source).name,
+            availability=states.to_remember,
+            lacks_availability=states.lacks_availability,
         )
-    return log
 
 
-def round_for(
-    plan: Plan, folder: DeploymentFolder, log: RoundLog, request: RoundRequest
+def decide_round(
+    plan: Plan, log: RoundLog, before: DecidedRound | None, number: int, request: RoundRequest
 ) -> DecidedRound:
-    """A past round as it was, or else the next round."""
-    roster, latest = request.roster, log.latest
-    asked = next((each for each in log.rounds if each.round == request.round), None)
-    cut_short = latest is not None and not latest.delivered
-    if latest and cut_short and request.round is None and roster is not None:
-        asked = latest if roster.digest == latest.digest else None
-    if asked:
-        _check_same_request(asked, request)
-        return DecidedRound(asked, *folder.read_round(asked), repeated=True)
+    """Round `number`, given the last round that had a list."""
+    assert request.roster is not None
+    layout, policy, given = plan.layout, plan.mix.strategies[log.policy], request.roster
+    elapsed = number - log.first_round
+    _warn_of_policy(policy, number, elapsed)
 
-    number = (latest.round if latest else 0) + request.missed + 1
-    if request.round not in (None, number):
-        raise InputError(
-            f"there is no round {request.round} to repeat, and the next round is {number}. "
-            "If rounds went by without a list, say how many with --missed."
-        )
-    if roster is None:
-        raise InputError(f"round {number} needs a file of states. Name it after the plan's folder.")
-    if latest and cut_short:
-        _log.warning(
-            "round %d's list was never written in full. `--round %d` gives it again.",
-            *(latest.round, latest.round),
-        )
-    return _decide(plan, folder, log, number, roster, request)
+    # What is known from earlier rounds.
+    record, evidence, learnt = PeopleRecord(), Evidence(), {}
+    same_plan = before is not None and before.entry.round >= log.first_round
+    if before and same_plan:
+        record, evidence, learnt = before.record, before.evidence, dict(before.learnt)
+    elif before:
+        record = before.record.keeping_columns(_LASTING_COLUMNS)
 
+    # Who is here, and what became of them.
+    follows_a_list = before is not None and not request.missed
+    record = open_round(record, layout, given, number, follows_a_list=follows_a_list)
+    roster = given.take(given.groups != MISSING)
+    if not len(roster):
+        raise InputError(f"nobody in {request.file} is in a group of the plan. Check the file.")
+    if request.lacks_availability:
+        roster = _still_unavailable(roster, record)
+    moves, changes = PersonMoves.none(), dict[str, int]()
+    if before:
+        learn = same_plan and not is_old_file(plan, log, before, roster, given.digest, number)
+        moves, changes = look_back(layout, before.advice, roster, learn=learn and follows_a_list)
+    elif (roster.last_actions != MISSING).any():
+        _log.warning("nothing is learnt from last actions in a first round: no earlier states.")
+    counted = moves.take(moves.groups == roster.groups[moves.who])
+    if len(counted):
+        evidence = evidence.adding(layout, counted.rows)
 
-def _check_same_request(entry: RoundEntry, request: RoundRequest) -> None:
-    if request.roster is not None and request.roster.digest != entry.digest:
-        cause = f"other states than those in {request.file}"
-    elif request.budget is not None and request.budget.tolist() != list(entry.budget.values()):
-        cause = "another budget"
-    else:
-        return
-    raise InputError(
-        f"round {entry.round} was decided with {cause}. To see its list again, give "
-        f"`--round {entry.round}` alone. To decide it afresh, first take it back with --undo."
+    # The decision.
+    holds = Holds.of(roster)
+    budget = layout.budget if request.budget is None else request.budget
+    advice = advise(
+        policy,
+        roster,
+        holds,
+        elapsed=elapsed,
+        budget=budget,
+        memory=evidence.memory_for(policy),
+        rng=stream(log.seed, "round", number),
     )
 
-
-def _decide(
-    plan: Plan,
-    folder: DeploymentFolder,
-    log: RoundLog,
-    number: int,
-    roster: Roster,
-    request: RoundRequest,
-) -> DecidedRound:
-    layout, policy = plan.layout, plan.mix.strategies[log.policy]
-    evidence, changes = Evidence(), dict[str, int]()
-    if log.latest:
-        before, evidence = folder.read_round(log.latest)
-        learn = not _is_old_file(log, before.roster, roster, number) and not request.missed
-        evidence, changes = _look_back(layout, before, evidence, roster, learn)
-    elif (roster.last_actions != MISSING).any():
-        _log.warning("last actions are not used in a first round: there are no earlier states.")
-    if number > layout.horizon:
-        _log.warning(
-            "round %d is past the plan's horizon of %d. The plan still acts within the budget, "
-            "but its regret figures do not cover this round.",
-            *(number, layout.horizon),
-        )
-    if isinstance(policy, NoActionPolicy):
-        _log.warning(
-            "this deployment drew the plan's rule of doing nothing, so no list will spend any "
-            "budget. The plan holds that rule where acting may do harm or gain nothing. "
-            "`rrdpo report` shows where more data would help."
-        )
-    budget = layout.budget if request.budget is None else request.budget
-    rng = stream(log.seed, "round", number)
-    advice = advise(policy, roster, number - 1, budget, evidence.memory_for(policy), rng)
     entry = RoundEntry(
         round=number,
         time=datetime.now(UTC).isoformat(timespec="seconds"),
         file=request.file,
-        digest=roster.digest,
+        digest=given.digest,
         budget=dict(zip(layout.resources, budget.tolist(), strict=True)),
         spent=dict(zip(layout.resources, advice.spent(layout).tolist(), strict=True)),
         people=len(roster),
         contacted=int(advice.contacted(layout).sum()),
         unavailable=int((~roster.available).sum()),
+        moves_seen=len(counted),
+        left_out=len(given) - len(roster),
         delivered=False,
         **changes,
     )
-    return DecidedRound(entry, advice, evidence, repeated=False)
+    record = close_round(record, layout, advice, number)
+    return DecidedRound(entry, layout, advice, record, evidence, learnt)
 
 
-def _is_old_file(log: RoundLog, before: Roster, roster: Roster, number: int) -> bool:
-    """Whether these states are surely an earlier round's file. Warns if they may be."""
-    if roster.same_states_as(before):
-        twin = log.latest
-    elif len(roster) >= _TOO_MANY_TO_RECUR:
-        twin = next((entry for entry in log.rounds if entry.digest == roster.digest), None)
-    else:
-        twin = None
-    surely = twin is not None and len(roster) >= _TOO_MANY_TO_STAND_STILL
-    if twin:
+def _still_unavailable(roster: Roster, record: PeopleRecord) -> Roster:
+    were = record.people["unavailable"].head(len(roster)).to_numpy()
+    return replace(roster, standing=np.where(were, Standing.UNAVAILABLE, roster.standing))
+
+
+def _warn_of_policy(policy: Policy, number: int, elapsed: int) -> None:
+    if elapsed >= policy.layout.horizon:
         _log.warning(
-            "these are the same people in the same states as in round %d%s. If this is that "
-            "round's file again, `--round %d` repeats its list, and --undo takes back round %d if "
-            "it was recorded.",
-            *(twin.round, ", so nothing is learnt from them" if surely else "", twin.round, number),
+            "round %d is past the plan's horizon of %d. The plan still acts within the budget, "
+            "but its regret figures do not cover this round.",
+            *(number, policy.layout.horizon),
         )
-    return surely
-
-
-def _look_back(
-    layout: Layout, before: Advice, evidence: Evidence, roster: Roster, learn: bool
-) -> tuple[Evidence, dict[str, int]]:
-    """The evidence with the moves since the previous round, and the log's counts of changes."""
-    positions = roster.positions_in(before.roster)
-    now = np.flatnonzero(positions >= 0)
-    then = positions[now]
-    changes = {"joined": len(roster) - len(now), "left": len(before.roster) - len(now)}
-    if min(changes.values()) > len(now):
+    if isinstance(policy, NoActionPolicy):
         _log.warning(
-            "most ids are not those of the last round, so little is learnt. If a spreadsheet "
-            "changed them (007 to 7), save them as text. --undo takes back a recorded round."
+            "this deployment drew the plan's policy of doing nothing, so no list will spend any "
+            "budget. The plan holds that policy where acting may do harm or gain nothing. "
+            "`rrdpo report` shows where more data would help."
         )
-    if not (learn and layout.finite_states and layout.finite_actions):
-        return evidence, changes
-
-    advised, reported = before.actions[then], roster.last_actions[now]
-    done = np.where(reported == MISSING, advised, reported)
-    groups = roster.groups[now]
-    seen = (
-        (groups == before.roster.groups[then])
-        & (roster.standing[now] != Standing.STATE_MISSING)
-        & (before.roster.standing[then] != Standing.STATE_MISSING)
-    )
-    moves = np.stack([groups, before.roster.states[then], done, roster.states[now]], axis=1)[seen]
-    changes |= {"not_as_advised": int((done != advised).sum()), "moves_seen": len(moves)}
-    return evidence.adding(layout, moves), changes

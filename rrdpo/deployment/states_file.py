@@ -1,9 +1,8 @@
-"""A user's file of this round's states, as a roster."""
+"""A user's table of this round's states, as a roster."""
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -11,75 +10,161 @@ import polars as pl
 from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import fold, listed, quoted
-from rrdpo.deployment import csv_text
-from rrdpo.deployment.roster import Roster, Standing
+from rrdpo.deployment.holds import NOTE_COLUMN, UNAVAILABLE_NOTE
+from rrdpo.deployment.names import action_names_by_kind, state_names_by_kind
+from rrdpo.deployment.roster import Roster, Standing, has_state
+from rrdpo.history.availability import Availability
+from rrdpo.history.reading import TableSource
 from rrdpo.history.source import Source
 from rrdpo.history.tables import MISSING, Table
 from rrdpo.policies.plan import Plan
 from rrdpo.problem.layout import Layout
-from rrdpo.problem.spaces import BoxStates, FiniteActions
+from rrdpo.problem.spaces import BoxStates
 
 _AVAILABLE, _UNAVAILABLE, _LAST_ACTION = "available", "unavailable", "last_action"
-_YES, _NO = ("yes", "y", "true", "t", "1", "x"), ("no", "n", "false", "f", "0")
 
 _log = logging.getLogger(__name__)
 
 
-def read_states(
-    plan: Plan,
-    path: Path,
-    *,
-    last_action: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> tuple[Roster, list[str]]:
-    """The roster, and the columns that it came from. `last_action` names that column otherwise."""
+@dataclass(frozen=True)
+class StatesOptions:
+    availability: Availability = field(default_factory=Availability)
+    """Columns that were named for this round. The table must have them."""
+    remembered: Availability = field(default_factory=Availability)
+    """Columns that were named for earlier rounds."""
+    last_action: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class StatesFile:
+    roster: Roster
+    columns: list[str]  # those that were read
+    to_remember: Availability
+    lacks_availability: bool
+
+
+def extra_columns(plan: Plan) -> list[str]:
+    """Further columns that bear on this plan's decisions. They become `Roster.details`."""
+    return []
+
+
+def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> StatesFile:
     layout, source = plan.layout, Source.of(plan.document)
     numbers = None if layout.finite_states else layout.kinds[0].states.names
-    taken = {
-        fold(name) for name in (source.id, *(numbers or [source.state]), *source.group_columns)
-    }
-    done = last_action or _LAST_ACTION
-    extras = [name for name in (_AVAILABLE, _UNAVAILABLE, done) if fold(name) not in taken]
-    table = source.read(path, extras, states=numbers, encoding=encoding, sheet=sheet)
-    if last_action and not (last_action in extras and last_action in table):
-        raise InputError(f"{path} has no column {quoted(last_action)} of last actions.")
+    fitted = (*source.id_columns, *(numbers or [source.state]), *source.group_columns)
+    done, details = options.last_action or _LAST_ACTION, extra_columns(plan)
+    named = source.availability | options.remembered | options.availability
+    taken = set(map(fold, (*fitted, *named.columns, *details)))
+    usual = Availability(*(() if name in taken else (name,) for name in (_AVAILABLE, _UNAVAILABLE)))
+    own = [name for name in (done, NOTE_COLUMN) if fold(name) not in taken]
+    availability = named | usual
+    table = source.read(
+        states,
+        [*availability.columns, *own, *details],
+        states=numbers,
+        encoding=options.encoding,
+        sheet=options.sheet,
+    )
+    _check_named_columns(table, options, done in own)
     if not len(table):
-        raise InputError(f"{path} lists nobody. Give a row for each person, below the header.")
-    marked = [column.name for column in table.frame if column.str.starts_with("'").any()]
-    frame = table.frame.with_columns(csv_text.unguarded(pl.col(name)) for name in marked)
-    table = replace(table, frame=frame).take(frame[source.id].arg_sort().to_numpy())
-    given = [name for name in extras if name in table]
+        raise InputError(f"{table.source} lists nobody. Give a row for each person.")
+    availability.warn_of_opt_outs(table)
+    table = table.take(table[source.id].arg_sort().to_numpy())
 
     groups = source.groups_of(table, layout.group_names)
-    states, unknown = _states(layout, table, source.state, groups)
-    away = _unavailable(table, given)
-    last_actions = np.full(len(table), MISSING)
-    if done in given and layout.finite_actions:
-        names = [k.actions.names for k in layout.kinds if isinstance(k.actions, FiniteActions)]
-        last_actions = _choose(table, done, names, layout.kind_of[groups], "action")
+    # Where all arms are of one kind, names mean the same for someone whose group is unknown.
+    kinds = np.where(
+        groups == MISSING, 0 if len(layout.kinds) == 1 else MISSING, layout.kind_of[groups]
+    )
+    values = _states(layout, table, source.state, kinds)
+    unknown = ~has_state(values)
     if unknown.all():
-        raise InputError(f"{path} gives nobody's state. Fill in the states, or check the file.")
-    if (unknown & ~away).any():
+        raise InputError(f"{table.source} gives nobody's state. Fill in the states, or check it.")
+    away = availability.excluded(table)
+    noted = _noted_unavailable(table) if NOTE_COLUMN in own else np.zeros(len(table), bool)
+    _warn_of_stale_notes(table, availability, noted & ~away)
+    away |= noted
+    last_actions = np.full(len(table), MISSING)
+    if done in own and done in table and layout.finite_actions:
+        last_actions = _choose(table, done, action_names_by_kind(layout), kinds, "action")
+    if (unexpected := unknown & ~away & (groups != MISSING)).any():
         _log.warning(
             "%s, %s: the state is missing, so these people get no paid action this round.",
-            *(table.source, table.place(unknown & ~away)),
+            *(table.source, table.place(unexpected)),
         )
-    standing = np.select([unknown, away], [Standing.STATE_MISSING, Standing.UNAVAILABLE])
-    columns = (groups, states, standing, last_actions)
-    first = _first_mentions(table, source.id, columns)
-    roster = Roster(table[source.id].filter(first), *(column[first] for column in columns))
+    standing = np.select([away, unknown], [Standing.UNAVAILABLE, Standing.STATE_MISSING])
+    if NOTE_COLUMN in own and NOTE_COLUMN in table:
+        table = replace(table, frame=table.frame.drop(NOTE_COLUMN))  # It may be anyone's notes.
+    present = tuple(name for name in details if name in table)
+    roster = Roster(table[source.id], groups, values, standing, last_actions, table, present)
+    roster = roster.take(_first_mentions(roster))
     _warn_of_case_twins(table.source, roster.ids)
-    return roster, table.frame.columns
+    return StatesFile(
+        roster,
+        [*table.frame.columns, *([NOTE_COLUMN] if noted.any() else [])],
+        _to_remember(table, options),
+        _lacks_availability(table, named, options),
+    )
 
 
-def _states(layout: Layout, table: Table, column: str, groups: Ints) -> tuple[Array, Bools]:
-    """Everyone's state, and who has none."""
+def _check_named_columns(table: Table, options: StatesOptions, done_is_free: bool) -> None:
+    if options.last_action and not (done_is_free and options.last_action in table):
+        raise InputError(
+            f"{table.source} has no column {quoted(options.last_action)} of last actions."
+        )
+    for column in options.availability.columns:
+        if not table.source_has(column):
+            raise InputError(
+                f"{table.source} has no column {quoted(column)} to say who is available. Its "
+                f"columns are: {listed(table.header, 30)}."
+            )
+
+
+def _noted_unavailable(table: Table) -> Bools:
+    """In a list that comes back as the next round's states. Staff may have added to the note."""
+    if NOTE_COLUMN not in table:
+        return np.zeros(len(table), bool)
+    noted = table[NOTE_COLUMN].str.contains(rf"(?i)^{UNAVAILABLE_NOTE}\b")
+    return noted.fill_null(False).to_numpy()
+
+
+def _warn_of_stale_notes(table: Table, availability: Availability, only_noted: Bools) -> None:
+    if only_noted.any() and any(column in table for column in availability.columns):
+        _log.warning(
+            "%s, %s: column %s says %s, so these people get no paid action, whatever the other "
+            "columns say. Clear the note if that has changed.",
+            *(table.source, table.place(only_noted), quoted(NOTE_COLUMN), quoted(UNAVAILABLE_NOTE)),
+        )
+
+
+def _to_remember(table: Table, options: StatesOptions) -> Availability:
+    """Naming columns anew forgets only those that the table no longer has."""
+    old = options.remembered
+    if not options.availability.columns:
+        return old
+    kept = (tuple(filter(table.source_has, names)) for names in (old.available, old.unavailable))
+    return Availability(*kept) | options.availability
+
+
+def _lacks_availability(table: Table, named: Availability, options: StatesOptions) -> bool:
+    absent = [column for column in named.columns if not table.source_has(column)]
+    reused_list = table.source_has(NOTE_COLUMN) and table.source_has("priority")
+    if not absent or reused_list or options.availability.columns:
+        return False
+    _log.warning(
+        "%s has no column %s, which has said who is available. Whoever was unavailable when last "
+        "listed stays so. Add the column, or name another with --available or --unavailable.",
+        *(table.source, listed(map(quoted, absent))),
+    )
+    return True
+
+
+def _states(layout: Layout, table: Table, column: str, kinds: Ints) -> Array:
     space = layout.kinds[0].states
     if not isinstance(space, BoxStates):
-        names = [kind.states.names for kind in layout.kinds]
-        states = _choose(table, column, names, layout.kind_of[groups], "state")
-        return states, states == MISSING
+        return _choose(table, column, state_names_by_kind(layout), kinds, "state")
     values = np.stack([table.numbers(name) for name in space.names], axis=1)
     outside = (values < space.low) | (values > space.high)
     if outside.any():
@@ -89,35 +174,19 @@ def _states(layout: Layout, table: Table, column: str, groups: Ints) -> tuple[Ar
             table.place(np.flatnonzero(outside.any(axis=1))),
             listed(np.array(space.names)[outside.any(axis=0)]),
         )
-    return values, np.asarray(np.isnan(values).any(axis=1))
+    return values
 
 
 def _choose(
     table: Table, column: str, names_by_kind: Sequence[Sequence[str]], kinds: Ints, what: str
 ) -> Ints:
     """Each row's index into the names of its own kind of arm."""
-    chosen = np.empty(len(table), np.int64)
-    for kind in np.flatnonzero(np.bincount(kinds)).tolist():
+    chosen = np.full(len(table), MISSING)
+    for kind in np.flatnonzero(np.bincount(kinds[kinds != MISSING])).tolist():
         own = kinds == kind
         rows = table if own.all() else table.take(own)
         chosen[own] = rows.choose(column, names_by_kind[kind], what)
     return chosen
-
-
-def _unavailable(table: Table, given: Sequence[str]) -> Bools:
-    away = np.zeros(len(table), bool)
-    for column in (name for name in (_AVAILABLE, _UNAVAILABLE) if name in given):
-        answers = table.choose(column, _YES + _NO, "answer")
-        blank, no = answers == MISSING, answers >= len(_YES)
-        yes = ~blank & ~no
-        if column == _AVAILABLE and yes.any() and blank.any() and not no.any():
-            raise table.error(
-                blank,
-                f"{quoted(column)} holds only yes and blanks, so a blank could mean either. "
-                "Write yes or no.",
-            )
-        away |= no if column == _AVAILABLE else yes
-    return away
 
 
 def _warn_of_case_twins(source: str, ids: pl.Series) -> None:
@@ -129,9 +198,10 @@ def _warn_of_case_twins(source: str, ids: pl.Series) -> None:
         )
 
 
-def _first_mentions(table: Table, id_column: str, columns: Sequence[Array]) -> Bools:
-    """One row for each id of a sorted table. An id may come again only to say the same."""
-    ids = table[id_column]
+def _first_mentions(roster: Roster) -> Bools:
+    """One row for each id. An id may come again only to say the same."""
+    ids, table = roster.ids, roster.table
+    columns = (roster.groups, roster.states, roster.standing, roster.last_actions)
     first = (ids != ids.shift()).fill_null(True).to_numpy()
     again = np.flatnonzero(~first)
     if not len(again):
@@ -140,6 +210,8 @@ def _first_mentions(table: Table, id_column: str, columns: Sequence[Array]) -> B
         np.column_stack([column[rows] for column in columns]) for rows in (again, again - 1)
     )
     differs = ~np.isclose(now, before, rtol=0, atol=0, equal_nan=True).all(axis=1)
+    for column in (table[name] for name in roster.details):
+        differs |= column.gather(again).ne_missing(column.gather(again - 1)).to_numpy()
     if differs.any():
         name = ids[int(again[differs.argmax()])]
         raise table.error(

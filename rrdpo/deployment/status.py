@@ -2,23 +2,26 @@
 
 from dataclasses import dataclass
 
-from rrdpo.common.errors import InputError
 from rrdpo.deployment.evidence import Evidence
-from rrdpo.deployment.interval_checks import IntervalCheck, compare
-from rrdpo.deployment.round_log import DeploymentFolder, RoundLog
+from rrdpo.deployment.folder import DeploymentFolder
+from rrdpo.deployment.interval_checks import IntervalCheck, compare, problem_of
+from rrdpo.deployment.round_log import DecidedRound, RoundLog
 from rrdpo.policies.plan import Plan
 
 
 @dataclass(frozen=True)
 class DeploymentStatus:
     log: RoundLog
+    latest: DecidedRound
     moves: int
     checks: list[IntervalCheck] | None
     """None where the intervals cannot be checked."""
 
     @classmethod
-    def of(cls, plan: Plan, log: RoundLog, evidence: Evidence) -> "DeploymentStatus":
-        return cls(log, evidence.total, _checks(plan, evidence))
+    def of(cls, plan: Plan, log: RoundLog, latest: DecidedRound) -> "DeploymentStatus":
+        # An earlier plan's evidence is counted by that plan's groups.
+        evidence = latest.evidence if latest.entry.round >= log.first_round else Evidence()
+        return cls(log, latest, evidence.total, _checks(plan, evidence))
 
     @classmethod
     def read(cls, plan: Plan, folder: DeploymentFolder) -> "DeploymentStatus | None":
@@ -26,7 +29,7 @@ class DeploymentStatus:
         log = folder.read_log()
         if log is None or log.latest is None:
             return None
-        return cls.of(plan, log, folder.read_round(log.latest)[1])
+        return cls.of(plan, log, folder.read_round(log, log.latest))
 
     @property
     def contradictions(self) -> list[IntervalCheck]:
@@ -38,11 +41,5 @@ def _checks(plan: Plan, evidence: Evidence) -> list[IntervalCheck] | None:
         return None
     if not evidence.total:
         return []
-    # Imported here because a first round does not need the problem format.
-    from rrdpo.problem.files import build_problem
-
-    try:
-        problem = build_problem(plan.document, allow_import=False)
-    except InputError:  # It names a user's own code, which acting never runs.
-        return None
-    return compare(problem, evidence)
+    problem = problem_of(plan)
+    return None if problem is None else compare(problem, evidence)

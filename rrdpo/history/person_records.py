@@ -100,12 +100,20 @@ def forget(place: str | os.PathLike[str], ids: Sequence[str]) -> list[Path]:
     place, wanted, changed = Path(place), pl.Series(ids, dtype=pl.String), []
     for key, name in PERSONAL_FILES.items():
         path = place / name if place.is_dir() else beside(place, key)
-        if path.is_file():
-            remove = _without_members if key == "members" else _without_records
-            if (content := remove(read_bytes(path), wanted, str(path))) is not None:
-                records.write_atomically(path, content)
-                changed.append(path)
+        if path.is_file() and (content := _REMOVERS[key](read_bytes(path), wanted, str(path))):
+            records.write_atomically(path, content)
+            changed.append(path)
     return changed
+
+
+def document_without(document: Record, ids: Sequence[str]) -> Record:
+    """A problem's document without some people. It is the same object if it holds none of them."""
+    history, wanted, changed = document.get("history", {}), pl.Series(ids, dtype=pl.String), {}
+    for key, name in PERSONAL_FILES.items():
+        held = bytes(history.get(key, b""))
+        if held and (content := _REMOVERS[key](held, wanted, name)) is not None:
+            changed[key] = np.frombuffer(content, np.uint8)
+    return document | {"history": history | changed} if changed else document
 
 
 def _without_records(data: bytes, ids: pl.Series, source: str) -> bytes | None:
@@ -125,3 +133,6 @@ def _without_members(data: bytes, ids: pl.Series, source: str) -> bytes | None:
     for members in stored["members"].values():
         members[:] = [who for who in members if who not in gone]
     return json.dumps(stored, ensure_ascii=False).encode()
+
+
+_REMOVERS = {"members": _without_members, "people": _without_records}

@@ -10,6 +10,7 @@ import polars as pl
 
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import decode, read_bytes
+from rrdpo.history.csv_text import unguarded
 from rrdpo.history.delimited import read_delimited
 from rrdpo.history.frames import read_frame, read_parquet
 from rrdpo.history.headers import ColumnSearch, FoundColumns, unreadable
@@ -47,14 +48,21 @@ def read_table(
             frame, header, first_row = read_frame(source, search)
     except (pl.exceptions.PolarsError, csv.Error, OSError) as error:
         raise unreadable(name, error) from error
-    frame = frame.select(pl.all().str.strip_chars(_PADDING).replace("", None))
-    frame = pl.DataFrame({column.name: _composed(column.alias("cell")) for column in frame})
+    frame = pl.DataFrame({column.name: tidy_text(column.alias("cell")) for column in frame})
     rows = np.arange(first_row, first_row + len(frame))
     table = Table(name, frame, rows, tuple(filter(None, map(str.strip, header))))
     table = _without_filler(table, search.required)
     for column in search.required:
         table.refuse_error_cells(column)
     return table
+
+
+def tidy_text(cells: pl.Series) -> pl.Series:
+    """Cells without their padding, or the guard that our own CSV files put before a formula."""
+    cells = _composed(cells.str.strip_chars(_PADDING).replace("", None))
+    if not cells.str.starts_with("'").any():
+        return cells
+    return cells.to_frame("cell").select(unguarded(pl.col("cell"))).to_series()
 
 
 def source_name(source: TableSource) -> str:

@@ -2,8 +2,10 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import cast
 
@@ -93,6 +95,11 @@ class Plan:
         for name in set(PLAN_FILES) - files.keys():
             (target / name).unlink(missing_ok=True)
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """What ties a deployment to its plan. A plan that was loaded has its file's."""
+        return fingerprint_of(self.to_files()[PLAN_FILE])
+
     def to_files(self) -> dict[str, bytes]:
         """File names and contents, in the order to write them: `plan.json` marks a whole plan."""
         document, personal = personal_files.detach(self.document)
@@ -129,7 +136,7 @@ class Plan:
         try:
             layout = Layout.from_record(record["layout"])
             policies = [stored.policy_from_record(layout, each) for each in record["policies"]]
-            return cls(
+            plan = cls(
                 layout,
                 Mix.of(policies, record["weights"]),
                 personal_files.attach(record["problem"], files),
@@ -137,6 +144,17 @@ class Plan:
             )
         except (KeyError, TypeError, IndexError) as error:
             raise records.damaged(what, repr(error)) from error
+        # Written again by this release, the file of an earlier one might differ.
+        vars(plan)["fingerprint"] = fingerprint_of(files[PLAN_FILE])
+        return plan
+
+
+def fingerprint_of(plan_file: bytes) -> str:
+    """A hash of `plan.json`, unless the file was rewritten and states the one that it had."""
+    if stated := re.search(rb'\n "fingerprint": "([0-9a-f]{64})"', plan_file):
+        return stated[1].decode()
+    # Copying a plan between systems may change its line endings, and nothing else.
+    return hashlib.sha256(plan_file.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:

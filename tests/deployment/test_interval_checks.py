@@ -117,6 +117,7 @@ def test_a_users_simulator_is_never_imported(planner_of, run_cli, tmp_path, monk
     planner = planner_of(replace(plan_of(outreach()), document=document))
     planner.list([(n, "lapsed", "north") for n in range(100)])
     planner.list([(n, "engaged", "north") for n in range(100)])
-    assert run_cli("report", planner.folder)[0] == 0
+    status, _, err = run_cli("report", planner.folder)
+    assert status == 0, err
     assert "not checked" in (planner.folder / "report.html").read_text()
     assert "their_code" not in sys.modules

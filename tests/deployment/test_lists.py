@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rrdpo.deployment import csv_text
+from rrdpo.history import csv_text
 from support.programmes import outreach, plan_of
 
 FORMULAS = ["=1+1", "+254700", "-2+3", "@SUM(A1)", '=HYPERLINK("x","y")', "＝1"]
@@ -109,6 +109,16 @@ def test_a_workbook_holds_ids_as_text(planner, tmp_path):
     planner.list([(name, "lapsed", "north") for name in ids], "--out", tmp_path / "list.xlsx")
     column = openpyxl.load_workbook(tmp_path / "list.xlsx").active["A"][1:]
     assert {(cell.value, cell.data_type) for cell in column} == {(name, "s") for name in ids}
+
+
+def test_letters_outside_ascii_in_a_csv_list_point_to_a_workbook(planner, people, tmp_path):
+    for rows, name, hinted in [
+        (people, "a.csv", False),
+        ([("Мария", "lapsed", "north")], "b.csv", True),
+        ([("Мария", "lapsed", "north")], "c.xlsx", False),
+    ]:
+        planner.list(rows, "--out", tmp_path / name)
+        assert (".xlsx" in planner.messages) == hinted
 
 
 def test_a_repeated_round_may_name_the_same_workbook(planner, people, tmp_path):

@@ -3,14 +3,12 @@
 from collections import Counter
 
 import numpy as np
-import pytest
 
-from rrdpo.deployment.round_log import DeploymentFolder
 from rrdpo.policies.index import IndexPolicy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.plan import Plan
 from rrdpo.policies.simple import NoActionPolicy
-from support.programmes import LAPSED_NORTH_FIRST, outreach, plan_of
+from support.programmes import LAPSED_NORTH_FIRST, latest_round, outreach, plan_of
 
 NORTH, SOUTH, LAPSED, ENGAGED, NONE, CALL = 0, 1, 0, 1, 0, 1
 WITH_LAST = {"header": ("id", "state", "group", "last_action")}
@@ -18,8 +16,7 @@ WITH_LAST = {"header": ("id", "state", "group", "last_action")}
 
 def seen(planner):
     """The deployment's counts, by (group, state, action, next state)."""
-    folder = DeploymentFolder(planner.folder)
-    evidence = folder.read_round(folder.read_log().latest)[1]
+    evidence = latest_round(planner.folder).evidence
     return dict(zip(map(tuple, evidence.moves.tolist()), evidence.counts.tolist(), strict=True))
 
 
@@ -125,13 +122,30 @@ def test_nothing_is_learnt_across_missed_rounds(planner, people):
     assert seen(planner) == {}
 
 
-@pytest.mark.parametrize(("size", "learnt"), [(4, 4), (500, 0)])
-def test_the_same_file_twice_is_pointed_out(planner, size, learnt):
-    rows = [(n, "lapsed", "north") for n in range(size)]
+def test_the_same_file_twice_is_a_new_round_where_chance_explains_it(planner):
+    # At most 0.95 stay lapsed with no call and 0.8 with one: 0.95 ** 147 * 0.8 ** 3 = 2.7e-4.
+    rows = [(n, "lapsed", "north") for n in range(150)]
     planner.list(rows)
     planner.list(rows)
     assert "same states as in round 1" in planner.messages and "--undo" in planner.messages
-    assert sum(seen(planner).values()) == learnt
+    assert sum(seen(planner).values()) == 150
+
+
+def test_the_same_file_twice_gives_the_last_list_where_chance_does_not(planner):
+    rows = [(n, "engaged", "north") for n in range(50)]  # 0.8 ** 47 * 0.95 ** 3 = 2.4e-5
+    first = planner.list(rows)
+    assert planner.list(rows[::-1]) == first and len(planner.log["rounds"]) == 1
+    assert "`--round 2`" in planner.messages
+    assert "another budget" in planner.refusal(rows, "--budget", 9)
+    assert planner.list(rows, "--round", 2) != first
+    assert seen(planner) == {}
+
+
+def test_an_old_list_is_not_repeated_to_someone_who_has_opted_out_since(planner):
+    rows = [(n, "engaged", "north") for n in range(50)]
+    called = planner.called(rows)
+    rows = [(*row, "no" if str(row[0]) in called else "yes") for row in rows]
+    assert not set(called) & set(planner.called(rows, header=("id", "state", "group", "available")))
 
 
 def test_an_older_file_is_pointed_out(planner):
@@ -194,4 +208,4 @@ def test_a_draw_that_never_acts_is_explained(planner_of, people):
     idle = Mix.of([NoActionPolicy(usual.layout)])
     planner = planner_of(Plan(usual.layout, idle, usual.document, {}))
     assert planner.called(people) == []
-    assert "rule of doing nothing" in planner.messages
+    assert "policy of doing nothing" in planner.messages

@@ -32,7 +32,7 @@ def test_a_nearly_right_column_name_is_pointed_out(planner, people, column, mean
 
 
 def test_other_columns_are_ignored_quietly(planner, people):
-    others = ("action", "priority", "note", "phone", "age group", "last contact")
+    others = ("action", "priority", "note", "notes", "phone", "age group", "last contact")
     planner.list([(*person, *others) for person in people], header=(*WITH, *others))
     assert "not read" not in planner.messages
 
@@ -72,8 +72,6 @@ def test_a_repeated_row_counts_once(planner, people):
     ("row", "expected"),
     [
         (("ed", "lapsd", "north"), ["row 6", "unknown state", "Did you mean 'lapsed'"]),
-        (("ed", "lapsed", "east"), ["row 6", "unknown group 'east'"]),
-        (("ed", "lapsed", ""), ["row 6", "missing"]),
         (("", "lapsed", "north"), ["row 6", "blank"]),
         (("ann", "engaged", "north"), ["rows 2", "6", "'ann' is listed more than once"]),
     ],
@@ -82,6 +80,45 @@ def test_a_bad_row_is_named_and_nothing_is_recorded(planner, people, row, expect
     message = planner.refusal([*people, row])
     assert all(part in message for part in expected), message
     assert not planner.deployment.exists()
+
+
+def test_someone_with_no_group_is_left_out_and_the_others_get_their_list(planner, people):
+    expected = planner.list(people, "--dry-run")
+    assert planner.list([*people, ("ed", "lapsed", "east"), ("al", "lapsed", "")]) == expected
+    for part in ("row 6: unknown group 'east'", "row 7: 'group' is missing", "2 left out"):
+        assert part in planner.messages
+
+
+@pytest.mark.parametrize("state", ["lapsed", ""])
+def test_unavailability_survives_when_a_list_is_reused(planner, people, state):
+    rows = [("ann", state, "north", "no"), *((*person, "yes") for person in people[1:])]
+    listed = planner.list(rows, header=(*WITH, "available"))
+    for _ in range(2):
+        updated = [list((row | {"state": "lapsed"}).values()) for row in listed]
+        listed = planner.list(updated, "--budget", 4, header=list(listed[0]))
+        assert [row["id"] for row in listed if row["action"] == "none"] == ["ann"]
+
+
+def test_an_opt_out_is_pointed_out_until_it_is_named_and_is_then_remembered(planner, people):
+    rows = [(*person, "yes" if person[0] == "ann" else "no") for person in people]
+    header = {"header": (*WITH, "do_not_call")}
+    assert "ann" in planner.called(rows, **header)
+    assert "--unavailable do_not_call" in planner.messages
+    assert "no column 'dnc'" in planner.refusal(rows, "--unavailable", "dnc", **header)
+    assert "ann" not in planner.called(rows, "--unavailable", "do_not_call", **header)
+    assert "ann" not in planner.called(rows, **header)
+    assert "opt-out" not in planner.messages
+    planner.list(people[1:])
+    assert "ann" not in planner.called(people)
+    assert "has no column 'do_not_call'" in planner.messages
+    assert "ann" in planner.called([(*person, "no") for person in people], **header)
+
+
+def test_every_named_column_counts(planner, people):
+    answers = [("yes", "no", "1"), ("no", "yes", "1"), ("no", "no", "0"), ("no", "no", "1")]
+    rows = [(*person, *own) for person, own in zip(people, answers, strict=True)]
+    options = ("--unavailable", "a", "--unavailable", "b", "--available", "c")
+    assert planner.called(rows, *options, header=(*WITH, "a", "b", "c")) == ["di"]
 
 
 def test_a_file_that_says_nothing_is_refused(planner):

@@ -6,9 +6,10 @@ import json
 
 import numpy as np
 
+from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.policies.index import IndexPolicy
 from rrdpo.policies.mix import Mix
-from rrdpo.policies.plan import Plan
+from rrdpo.policies.plan import Plan, load_plan
 from rrdpo.problem.files import build_problem
 
 
@@ -55,6 +56,12 @@ def write_table(path, rows):
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows(rows)
     return path
+
+
+def latest_round(plan_folder):
+    folder = DeploymentFolder(load_plan(plan_folder), plan_folder)
+    log = folder.read_log()
+    return folder.read_round(log, log.latest)
 
 
 class Planner:

@@ -11,6 +11,6 @@ def values(subject: Subject) -> Record | None:
         return None
     checks = [
         replace(check, **subject.names.translated(asdict(check), check.group))
-        for check in subject.status.findings or []
+        for check in subject.status.checks or []
     ]
-    return {"status": replace(subject.status, findings=subject.status.findings and checks)}
+    return {"status": replace(subject.status, findings=subject.status.checks and checks)}

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from rrdpo.common import records
-from rrdpo.deployment.round_log import DeploymentFolder
-from support.programmes import outreach, plan_of, write_table
+from rrdpo.deployment.folder import DeploymentFolder
+from support.programmes import latest_round, outreach, plan_of, write_table
 
 ROWS = [(n, "lapsed", "north") for n in range(30)]
 LATER = [(n, "engaged" if n % 3 else "lapsed", "north") for n in range(30)]
@@ -26,7 +26,7 @@ def without_times(log):
     return [{**entry, "time": None} for entry in log["rounds"]]
 
 
-@pytest.mark.parametrize("writes_done", range(5))
+@pytest.mark.parametrize("writes_done", range(4))
 def test_after_a_crash_at_any_write_the_same_command_finishes_the_round(
     planner, monkeypatch, tmp_path, writes_done
 ):
@@ -34,15 +34,15 @@ def test_after_a_crash_at_any_write_the_same_command_finishes_the_round(
     for options in (["--deployment", calm], []):
         planner.list(ROWS, *options)
     expected = planner.run(LATER, "--deployment", calm)[1]
-    write, allowed = records.write_atomically, iter(range(writes_done))
+    write, allowed = records.write_together, iter(range(writes_done))
 
-    def failing(path, content):
+    def failing(files):
         if next(allowed, None) is None:
             raise Crash
-        write(path, content)
+        write(files)
 
     with monkeypatch.context() as patch, pytest.raises(Crash):
-        patch.setattr(records, "write_atomically", failing)
+        patch.setattr(records, "write_together", failing)
         planner.run(LATER, "--out", out)
     planner.list(LATER, "--out", out)
     assert out.read_text() == expected
@@ -78,7 +78,7 @@ def test_a_list_that_never_went_out_is_pointed_out(planner, tmp_path):
 
 
 def test_a_second_writer_is_refused(planner):
-    with DeploymentFolder(planner.folder).locked():
+    with DeploymentFolder(planner.plan, planner.folder).locked():
         assert "another `rrdpo act`" in planner.refusal(ROWS)
     assert len(planner.list(ROWS)) == 30
 
@@ -102,7 +102,7 @@ def test_a_deployment_is_tied_to_its_plan_but_not_to_its_summary(planner):
     [
         ("deployment.json", "{", "damaged"),
         ("deployment.json", '{"format": 1}', "damaged"),
-        ("deployment.json", '{"format": 2}', "Upgrade"),
+        ("deployment.json", '{"format": 3}', "Upgrade"),
         ("deployment.json", None, "deployment.json is missing"),
         ("rounds/0002.npz", "", "round 2"),
         ("rounds/0002.json", None, "round 2"),
@@ -122,5 +122,4 @@ def test_a_deployment_of_format_1_goes_on(run_cli, tmp_path):
     assert run_cli("act", folder, "--round", 2)[1] == (folder / "list-2.csv").read_text()
     status, _, err = run_cli("act", folder, folder / "list-2.csv")
     assert status == 0 and "Round 3" in err
-    folder = DeploymentFolder(folder)
-    assert folder.read_round(folder.read_log().latest)[1].total == 3 + 4
+    assert latest_round(folder).evidence.total == 3 + 4

@@ -15,7 +15,7 @@ def guarded(cells: pl.Expr) -> pl.Expr:
 
 
 def unguarded(cells: pl.Expr) -> pl.Expr:
-    """The inverse of `guarded`, for a list that comes back as the next round's states."""
+    """The inverse of `guarded`, for a list or a history that rrdpo wrote and now reads."""
     was_guarded = cells.str.starts_with("'") & cells.str.contains(_FORMULA)
     return pl.when(was_guarded).then(cells.str.slice(1)).otherwise(cells).name.keep()
 

@@ -1,0 +1,233 @@
+"""`rrdpo.deploy`: a plan in use, from Python. The commands call it."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from rrdpo.common.errors import InputError
+from rrdpo.deployment import frames
+from rrdpo.deployment.acting import describe_round, issue_list, undo_round
+from rrdpo.deployment.budgets import Budget, parse_budget
+from rrdpo.deployment.destination import Destination
+from rrdpo.deployment.export import history_table
+from rrdpo.deployment.folder import DeploymentFolder
+from rrdpo.deployment.forgetting import forget, without_people
+from rrdpo.deployment.lists import encode
+from rrdpo.deployment.plan_copy import keep_plan
+from rrdpo.deployment.rounds import RoundRequest
+from rrdpo.deployment.states_file import StatesOptions, read_states
+from rrdpo.deployment.take_over import take_over
+from rrdpo.history.availability import Availability
+from rrdpo.history.reading import TableSource
+from rrdpo.history.source import Source
+from rrdpo.policies.plan import Plan, load_plan
+
+PathLike = str | os.PathLike[str]
+STDOUT = "-"
+
+
+def deploy(plan: Plan | PathLike, folder: PathLike, *, seed: int | None = None) -> "Deployment":
+    """Put a plan to use, or carry on where `folder` left off. Nothing is written yet.
+
+    Args:
+        plan: A plan, or the folder that it was saved in.
+        folder: Where the rounds are kept. A saved plan's own folder stands for `deployment`
+            inside it, as with `rrdpo act`. Any other folder also gets a copy of a `Plan`, so that
+            the commands can be given that folder alone.
+        seed: For a new deployment's draw from the mix and its lotteries; 0 by default.
+
+    Returns:
+        The deployment, whose `act` gives each round's list.
+
+    Raises:
+        InputError: There is no plan in the named folder, or the seed is negative.
+    """
+    return Deployment(plan, folder, seed)
+
+
+class Deployment:
+    """A plan in use. All that it knows is in its folder. Made by `rrdpo.deploy`.
+
+    Attributes:
+        plan: The plan.
+        folder: The folder that holds the rounds.
+        summary: The line that the command would print about the latest `act` or `history`.
+    """
+
+    def __init__(self, plan: Plan | PathLike, folder: PathLike, seed: int | None) -> None:
+        self._plan_folder = None if isinstance(plan, Plan) else Path(plan)
+        self.plan = plan if isinstance(plan, Plan) else load_plan(plan)
+        self._stored = DeploymentFolder(self.plan, Path(folder))
+        self._seed = None if seed is None else _whole_number("seed", seed, least=0)
+        self._kind: frames.FrameKind = "polars"
+        self.folder, self.summary = self._stored.path, ""
+
+    def __repr__(self) -> str:
+        return f"Deployment({str(self.folder)!r})" + (f": {self.summary}" if self.summary else "")
+
+    def act(
+        self,
+        states: TableSource | None = None,
+        *,
+        budget: Budget | None = None,
+        round: int | None = None,
+        missed: int = 0,
+        dry_run: bool = False,
+        available: str | Sequence[str] = (),
+        unavailable: str | Sequence[str] = (),
+        last_action: str | None = None,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        out: PathLike | None = None,
+        overwrite: bool = False,
+    ) -> Any:
+        """Decide and record the next round, or give a past round's list again.
+
+        Args:
+            states: One row for each person now in the programme, with the columns that `rrdpo
+                act` reads: a pandas, polars or Arrow table, or the path of a file.
+            budget: This round's, if not the plan's: a number, or a mapping by resource.
+            round: The round, from 1. A past round needs no `states`.
+            missed: How many rounds went by without a list.
+            dry_run: Give the list, and record nothing.
+            available: Columns in which a no means "do not contact". They are remembered.
+            unavailable: Columns in which a yes means the same.
+            last_action: The column of what staff really did, if it is not `last_action`.
+            sheet: The sheet of a workbook.
+            encoding: The encoding of a text file.
+            out: A `.csv`, `.tsv`, `.xlsx` or `.parquet` file to write the list to as well, or
+                `"-"` for standard output.
+            overwrite: Replace that file.
+
+        Returns:
+            The list, with those to contact first: `id`, `action`, `priority`, `group`, `state`
+            and `note`. It is of the kind of table last given to `act`, or else polars. Ids that
+            came as whole numbers stay so.
+
+        Raises:
+            InputError: The states or the options are refused. Nothing is then recorded.
+            RRDPOError: The folder or the list cannot be written.
+        """
+        number = None if round is None else _whole_number("round", round, least=1)
+        amounts = None if budget is None else parse_budget(self.plan.layout, budget)
+        named = Availability(_names(available), _names(unavailable))
+        request = RoundRequest(None, "", number, amounts, _whole_number("missed", missed, least=0))
+        columns = list[str]()
+        if states is not None:
+            log = self._stored.read_log()
+            stored = {key: tuple(names) for key, names in log.availability.items()} if log else {}
+            options = StatesOptions(named, Availability(**stored), last_action, encoding, sheet)
+            file = read_states(self.plan, states, options)
+            request, columns = request.with_states(file), file.columns
+        elif named.columns or last_action or sheet or encoding:
+            raise InputError("these options say how to read a file of states, and none is named.")
+        if isinstance(states, str | os.PathLike):
+            if out and Path(out).exists() and Path(out).samefile(states):
+                raise InputError(
+                    f"--out would replace the states in {states}. Choose another name."
+                )
+        elif states is not None:
+            self._kind = frames.kind_of(states)
+        table, entry, repeated = issue_list(
+            self.plan,
+            self._stored,
+            request,
+            _destination(out, overwrite),
+            seed=self._seed,
+            dry_run=dry_run,
+        )
+        if not dry_run:
+            self._keep_plan()
+        status = ", as decided before" if repeated else ", not recorded" if dry_run else ""
+        self.summary = describe_round(entry, status, columns, self.plan.layout.n_arms)
+        table = frames.with_ids_as_given(table, states, Source.of(self.plan.document).id)
+        return frames.as_kind(table, self._kind)
+
+    def undo(self, round: int | None = None) -> int:
+        """Take back the latest round, as if its list had never been given.
+
+        Args:
+            round: The latest round's number, as a safeguard.
+
+        Returns:
+            The number of the round that was taken back.
+
+        Raises:
+            InputError: There is no such round of this plan's.
+        """
+        return undo_round(self._stored, round).round
+
+    def history(self, *, out: PathLike | None = None, overwrite: bool = False) -> Any:
+        """The rounds so far, those of earlier plans included, as a history for `rrdpo.fit`.
+
+        Args:
+            out: A file to write it to as well, as for `act`.
+            overwrite: Replace that file.
+
+        Returns:
+            A table of the kind that `act` returns, with a row for each person and round: the id,
+            `round`, the `action` really done, `available`, and the state, groups and features.
+
+        Raises:
+            InputError: There are no rounds, or `out` exists.
+        """
+        table, options = history_table(self.plan, self._stored)
+        if destination := _destination(out, overwrite):
+            destination.write(encode(table, destination.suffix))
+        self.summary = f"{len(table):,} rows. `rrdpo fit` reads them with: {options}"
+        return frames.as_kind(table, self._kind)
+
+    def take_over(self, old: PathLike) -> int:
+        """Carry on an earlier plan's rounds, with their cool-downs, limits and control group.
+
+        Args:
+            old: The earlier plan's folder, or its deployment's. That may be this one's own.
+
+        Returns:
+            The number of this plan's first round. Its horizon begins there.
+
+        Raises:
+            InputError: `old` has no deployment or was taken over already, or this deployment has
+                rounds of its own.
+        """
+        first = take_over(self.plan, self._stored, Path(old), self._seed)
+        self._keep_plan()
+        return first
+
+    def forget(self, ids: object, *places: PathLike) -> str:
+        """Remove people from the deployment and from its plan. This cannot be undone.
+
+        Args:
+            ids: One id or a list of them, as a list of `act` gives them.
+            *places: Any other plans' folders, deployments and problem files that hold them.
+
+        Returns:
+            What was done, as `rrdpo forget` prints it.
+
+        Raises:
+            InputError: Nothing is stored of any of them.
+        """
+        many = ids if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids]
+        named = [str(each) for each in many]
+        own = [self.folder] if self._stored.read_log() else []
+        own += [self._plan_folder] if self._plan_folder else []
+        self.plan = self._stored.plan = without_people(self.plan, named)
+        return forget([*own, *map(Path, places)], named)
+
+    def _keep_plan(self) -> None:
+        keep_plan(self.plan, self.folder, saved_elsewhere=self._plan_folder is not None)
+
+
+def _destination(out: PathLike | None, overwrite: bool) -> Destination | None:
+    return None if out is None else Destination(None if out == STDOUT else Path(out), overwrite)
+
+
+def _names(columns: str | Iterable[str]) -> tuple[str, ...]:
+    return (columns,) if isinstance(columns, str) else tuple(columns)
+
+
+def _whole_number(name: str, value: Any, least: int) -> int:
+    if not hasattr(value, "__index__") or value < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
+    return int(value)

@@ -1,0 +1,93 @@
+"""A deployment's rounds as a history that `rrdpo fit` reads."""
+
+import shlex
+
+import numpy as np
+import polars as pl
+
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import fold
+from rrdpo.deployment.folder import DeploymentFolder
+from rrdpo.deployment.names import action_names, group_names, state_names
+from rrdpo.deployment.people_record import PeopleRecord
+from rrdpo.deployment.roster import Standing
+from rrdpo.deployment.round_log import DecidedRound
+from rrdpo.history.ids import ID_SEPARATOR
+from rrdpo.history.source import GROUP_COLUMN, Source
+from rrdpo.policies.plan import Plan
+
+
+def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, str]:
+    """One row for each person and round, and the options that tell `fit` its columns."""
+    log = folder.read_log()
+    if log is None or log.latest is None:
+        raise InputError(f"there are no rounds in {folder.path}. `rrdpo act` records them.")
+    source, record = Source.of(plan.document), folder.read_round(log, log.latest).record
+    given, ours = [], []
+    for decided in folder.read_rounds(log):
+        own_plan = decided.entry.round >= log.first_round
+        given.append(_as_given(decided, source, own_plan))
+        ours.append(_as_recorded(decided, record))
+    left, right = (pl.concat(parts, how="diagonal_relaxed") for parts in (given, ours))
+    time, action, available = (_unused(name, left.columns) for name in right.columns)
+    right.columns = [time, action, available]
+    by_name = not source.group_columns and GROUP_COLUMN in left.columns
+    options = {
+        "--id": source.id_columns,
+        "--time": [time],
+        "--state": [source.state],
+        "--action": [action],
+        "--available": [available],
+        "--group": [GROUP_COLUMN] if by_name else source.group_columns,
+    }
+    words = [word for option, names in options.items() for name in names for word in (option, name)]
+    ids = len(source.id_columns)
+    columns = [*left.get_columns()[:ids], *right, *left.get_columns()[ids:]]
+    return pl.DataFrame(columns), shlex.join(words)
+
+
+def _as_given(decided: DecidedRound, source: Source, own_plan: bool) -> pl.DataFrame:
+    """The columns that states files have, under the names that were given to `fit`."""
+    layout, roster = decided.layout, decided.advice.roster
+    columns = dict(zip(source.id_columns, _id_parts(roster.ids, source), strict=True))
+    if layout.finite_states:
+        columns[source.state] = state_names(layout, roster.groups, roster.states)
+    else:
+        for name, values in zip(layout.kinds[0].states.names, roster.states.T, strict=True):
+            columns[name] = pl.Series(values, nan_to_null=True)
+    for position, name in enumerate(source.group_columns):
+        if name in roster.table:
+            columns.setdefault(name, roster.table[name])
+        elif own_plan:  # The file named the groups themselves, as a list does.
+            columns.setdefault(name, pl.Series(key[position] for key in source.keys)[roster.groups])
+    clustered = source.members is not None
+    if not (source.group_columns or clustered) and layout.n_groups > 1:
+        columns.setdefault(GROUP_COLUMN, group_names(layout, roster.groups))
+    for name in roster.details:
+        columns.setdefault(name, roster.table[name])
+    return pl.DataFrame(columns)
+
+
+def _as_recorded(decided: DecidedRound, record: PeopleRecord) -> pl.DataFrame:
+    layout, roster, number = decided.layout, decided.advice.roster, decided.entry.round
+    actions = pl.Series(decided.advice.actions)
+    if layout.finite_actions:
+        actions = action_names(layout, roster.groups, record.done_in(number, layout, roster))
+    away = roster.standing == Standing.UNAVAILABLE
+    available = pl.Series(["yes", "no"]).gather(away.astype(np.int8))
+    rounds = np.full(len(roster), number)
+    return pl.DataFrame({"round": rounds, "action": actions, "available": available})
+
+
+def _id_parts(ids: pl.Series, source: Source) -> list[pl.Series]:
+    if len(source.id_columns) == 1:
+        return [ids]
+    parts = ids.str.extract_all(rf"(\\.|[^\\{ID_SEPARATOR}])+")
+    return [
+        parts.list.get(position, null_on_oob=True).str.replace_all(r"\\(.)", "$1")
+        for position in range(len(source.id_columns))
+    ]
+
+
+def _unused(name: str, taken: list[str]) -> str:
+    return _unused(f"{name} (rrdpo)", taken) if name in map(fold, taken) else name

@@ -1,0 +1,113 @@
+"""Writing rounds out as a history, and handing a deployment on to a new plan."""
+
+import io
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import rrdpo
+from rrdpo.problem.files import load_problem
+from support.programmes import latest_round, outreach, plan_of, write_table
+
+FORMAT_1 = Path(__file__).parent / "frozen" / "format-1"
+HEADER = ("id", "state", "group")
+
+
+def history_of(run_cli, *arguments):
+    status, out, err = run_cli("history", *arguments)
+    assert status == 0, err
+    return pl.read_csv(io.StringIO(out), infer_schema=False).rows()
+
+
+def test_the_history_holds_what_was_really_done(planner, run_cli):
+    header = {"header": (*HEADER, "last_action", "available")}
+    planner.list([("a", "lapsed", "north"), ("b", "engaged", "south")], "--budget", 1)
+    planner.list([("a", "engaged", "north")])
+    planner.list(None, "--undo")
+    second = [("a", "", "north", "none", "yes"), ("b", "lapsed", "south", "call", "no")]
+    planner.list(second, **header)
+    planner.list([("b", "engaged", "south")], "--missed", 1)
+    assert history_of(run_cli, planner.folder) == [
+        ("a", "1", "none", "yes", "lapsed", "north"),
+        ("b", "1", "call", "yes", "engaged", "south"),
+        ("a", "2", "none", "yes", None, "north"),
+        ("b", "2", "none", "no", "lapsed", "south"),
+        ("b", "4", "call", "yes", "engaged", "south"),
+    ]
+
+
+def test_fit_reads_the_history_with_the_options_that_are_printed(run_cli, tmp_path):
+    columns = {"id": ["site", "no"], "state": "status", "groups": ["district"]}
+    document = outreach(history=columns)
+    for arm in document["arms"]:
+        arm["where"] = {"district": arm["name"]}
+    deployment = rrdpo.deploy(plan_of(document), tmp_path / "plan")
+    people = {"site": ["a|b", "a", "+1"], "no": ["c", "b|c", "007"], "district": "north"}
+    for status in ("lapsed", "engaged", "lapsed"):
+        deployment.act(pl.DataFrame(people | {"status": status}), budget=1)
+    assert set(deployment.history().select("site", "no").rows()) == set(
+        zip(people["site"], people["no"], strict=True)
+    )
+    err = run_cli("history", tmp_path / "plan", "--out", tmp_path / "rounds.csv")[2]
+    rest = "--reward lapsed=0 --reward engaged=1 --cost none=0 --cost call=1 --budget 1"
+    options = [*err.partition("with: ")[2].split(), *rest.split()]
+    status, out, err = run_cli(
+        "fit", tmp_path / "rounds.csv", *options, "--out", tmp_path / "p.yaml"
+    )
+    assert status == 0 and "Transitions: 6 " in out
+    assert load_problem(tmp_path / "p.yaml").layout.n_arms == 3
+
+
+@pytest.fixture
+def renewed(tmp_path):
+    """A later plan, with other groups and with its states and actions in another order."""
+    document = outreach(["all"], states={"engaged": 1, "lapsed": 0}, horizon=2)
+    plan_of(document).save(tmp_path / "new")
+    return tmp_path / "new"
+
+
+def test_a_new_plan_carries_on_the_rounds(planner, people, renewed, run_cli, tmp_path):
+    for _ in range(2):
+        planner.list(people, "--budget", 1)
+    before = history_of(run_cli, planner.folder)
+    states = write_table(tmp_path / "now.csv", [("id", "state"), ("ann", "engaged")])
+    for _ in range(2):
+        assert run_cli("act", renewed, "--take-over", planner.folder)[0] == 0
+    assert "earlier plan" in run_cli("act", renewed, "--undo")[2]
+    status, _, err = run_cli("act", renewed, states)
+    assert status == 0 and "Round 3" in err and "horizon" not in err
+    assert history_of(run_cli, renewed) == [
+        *before,
+        ("ann", "3", "call", "yes", "engaged", None),
+    ]
+    assert run_cli("act", renewed, "--round", 1)[1] == planner.run(None, "--round", 1)[1]
+    assert "taken this deployment over" in planner.refusal(people)
+    assert "taken this deployment over" in planner.refusal(None, "--undo")
+
+
+def test_a_plan_that_replaced_another_takes_over_in_place(planner, people):
+    planner.list(people)
+    plan_of(outreach(), 2).save(planner.folder, overwrite=True)
+    assert "--take-over" in planner.refusal(people)
+    planner.list(people, "--take-over", planner.folder)
+    assert "Round 2" in planner.messages
+
+
+def test_a_take_over_replaces_no_rounds(planner, people, renewed, run_cli, tmp_path):
+    assert "holds no deployment" in run_cli("act", renewed, "--take-over", planner.folder)[2]
+    planner.list(people)
+    run_cli("act", renewed, write_table(tmp_path / "now.csv", [("id", "state"), ("a", "lapsed")]))
+    status, _, err = run_cli("act", renewed, "--take-over", planner.folder)
+    assert status == 2 and "rounds of its own" in err
+    planner.list(people)
+
+
+def test_rounds_of_format_1_are_taken_over(renewed, run_cli, tmp_path):
+    old = shutil.copytree(FORMAT_1, tmp_path / "old")
+    assert run_cli("act", renewed, "--take-over", old)[0] == 0
+    assert run_cli("act", renewed, "--round", 2)[1] == (old / "list-2.csv").read_text()
+    called = pl.read_csv(old / "list-2.csv", infer_schema=False).filter(pl.col("action") != "none")
+    record = latest_round(renewed).record
+    assert set(record.ids[record.actions.filter(round=2)["person"]]) == set(called["id"])
