@@ -13,4 +13,4 @@ def values(subject: Subject) -> Record | None:
         replace(check, **subject.names.translated(asdict(check), check.group))
         for check in subject.status.checks or []
     ]
-    return {"status": replace(subject.status, findings=subject.status.checks and checks)}
+    return {"status": replace(subject.status, checks=subject.status.checks and checks)}
