@@ -54,6 +54,14 @@ def act(
         int | None,
         typer.Option(min=0, help="For a new deployment's lotteries.", rich_help_panel=_ROUNDS),
     ] = None,
+    control: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            help="Never serve this random share, so as to measure the effect. It is remembered.",
+            rich_help_panel=_ROUNDS,
+        ),
+    ] = None,
     take_over: Annotated[
         Path | None,
         typer.Option(
@@ -97,7 +105,7 @@ def act(
     from rrdpo.deployment.api import STDOUT, deploy
 
     programme = deploy(folder, deployment or folder, seed=seed)
-    of_a_list = (out, overwrite, budget, missed, dry_run)
+    of_a_list = (out, overwrite, budget, missed, dry_run, control is not None)
     of_a_file = (available, unavailable, last_action, sheet, encoding)
     if undo:
         if states or take_over or any(of_a_list) or any(of_a_file):
@@ -120,6 +128,7 @@ def act(
         round=number,
         missed=missed,
         dry_run=dry_run,
+        control=control,
         available=available or (),
         unavailable=unavailable or (),
         last_action=last_action,

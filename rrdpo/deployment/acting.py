@@ -96,6 +96,7 @@ def describe_round(entry: RoundEntry, status: str, columns: Sequence[str], plann
     ]
     counts = {
         "unavailable": entry.unavailable,
+        "in the control group": entry.control,
         "left out for want of a group": entry.left_out,
         "joined": entry.joined,
         "left": entry.left,
@@ -107,7 +108,7 @@ def describe_round(entry: RoundEntry, status: str, columns: Sequence[str], plann
         lines.append(f"The plan was made for {planned:,}.")
     if columns:
         lines.append(f"Columns read: {listed(columns)}.")
-    return " ".join(lines)
+    return " ".join(lines) + (f"\n{entry.sizing}" if entry.sizing else "")
 
 
 def _warn_of_contradictions(plan: Plan, log: RoundLog, decided: DecidedRound) -> None:

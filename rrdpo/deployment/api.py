@@ -9,6 +9,7 @@ from rrdpo.common.errors import InputError
 from rrdpo.deployment import frames
 from rrdpo.deployment.acting import describe_round, issue_list, undo_round
 from rrdpo.deployment.budgets import Budget, parse_budget
+from rrdpo.deployment.control import checked_share
 from rrdpo.deployment.destination import Destination
 from rrdpo.deployment.export import history_table
 from rrdpo.deployment.folder import DeploymentFolder
@@ -74,6 +75,7 @@ class Deployment:
         round: int | None = None,
         missed: int = 0,
         dry_run: bool = False,
+        control: float | None = None,
         available: str | Sequence[str] = (),
         unavailable: str | Sequence[str] = (),
         last_action: str | None = None,
@@ -91,6 +93,8 @@ class Deployment:
             round: The round, from 1. A past round needs no `states`.
             missed: How many rounds went by without a list.
             dry_run: Give the list, and record nothing.
+            control: The share of people to set aside as a control group. It is remembered, and 0
+                ends it. In its first round, `summary` says whether it is large enough.
             available: Columns in which a no means "do not contact". They are remembered.
             unavailable: Columns in which a yes means the same.
             last_action: The column of what staff really did, if it is not `last_action`.
@@ -112,7 +116,9 @@ class Deployment:
         number = None if round is None else _whole_number("round", round, least=1)
         amounts = None if budget is None else parse_budget(self.plan.layout, budget)
         named = Availability(_names(available), _names(unavailable))
-        request = RoundRequest(None, "", number, amounts, _whole_number("missed", missed, least=0))
+        missed = _whole_number("missed", missed, least=0)
+        share = None if control is None else checked_share(control)
+        request = RoundRequest(None, "", number, amounts, missed, share)
         columns = list[str]()
         if states is not None:
             log = self._stored.read_log()

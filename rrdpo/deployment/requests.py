@@ -4,6 +4,7 @@ import logging
 
 from rrdpo.common.arrays import stream
 from rrdpo.common.errors import InputError
+from rrdpo.deployment.control import check_past_round, settle_control
 from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.deployment.repeats import chance_explains
 from rrdpo.deployment.round_log import DecidedRound, RoundEntry, RoundLog
@@ -49,14 +50,14 @@ def round_for(
     """A past round as it was, or else the next round; and whether it is a past one."""
     asked = next((each for each in log.rounds if each.round == request.round), None)
     if asked:
-        _check_same_request(asked, request)
+        _check_same_request(log, asked, request)
         return folder.read_round(log, asked), True
     check_not_handed_on(log)
     latest = log.latest
     number = (latest.round if latest else 0) + request.missed + 1
     before = folder.read_round(log, latest) if latest else None
     if before and _repeats_the_last_call(plan, log, before, request):
-        _check_same_request(before.entry, request)
+        _check_same_request(log, before.entry, request)
         return before, True
     if request.round not in (None, number):
         raise InputError(
@@ -70,6 +71,7 @@ def round_for(
             "round %d's list was never written in full. `--round %d` gives it again.",
             *(latest.round, latest.round),
         )
+    settle_control(plan, log, number, request.control)
     return decide_round(plan, log, before, number, request), False
 
 
@@ -92,7 +94,8 @@ def _repeats_the_last_call(
     return True
 
 
-def _check_same_request(entry: RoundEntry, request: RoundRequest) -> None:
+def _check_same_request(log: RoundLog, entry: RoundEntry, request: RoundRequest) -> None:
+    check_past_round(log, entry.round, request.control)
     if request.roster is not None and request.roster.digest != entry.digest:
         cause = f"other states than those in {request.file}"
     elif request.budget is not None and request.budget.tolist() != list(entry.budget.values()):

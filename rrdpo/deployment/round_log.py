@@ -29,6 +29,9 @@ class RoundEntry:
     delivered: bool = False
     """False until the whole list has been written out."""
     left_out: int = 0  # for want of a group
+    control: int = 0  # people in the control group
+    sizing: str = ""
+    """In a control group's first round, whether it is large enough."""
 
 
 @dataclass
@@ -39,7 +42,7 @@ class RoundLog:
     first_round: int = 1
     """Where this plan's horizon begins. Earlier rounds are those of plans that it took over."""
     control: Record | None = None
-    """The control group's settings."""
+    """The fields of a `ControlGroup`."""
     availability: dict[str, list[str]] = field(default_factory=dict)
     """The columns that were named to `--available` and `--unavailable`."""
     taken_from: str | None = None

@@ -10,6 +10,7 @@ import numpy as np
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.common.errors import InputError
 from rrdpo.deployment.advice import advise
+from rrdpo.deployment.control import CONTROL_COLUMN, CONTROL_NOTE, control_members
 from rrdpo.deployment.evidence import Evidence
 from rrdpo.deployment.holds import Holds
 from rrdpo.deployment.moves import PersonMoves, look_back
@@ -28,7 +29,7 @@ from rrdpo.policies.simple import NoActionPolicy
 _log = logging.getLogger(__name__)
 
 # The record's columns that mean the same under any plan, and so pass to one that takes over.
-_LASTING_COLUMNS = ("control",)
+_LASTING_COLUMNS = (CONTROL_COLUMN,)
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class RoundRequest:
     round: int | None = None
     budget: Floats | None = None
     missed: int = 0
+    control: float | None = None
     availability: Availability = field(default_factory=Availability)
     """The columns to look for in later rounds."""
     lacks_availability: bool = False
@@ -90,6 +92,8 @@ def decide_round(
 
     # The decision.
     holds = Holds.of(roster)
+    control, record = control_members(log, record, number)
+    holds = holds.adding(control, CONTROL_NOTE)  # Last, so that any other reason is noted.
     budget = layout.budget if request.budget is None else request.budget
     advice = advise(
         policy,
@@ -113,6 +117,7 @@ def decide_round(
         unavailable=int((~roster.available).sum()),
         moves_seen=len(counted),
         left_out=len(given) - len(roster),
+        control=int(control.sum()),
         delivered=False,
         **changes,
     )
