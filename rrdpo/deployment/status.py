@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from rrdpo.deployment.evidence import Evidence
 from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.deployment.interval_checks import IntervalCheck, compare, problem_of
+from rrdpo.deployment.reach import GroupReach, reach_of
 from rrdpo.deployment.round_log import DecidedRound, RoundLog
 from rrdpo.policies.plan import Plan
 
@@ -30,6 +31,11 @@ class DeploymentStatus:
         if log is None or log.latest is None:
             return None
         return cls.of(plan, log, folder.read_round(log, log.latest))
+
+    @property
+    def reach(self) -> list[GroupReach] | None:
+        """None where actions are amounts."""
+        return reach_of(self.latest.record) if self.latest.layout.finite_actions else None
 
     @property
     def contradictions(self) -> list[IntervalCheck]:
