@@ -47,6 +47,13 @@ def fit(
     group: Annotated[
         list[str] | None, _option(_COLUMNS, "Fit each value apart. May be repeated.", "COLUMN")
     ] = None,
+    feature: Annotated[
+        list[str] | None, _option(_COLUMNS, "Predicts a person's chances. Repeatable.", "COLUMN")
+    ] = None,
+    personal: Annotated[
+        bool,
+        _option(_COLUMNS, "Rank by each one's record; --feature implies it.", None, "--personal"),
+    ] = False,
     available: Annotated[
         list[str] | None, _option(_COLUMNS, "No, where someone could not be served.", "COLUMN")
     ] = None,
@@ -113,6 +120,8 @@ def fit(
         state=state,
         action=action,
         groups=group or (),
+        features=feature or (),
+        personal=personal,
         available=available or (),
         unavailable=unavailable or (),
         cuts=[cut for text in cuts or () for cut in text.split(",")],

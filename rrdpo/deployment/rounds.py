@@ -15,6 +15,7 @@ from rrdpo.deployment.evidence import Evidence
 from rrdpo.deployment.holds import Holds
 from rrdpo.deployment.moves import PersonMoves, look_back
 from rrdpo.deployment.people_record import PeopleRecord
+from rrdpo.deployment.personal_round import PersonalRound
 from rrdpo.deployment.record_keeping import close_round, open_round
 from rrdpo.deployment.repeats import is_old_file
 from rrdpo.deployment.roster import Roster, Standing
@@ -86,15 +87,22 @@ def decide_round(
         moves, changes = look_back(layout, before.advice, roster, learn=learn and follows_a_list)
     elif (roster.last_actions != MISSING).any():
         _log.warning("nothing is learnt from last actions in a first round: no earlier states.")
-    counted = moves.take(moves.groups == roster.groups[moves.who])
+    personal = PersonalRound.begin(plan, learnt, record, roster, moves, (log.first_round, number))
+    in_same_group = moves.groups == roster.groups[moves.who]
+    counted = personal.evidence if personal else moves.take(in_same_group).rows
     if len(counted):
-        evidence = evidence.adding(layout, counted.rows)
+        evidence = evidence.adding(layout, counted)
 
     # The decision.
     holds = Holds.of(roster)
     control, record = control_members(log, record, number)
-    holds = holds.adding(control, CONTROL_NOTE)  # Last, so that any other reason is noted.
     budget = layout.budget if request.budget is None else request.budget
+    placement = None
+    if personal:
+        placement = personal.place(plan, roster, holds.free, control, budget, elapsed)
+        roster = replace(roster, groups=placement.groups)
+        record, learnt = personal.remembered(record, learnt)
+    holds = holds.adding(control, CONTROL_NOTE)  # Last, so that any other reason is noted.
     advice = advise(
         policy,
         roster,
@@ -103,7 +111,10 @@ def decide_round(
         budget=budget,
         memory=evidence.memory_for(policy),
         rng=stream(log.seed, "round", number),
+        ranking=placement.ranking if placement else None,
     )
+    if placement:
+        advice = advice.with_columns(**placement.columns)
 
     entry = RoundEntry(
         round=number,

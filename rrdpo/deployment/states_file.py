@@ -14,6 +14,7 @@ from rrdpo.deployment.holds import NOTE_COLUMN, UNAVAILABLE_NOTE
 from rrdpo.deployment.names import action_names_by_kind, state_names_by_kind
 from rrdpo.deployment.roster import Roster, Standing, has_state
 from rrdpo.history.availability import Availability
+from rrdpo.history.people.stored import StoredModel
 from rrdpo.history.reading import TableSource
 from rrdpo.history.source import Source
 from rrdpo.history.tables import MISSING, Table
@@ -47,7 +48,8 @@ class StatesFile:
 
 def extra_columns(plan: Plan) -> list[str]:
     """Further columns that bear on this plan's decisions. They become `Roster.details`."""
-    return []
+    stored = StoredModel.of(plan.document)
+    return [feature.name for feature in stored.model.features] if stored else []
 
 
 def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> StatesFile:

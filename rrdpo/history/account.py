@@ -8,6 +8,7 @@ from rrdpo.common.arrays import Ints
 from rrdpo.common.text import listed, printable
 from rrdpo.history.fit import Fit
 from rrdpo.history.headers import name_rows
+from rrdpo.history.people.description import describe_model
 
 _MOST_COUNTS_SHOWN = 24  # rows that fit on a screen; the problem file has them all
 _WEAKEST_SHOWN = 5
@@ -41,6 +42,8 @@ def account(fit: Fit) -> Iterator[str]:
             f"  The earlier half of each person's transitions chose their cluster, and the other "
             f"{fit.counts.sum():,} give the intervals."
         )
+    if fit.person_model:
+        yield from ("", *describe_model(fit.person_model))
     widths = (fit.upper - fit.lower).max(axis=-1)
     if widths.size <= _MOST_COUNTS_SHOWN:
         yield from ("", "Counts:")

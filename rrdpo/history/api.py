@@ -77,6 +77,8 @@ def fit(
     state: str = "state",
     action: str = "action",
     groups: str | Sequence[str] = (),
+    features: str | Sequence[str] = (),
+    personal: bool = False,
     available: str | Sequence[str] = (),
     unavailable: str | Sequence[str] = (),
     cuts: float | Sequence[float | str] = (),
@@ -114,6 +116,9 @@ def fit(
         state: The column of states.
         action: The column of what was done after that state was seen.
         groups: Columns whose values are fitted apart.
+        features: Columns of numbers, categories or dates from which to predict each person's
+            chances. They imply `personal`.
+        personal: Whether to rank people by a model of their features and their own record.
         available: Yes-or-no columns. A row with a no is no evidence about any action.
         unavailable: Likewise for a yes.
         cuts: For a numeric state: below the first cut is the first of `rewards`, from there the
@@ -155,12 +160,15 @@ def fit(
         forbid=forbid,
         min_share=min_share,
     )
+    feature_names = column_names(features, "--feature")
     reading = Reading(
         id_columns=column_names(id, "--id"),
         time=Node(time, "--time").name(),
         state=Node(state, "--state").name(),
         action=Node(action, "--action").name(),
         groups=column_names(groups, "--group"),
+        features=feature_names,
+        personal=Node(personal, "--personal").flag() or bool(feature_names),
         availability=Availability(
             column_names(available, "--available"), column_names(unavailable, "--unavailable")
         ),
@@ -177,6 +185,8 @@ def fit(
     if not 0 < (level := Node(confidence, "--confidence").number()) < 1:
         raise InputError(f"--confidence {level:g} is no probability. Give one such as 0.95.")
     parts = Node(clusters, "--clusters").whole(1, _MAX_CLUSTERS)
+    if parts > 1 and reading.personal:
+        raise InputError("--feature and --personal make their own groups. Leave out --clusters.")
     fitted = fit_history(history, reading, programme, level, parts)
     text = ProblemText.of(fitted)
     problem = _problem_in(text)

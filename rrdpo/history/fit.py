@@ -16,6 +16,10 @@ from rrdpo.history.headers import MissingColumnError
 from rrdpo.history.intervals import row_intervals
 from rrdpo.history.last_actions import rounds_since_actions
 from rrdpo.history.observations import History, read_history
+from rrdpo.history.people.dossiers import DOSSIER_COLUMN
+from rrdpo.history.people.features import read_features
+from rrdpo.history.people.fitting import fit_people
+from rrdpo.history.people.stored import StoredModel
 from rrdpo.history.reading import TableSource, read_table, source_name
 from rrdpo.history.record_ends import RecordEnds, find_final_states
 from rrdpo.history.settings import Programme, Reading
@@ -49,6 +53,7 @@ class Fit:
     upper: Floats
     person_columns: dict[str, pl.Series] = field(default_factory=dict)
     """What `act` needs to know of each person, in the order of `history.ids`. It may have nulls."""
+    person_model: StoredModel | None = None
 
     @property
     def sizes(self) -> Ints:
@@ -65,6 +70,7 @@ def fit_history(
     """Count each group's transitions. `clusters` splits every group further, by behaviour."""
     table = _read(source, reading)
     history = read_history(table, reading, programme)
+    features = read_features(table, reading, history.seen) if reading.personal else None
     del table  # The text takes more memory than all that follows.
     ends = RecordEnds.of(history)
     final = find_final_states(history, ends, programme)
@@ -75,11 +81,22 @@ def fit_history(
     grouping = _by_columns(history, transitions)
     if clusters > 1:
         grouping = split_by_behaviour(grouping, transitions, programme, clusters)
+    counts = _count(transitions, grouping, shape)
+    person_columns, people = rounds_since_actions(transitions, programme), None
+    if features is not None:
+        in_states = len(history.ids) * ends.start(np.zeros(len(history.ids), int), final)[0]
+        forbidden = find_forbidden(counts, in_states, final, programme)
+        people = fit_people(transitions, *features, ends, programme, final, forbidden)
+        grouping, counts = people.grouping, people.counts
+        _check_size(len(grouping.keys), shape)
+        person_columns[DOSSIER_COLUMN] = pl.Series(people.dossiers.to_matrix())
 
     present, group_of = np.unique(grouping.of_person, return_inverse=True)
-    counts = _count(transitions, grouping, shape)[present]
+    counts, names = counts[present], _names(grouping, present, reading)
     keys = [grouping.keys[group] for group in present]
     start = ends.start(group_of, final)
+    if people is None:
+        forbidden = find_forbidden(counts, np.bincount(group_of) @ start, final, programme)
     lower, upper = row_intervals(counts, confidence)
     lower[:, final] = upper[:, final] = np.eye(len(final))[final, None]
     fit = Fit(
@@ -88,18 +105,19 @@ def fit_history(
         confidence=confidence,
         history=history,
         transitions=transitions,
-        names=_names(grouping, present, reading),
+        names=names,
         keys=keys,
         group_of=group_of,
         clustered=clusters > 1,
         ends=ends,
         start=start,
         final=final,
-        forbidden=find_forbidden(counts, np.bincount(group_of) @ start, final, programme),
+        forbidden=forbidden,
         counts=counts,
         lower=lower,
         upper=upper,
-        person_columns=rounds_since_actions(transitions, programme),
+        person_columns=person_columns,
+        person_model=people.stored(programme, names, present) if people else None,
     )
     _warn_of_gaps(fit, clusters)
     return fit

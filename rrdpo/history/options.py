@@ -79,6 +79,12 @@ def check_reading(reading: Reading, programme: Programme) -> None:
     own = (*reading.id_columns, reading.time, reading.state, reading.action)
     if not reading.id_columns or len(set(own)) < len(own):
         raise InputError("--id, --time, --state and --action must name four different columns.")
+    for name in reading.features:
+        if header_form(name) in map(header_form, (reading.time, reading.state, reading.action)):
+            raise InputError(
+                f"--feature {quoted(name)} is the column of times, states or actions, which the "
+                "model uses already. Leave it out."
+            )
     lengths = {"--visits": reading.visits, "--step": reading.step, "--period": reading.period}
     if len(given := [option for option, value in lengths.items() if value]) > 1:
         raise InputError(f"{given[0]} and {given[1]} both say what a round is. Give one, not both.")

@@ -61,6 +61,8 @@ def _attachments(fit: Fit) -> dict[str, bytes]:
         attachments["members"] = json.dumps(stored, ensure_ascii=False).encode()
     if fit.person_columns:
         attachments["people"] = PersonRecords.from_columns(ids, fit.person_columns).to_bytes()
+    if fit.person_model:
+        attachments["model"] = fit.person_model.to_bytes()
     return attachments
 
 
@@ -71,6 +73,8 @@ def _head(fit: Fit) -> Iterator[str]:
     length = f"a step of {step} in {printable(reading.time)}" if step else "one visit"
     yield f"# Written by `rrdpo fit`, and yours to edit. A round is {length}."
     yield f"# The intervals of each row hold together with {100 * fit.confidence:g}% confidence."
+    if fit.person_model:
+        yield "# Groups come from the person model. Counts are adjusted for who got each action."
     yield f"format: {_format(fit, bool(rules))}"
     yield "domain: tabular"
     yield f"states: {_mapping(states.names, map(_number, states.rewards))}  # name: reward"

@@ -16,6 +16,8 @@ class Reading:
     state: str
     action: str
     groups: tuple[str, ...] = ()
+    features: tuple[str, ...] = ()
+    personal: bool = False  # true wherever there are features
     availability: Availability = field(default_factory=Availability)
     cuts: tuple[float, ...] = ()
     period: str | None = None
@@ -30,7 +32,7 @@ class Reading:
     def columns(self) -> tuple[str, ...]:
         """Those that the history must have."""
         own = (*self.id_columns, self.time, self.state, self.action)
-        return (*own, *self.groups, *self.availability.columns)
+        return (*own, *self.groups, *self.features, *self.availability.columns)
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ class Source:
     group_columns: tuple[str, ...] = ()
     keys: tuple[tuple[str, ...], ...] = ()  # each group's values of the group columns
     members: Array | None = field(default=None, repr=False)  # the members file, as bytes
+    segmented: bool = False  # A person model tells apart the groups that share a key.
     availability: Availability = field(default_factory=Availability)
     cuts: tuple[float, ...] = ()
     state_names: tuple[str, ...] = ()  # of the ranges between the cuts
@@ -53,6 +54,7 @@ class Source:
             group_columns=columns,
             keys=tuple(tuple(str(where[fold(name)]) for name in columns) for where in wheres),
             members=history.get("members"),
+            segmented="model" in history,
             availability=Availability(
                 _names(history.get("available", ())), _names(history.get("unavailable", ()))
             ),
@@ -121,7 +123,9 @@ class Source:
         named_to_fit = (*self.id_columns, self.state, *self.group_columns)
         own_column = GROUP_COLUMN not in map(fold, named_to_fit)
         has_keys = all(column in table for column in self.group_columns)
-        fitted = has_keys and (bool(self.group_columns) or self.members is not None)
+        fitted = has_keys and (
+            bool(self.group_columns) or self.members is not None or self.segmented
+        )
         if GROUP_COLUMN in table and own_column and not fitted:
             return self._named(table, GROUP_COLUMN, names)
         if not has_keys:

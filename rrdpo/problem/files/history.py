@@ -21,18 +21,19 @@ PERSONAL_FILES = {"members": "members.json", "people": "people.parquet"}
 
 A document holds each file's bytes as an array, which is empty if the file was withheld.
 """
+_FILES = {**PERSONAL_FILES, "model": "model.json"}  # The person model names nobody.
 
 _COLUMNS, _COLUMN_LISTS = ("id", "state", "action"), ("groups", "available", "unavailable")
 
 
 def beside(problem: Path, key: str) -> Path:
     """Where `fit` puts the file for one of the block's keys."""
-    return problem.with_suffix(f".{PERSONAL_FILES[key]}")
+    return problem.with_suffix(f".{_FILES[key]}")
 
 
 def read_history(node: Node, arms: Node, groups: Sequence[Group], folder: Path | None) -> Record:
     """The block as a document holds it, with each file's bytes in place of its name."""
-    fields = node.fields((*_COLUMNS, *_COLUMN_LISTS, "cuts", *PERSONAL_FILES))
+    fields = node.fields((*_COLUMNS, *_COLUMN_LISTS, "cuts", *_FILES))
     history: Record = {}
     for key in (key for key in (*_COLUMNS, *_COLUMN_LISTS) if key in fields):
         several = key in _COLUMN_LISTS or (key == "id" and fields[key].is_list)
@@ -40,10 +41,10 @@ def read_history(node: Node, arms: Node, groups: Sequence[Group], folder: Path |
     if history.get("id") == []:
         raise fields["id"].unexpected("the name of a column")
     if columns := history.get("groups"):
-        _check_keys(arms, columns, clustered="members" in fields)
+        _check_keys(arms, columns, clustered="members" in fields or "model" in fields)
     if "cuts" in fields:
         history["cuts"] = _read_cuts(fields["cuts"], groups)
-    for key in (key for key in PERSONAL_FILES if key in fields):
+    for key in (key for key in _FILES if key in fields):
         history[key] = _read_file(fields[key], folder)
     if "members" in fields and not isinstance(fields["members"].value, np.ndarray):
         _check_members(fields["members"], bytes(history["members"]), groups)

@@ -1,0 +1,159 @@
+"""Fitting the person model to a history, and bringing it up to date after a round."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rrdpo.common.arrays import Bools, Floats, Ints, stream
+from rrdpo.history.people.chain import Chain
+from rrdpo.history.people.columns import Feature
+from rrdpo.history.people.model import TIREDNESS, Forecasts, Occasions, PersonModel, Profiles
+from rrdpo.history.people.own_effects import (
+    covariance_equations,
+    fitted_covariance,
+    marginal_likelihood,
+)
+from rrdpo.history.people.past import tiredness, usual_columns
+from rrdpo.history.people.shrinkage import Block, NormalEquations, shrunken_fit
+from rrdpo.history.people.trees import Trees, boost
+
+# Passes over the history. The past joins late, or habit would take the credit for people's
+# lasting differences. Trees join once the rest has settled.
+_PASSES, _PAST_FROM, _TREES_AT = 7, 2, 4
+# People from whom the shared part is fitted. Beyond this its error is small beside a person's own.
+MOST_PEOPLE = 50_000
+
+
+def estimate(
+    features: Sequence[Feature],
+    people: Profiles,
+    moves: Occasions,
+    rewards: Floats,
+    paid: Bools,
+    final: Bools,
+) -> PersonModel:
+    """Alternate between people's tallies and the shared part. `people.tallies` is not read."""
+    shape = (len(rewards), len(paid), len(rewards))
+    counts = count_moves(moves, np.eye(len(rewards))[moves.following], shape)
+    chain = Chain.of(counts, rewards, paid, final)
+    usual = usual_columns(moves.state, moves.pasts, len(rewards))
+    zeros = np.zeros((chain.depth, 2))
+    model = PersonModel(
+        features, chain, usual, fitted_covariance(chain), zeros, zeros, zeros, Trees.of([])
+    )
+    columns = model.passing_columns(moves.values, moves.state, moves.pasts)
+    model = replace(model, passing=np.zeros((chain.depth, columns.shape[1])))
+    expected = np.zeros((len(people.values), chain.depth))
+    for number in range(_PASSES):
+        people = replace(people, tallies=np.zeros_like(people.tallies))
+        seen = model.follow(expected, people.tallies, moves, columns)
+        if number:
+            model = replace(model, passing_equations=None, covariance_equations=None)
+            model = _with_covariance(model, expected, moves, seen)
+            matched = model.chain.matched(counts, count_moves(moves, seen.chances, shape))
+            model = replace(model, chain=matched)
+        if number >= _PAST_FROM:
+            model = _with_passing(model, columns, moves, seen)
+        model = _with_steady(model, people, grow=number == _TREES_AT)
+        expected = model.expected(people)
+    return model
+
+
+def absorb(model: PersonModel, people: Profiles, moves: Occasions) -> Forecasts:
+    """Add transitions to people's tallies in place, with the model as it is."""
+    columns = model.passing_columns(moves.values, moves.state, moves.pasts)
+    return model.follow(model.expected(people), people.tallies, moves, columns)
+
+
+def with_round(model: PersonModel, people: Profiles, moves: Occasions) -> PersonModel:
+    """The model with what one more round says about passing effects and the covariance.
+
+    It must be given the tallies from before that round.
+    """
+    moves = moves.take(most_telling(model.chain.loadings[moves.state, moves.action] != 0, model))
+    own = people.take(moves.person)
+    moves = replace(moves, person=np.arange(len(moves.person)))
+    columns = model.passing_columns(moves.values, moves.state, moves.pasts)
+    expected = model.expected(own)
+    seen = model.follow(expected, own.tallies, moves, columns)
+    return _with_passing(_with_covariance(model, expected, moves, seen), columns, moves, seen)
+
+
+def with_tallies(model: PersonModel, people: Profiles) -> PersonModel:
+    """The model with the effects of steady features fitted afresh to everyone's tallies."""
+    loadings = model.chain.loadings.reshape(-1, model.chain.depth)
+    chosen = most_telling(people.tallies[:, 0] @ np.abs(loadings).astype("f4") > 0, model)
+    return _with_steady(model, people.take(chosen), grow=True)
+
+
+def most_telling(informs: Bools, model: PersonModel) -> Ints:
+    """At most `MOST_PEOPLE` rows, by which of the D effects they inform.
+
+    Up to half are kept for those who inform an action's effect, since they are scarce.
+    """
+    order = stream(0, "most telling").permutation(len(informs))
+    order = order[informs[order].any(axis=1)]
+    acted = informs[order][:, model.chain.of_action].any(axis=1)
+    first = acted & (acted.cumsum() <= MOST_PEOPLE // 2)
+    return np.sort(np.concatenate([order[first], order[~first]])[:MOST_PEOPLE])
+
+
+def count_moves(moves: Occasions, outcomes: Floats, shape: tuple[int, int, int]) -> Floats:
+    """(S, A, S) sums of the transitions' (n, S) outcomes."""
+    cell = moves.state.astype(np.int64) * shape[1] + moves.action
+    sums = [np.bincount(cell, column, shape[0] * shape[1]) for column in outcomes.T]
+    return np.stack(sums, axis=1).reshape(shape)
+
+
+def _with_covariance(
+    model: PersonModel, expected: Floats, moves: Occasions, seen: Forecasts
+) -> PersonModel:
+    gains = np.einsum(
+        "nde,ne->nd", seen.covariances, model.chain.loadings[moves.state, moves.action]
+    )
+    shifts = seen.means - expected[moves.person]
+    equations = covariance_equations(model.covariance, shifts, gains, seen.weights, seen.surprises)
+    if model.covariance_equations is not None:
+        equations += model.covariance_equations
+    covariance = fitted_covariance(model.chain, equations)
+    return replace(model, covariance=covariance, covariance_equations=equations)
+
+
+def _with_passing(
+    model: PersonModel, columns: Floats, moves: Occasions, seen: Forecasts
+) -> PersonModel:
+    loadings = model.chain.loadings[moves.state, moves.action].astype(np.float32)
+    weighted = loadings * seen.weights[:, None].astype(np.float32)
+    worn = tiredness(moves.pasts) * model.response(seen.means)
+    columns = np.hstack([worn, columns], dtype=np.float32)
+    effects = columns @ np.hstack([model.wear, model.passing]).T
+    tilts = np.einsum("nd,nd->n", effects, loadings) + seen.surprises
+    information = np.einsum("nd,ne->nde", weighted, loadings)
+    equations = NormalEquations.of(columns, information, weighted * tilts[:, None])
+    if model.passing_equations is not None:
+        equations += model.passing_equations
+    blocks = [Block("past", 1, TIREDNESS)] * worn.shape[1] + model.passing_design.blocks
+    coefficients, variances = shrunken_fit(equations, blocks, model.passing_variances)
+    wear, passing = np.hsplit(coefficients, [worn.shape[1]])
+    return replace(
+        model, wear=wear, passing=passing, passing_variances=variances, passing_equations=equations
+    )
+
+
+def _with_steady(model: PersonModel, people: Profiles, grow: bool) -> PersonModel:
+    """The regression, by generalised least squares. With `grow`, new trees for what it leaves."""
+    chain, design, columns = model.chain, model.steady_design, model.steady_columns(people)
+    offset = np.zeros((len(columns), chain.depth))
+    if len(model.trees.roots) and not grow:
+        offset = replace(model, steady=0 * model.steady).expected(people)
+    information, pull = marginal_likelihood(chain, model.covariance, offset, people.tallies)
+    # The average person's: free at baseline, and likely much the same in all states for an action.
+    constant = np.where(chain.of_action, np.where(chain.by_state, 0.3, 2), 10)
+    equations = NormalEquations.of(columns, information, pull)
+    steady, variances = shrunken_fit(equations, design.blocks, model.steady_variances, constant)
+    model = replace(model, steady=steady, steady_variances=variances)
+    if not grow:
+        return model
+    left = pull - np.einsum("nde,ne->nd", information, columns @ steady.T)
+    return replace(model, trees=boost(columns[:, design.is_main], information, left))

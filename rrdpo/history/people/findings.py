@@ -1,0 +1,86 @@
+"""What the person model found, as totals that identify nobody."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtri
+
+from rrdpo.common.arrays import Floats, Ints
+from rrdpo.common.records import Record
+from rrdpo.history.people.columns import Feature
+from rrdpo.history.people.held_out import Judgements
+from rrdpo.history.people.model import Occasions
+from rrdpo.history.people.worth import Stakes
+
+_BANDS = (0.0, 0.1, 0.25, 0.5, 1.0)  # of the ranking, from the top
+_FIRST = 0.25  # "those ranked first", in the one comparison that is tested
+_FEWEST = 20  # transitions with the action, and without, below which a band shows nothing
+_LEVEL = float(ndtri(0.975))
+# A feature that removes this much of the doubt about the next state is suspect. In programmes, the
+# present state itself seldom does so much.
+_GIVEAWAY = 0.5
+_BINS = 20
+
+
+def responses_by_rank(moves: Occasions, judged: Judgements, stakes: Stakes) -> list[Record]:
+    """For each paid action, its held-out effect on the next reward in bands of the ranking."""
+    predicted = judged.chances @ stakes.rewards
+    return [
+        _responses(int(action), moves, judged.gains[..., action], predicted, stakes)
+        for action in np.flatnonzero(stakes.paid)
+    ]
+
+
+def _responses(
+    action: int, moves: Occasions, gains: Floats, predicted: Floats, stakes: Stakes
+) -> Record:
+    rows, passive = np.arange(len(gains)), stakes.passive
+    residuals = stakes.rewards[moves.following] - predicted[rows, moves.action]
+    gains = gains[rows, moves.state]
+    order = (-gains).argsort(stable=True)[: np.isfinite(gains).sum()]
+
+    def band(start: float, end: float) -> Record | None:
+        own = order[round(start * len(order)) : round(end * len(order))]
+        given, not_given = (residuals[own][moves.action[own] == a] for a in (action, passive))
+        if min(len(given), len(not_given)) < _FEWEST:
+            return None
+        expected = float((predicted[own, action] - predicted[own, passive]).mean())
+        error = np.sqrt(sum(each.var(ddof=1) / len(each) for each in (given, not_given)))
+        return {
+            "from": start,
+            "to": end,
+            "actions": len(given),
+            "predicted": expected,
+            "effect": expected + float(given.mean() - not_given.mean()),
+            "margin": _LEVEL * float(error),
+        }
+
+    first, rest, lead = band(0, _FIRST), band(_FIRST, 1), None
+    if first and rest:
+        margin = float(np.hypot(first["margin"], rest["margin"]))
+        lead = {"effect": first["effect"] - rest["effect"], "margin": margin}
+    bands = [each for ends in pairwise(_BANDS) if (each := band(*ends))]
+    return {"action": action, "bands": bands, "lead": lead}
+
+
+def giveaways(features: Sequence[Feature], moves: Occasions, n_states: int) -> list[str]:
+    """The features that all but tell the next state, as one filled in afterwards would."""
+    known = np.unique(moves.state * (moves.action.max() + 1) + moves.action, return_inverse=True)[1]
+    doubt = _held_out_loss(known, moves, n_states)
+    names = []
+    for feature, values in zip(features, moves.values.T, strict=True):
+        edges = np.unique(values[~np.isnan(values)])
+        if feature.kind != "category" and len(edges) > _BINS:
+            edges = np.nanquantile(values, np.linspace(0, 1, _BINS))
+        cells = known * (len(edges) + 1) + np.searchsorted(edges, values)
+        if _held_out_loss(cells, moves, n_states) < (1 - _GIVEAWAY) * doubt:
+            names.append(feature.name)
+    return names
+
+
+def _held_out_loss(cells: Ints, moves: Occasions, n_states: int) -> Floats:
+    """The log loss of predicting each next state from the other transitions in its cell."""
+    outcomes = cells * n_states + moves.following
+    same, others = np.bincount(outcomes)[outcomes] - 1, np.bincount(cells)[cells] - 1
+    return np.asarray(-np.log((same + 0.5) / (others + 0.5 * n_states)).mean())

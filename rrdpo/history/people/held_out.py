@@ -1,0 +1,87 @@
+"""Each past transition as a model that never saw that person would have judged it.
+
+Only the person's earlier transitions and other people's enter, so the outcome is a fair test of
+the segment and the rank that it is given.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rrdpo.common.arrays import Bools, Floats, Ints, stream
+from rrdpo.history.people.columns import Feature
+from rrdpo.history.people.estimation import absorb, estimate
+from rrdpo.history.people.model import Occasions, Profiles, Rows
+from rrdpo.history.people.worth import Prospects, Stakes, action_gains, going_prices
+
+FOLDS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Judgements(Rows):
+    chances: Floats  # (n, A, S)
+    gains: Floats  # (n, S, A) see `action_gains`
+    noise: Floats  # (n,) the standard deviation of the next state's worth
+
+
+def judge(
+    features: Sequence[Feature],
+    people: Profiles,
+    moves: Occasions,
+    stakes: Stakes,
+    final: Bools,
+    budget_each: Floats,
+    rounds: int,
+) -> Judgements:
+    """`budget_each` is a round's (K,) budget over the number of people."""
+    fold = (stream(0, "folds").permutation(len(people.values)) % FOLDS)[moves.person]
+    parts = []
+    for held in (fold == each for each in np.unique(fold)):
+        model = estimate(features, people, moves.take(~held), stakes.rewards, stakes.paid, final)
+        own = moves.take(held)
+        seen = absorb(model, replace(people, tallies=np.zeros_like(people.tallies)), own)
+        lasting = seen.means, seen.covariances
+        prospects = Prospects.of(model, lasting, own.values, own.state, own.pasts)
+        budget = budget_each * held.sum()
+        prices = going_prices(model, stakes, prospects, budget, rounds)
+        gains = action_gains(model, stakes, prospects, prices, rounds)
+        chances = prospects.chances(model)
+        now = gains[np.arange(len(gains)), own.state]
+        parts.append(Judgements(chances, gains, _noise(chances, now, model.chain.scores, stakes)))
+    return Judgements.joined(parts).take(fold.argsort(stable=True).argsort())
+
+
+def _noise(chances: Floats, gains: Floats, scores: Floats, stakes: Stakes) -> Floats:
+    """A unit of the next state's score is taken to be worth what it is in the (n, A) gains."""
+    means, known = chances @ scores, np.isfinite(gains)
+    effects = means - means[:, stakes.passive, None]
+    worth = np.linalg.norm(gains[known]) / max(np.linalg.norm(effects[known]), 1e-9)
+    return np.asarray(worth * np.sqrt((chances @ scores**2 - means**2).clip(0).mean(axis=1)), "f4")
+
+
+def adjusted_counts(n_groups: int, groups: Ints, moves: Occasions, chances: Floats) -> Floats:
+    """(G, S, A, S) counts, as if each action had gone to a fair sample of its cohort.
+
+    Those who got an action may be the likeliest, or the least likely, to do well anyway. So the
+    outcomes are shifted by how far their (n, A, S) predicted `chances` lie from their cohort's.
+    """
+    _, n_actions, n_states = chances.shape
+    cohort, size = groups.astype(np.int64) * n_states + moves.state, n_groups * n_states
+    row = cohort * n_actions + moves.action
+    residuals = np.eye(n_states)[moves.following] - chances[np.arange(len(row)), moves.action]
+    totals = np.bincount(row, minlength=size * n_actions).reshape(size, n_actions, 1)
+    sums = _sums(cohort, chances.reshape(len(row), -1), size).reshape(size, n_actions, n_states)
+    counts = sums * totals / np.maximum(totals.sum(axis=1, keepdims=True), 1)
+    counts = (counts + _sums(row, residuals, size * n_actions).reshape(counts.shape)).clip(0)
+    counts *= totals / np.maximum(counts.sum(axis=2, keepdims=True), 1e-300)
+    return np.asarray(counts.reshape(n_groups, n_states, n_actions, n_states))
+
+
+def whole_counts(counts: Floats) -> Ints:
+    """Rounded so that each row keeps its total."""
+    return np.diff(np.rint(counts.cumsum(axis=-1)), prepend=0).astype(np.int64)
+
+
+def _sums(index: Ints, columns: Floats, size: int) -> Floats:
+    return np.stack([np.bincount(index, column, size) for column in columns.T], axis=1)
