@@ -12,6 +12,7 @@ from rrdpo.common.records import Record
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.lagrangian import TIGHT, first_occupancy, relax, round_weights
 from rrdpo.evaluation.regret import best_return
+from rrdpo.evaluation.share_limits import constraint_costs
 from rrdpo.oracles.request import static_prior
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
@@ -51,15 +52,18 @@ def _relaxed(compute: ComputeBudget, omegas: Floats, weights: Floats, seed: int)
             compute, compute.scenario(omega, tight.prices), compute.episodes, seed + number
         )
         feasible, variance = feasible + weight * best.mean, variance + weight**2 * best.variance
-        later += weight * float(round_weights(layout)[1:] @ tight.prices[1:] @ layout.budget)
+        later += weight * float(
+            round_weights(layout)[1:] @ (tight.prices * tight.limits)[1:].sum(1)
+        )
+        first_limits = tight.limits[0]  # The first round's do not depend on ω.
         first_backups = first_backups + weight * tight.best.backups[0]
         first_prices = first_prices + weight * tight.prices[0]
 
     def first_round(scale: float) -> float:
-        charges = np.where(layout.allowed, layout.costs @ (scale * first_prices), np.inf)
-        values = (first_backups - charges[:, None]).max(axis=2)
+        charges = constraint_costs(layout) @ (scale * first_prices)
+        values = np.where(layout.permitted, first_backups - charges[:, None], -np.inf).max(axis=2)
         return float(
-            np.vdot(first_occupancy(problem), values) + scale * first_prices @ layout.budget
+            np.vdot(first_occupancy(problem), values) + scale * first_prices @ first_limits
         )
 
     bound = later + minimize_scalar(first_round, bounds=(0, 2), method="bounded").fun

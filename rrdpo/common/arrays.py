@@ -5,6 +5,7 @@ A actions, K resources, P parameters of one group, H rounds.
 """
 
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -31,3 +32,12 @@ def draw_evenly(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
     """Systematic sampling, shuffled: each index comes up within one of its expected count."""
     points = (np.arange(count) + rng.random()) / count
     return rng.permutation(np.searchsorted(weights.cumsum()[:-1], points, side="right"))
+
+
+def pad_stack(arrays: Sequence[Array]) -> Array:
+    """Stack arrays of unequal shapes, padded with zeros."""
+    shape = np.max([array.shape for array in arrays], axis=0)
+    stacked = np.zeros((len(arrays), *shape), arrays[0].dtype)
+    for row, array in zip(stacked, arrays, strict=True):
+        row[tuple(map(slice, array.shape))] = array
+    return stacked

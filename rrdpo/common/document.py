@@ -104,6 +104,15 @@ class Node:
             self.value.named = True
         return str(self.value).strip()
 
+    def choices(self, allowed: Sequence[str], what: str) -> list[int]:
+        """The positions in `allowed` of one name, or of a list of names."""
+        found = []
+        for each in self.elements() if self.is_list else [self]:
+            if (index := find_name(name := each.name(), allowed)) is None:
+                raise each.error(f"unknown {what} {quoted(name)}. {closest(name, allowed)}")
+            found.append(index)
+        return found
+
     def number(self, low: float = -1e15, high: float = 1e15) -> float:
         value = self.value
         number: Any = parse_number(value) if isinstance(value, str) else value

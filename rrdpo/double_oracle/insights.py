@@ -8,6 +8,7 @@ from rrdpo.common.arrays import Array, Floats, stream
 from rrdpo.common.records import Record
 from rrdpo.double_oracle.scores import static_return
 from rrdpo.evaluation.compute_budget import ComputeBudget
+from rrdpo.evaluation.lagrangian import Relaxation
 from rrdpo.evaluation.regret import ModelRegret
 from rrdpo.evaluation.rollouts import roll_out
 from rrdpo.oracles.request import static_prior, thinned
@@ -53,16 +54,11 @@ def priorities(problem: Problem, plan: Mix[Policy], seed: int) -> list[Record]:
     compute, layout = ComputeBudget(problem), problem.layout
     if not compute.has_model:
         return []
-    no_prices = np.zeros((layout.horizon, len(layout.resources)))
-    visits = np.mean(
-        [
-            roll_out(
-                compute.scenario(omega, no_prices).relaxation, omega, plan, compute.episodes, seed
-            ).visits.mean(axis=0)
-            for omega in _spread(compute, seed)
-        ],
-        axis=0,
-    )
+    by_omega = []
+    for omega in _spread(compute, seed):
+        unpriced = Relaxation.unpriced(compute.model, compute.model.transitions(omega))
+        by_omega.append(roll_out(unpriced, omega, plan, compute.episodes, seed).visits.mean(axis=0))
+    visits = layout.product.by_observed_state(np.mean(by_omega, axis=0))
     rates = visits / np.maximum(visits.sum(axis=2, keepdims=True), 1e-300)
     paid = layout.paid[:, None] & (visits.sum(axis=2, keepdims=True) > 0)
     places = np.argwhere(paid)[np.argsort(-visits[paid], kind="stable")[:_MOST_ROWS]]

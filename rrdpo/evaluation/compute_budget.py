@@ -86,7 +86,7 @@ class ComputeBudget:
     @property
     def posterior_by_row(self) -> bool:
         """Whether a count for every move, in every episode, is small enough to keep."""
-        layout = self.problem.layout
+        layout = self.problem.layout.observed
         return layout.n_states**2 * layout.n_actions <= 1000
 
     def evaluators(self) -> dict[str, str]:
@@ -204,7 +204,9 @@ class ComputeBudget:
         pooled = layout.counts > layout.state_counts
         cohorts = np.where(pooled, _COHORT_COST * layout.state_counts, layout.counts).sum()
         # The knapsack slows with the square of the actions, and sampling a little with the states.
-        return float(cohorts * max(layout.n_actions / 2, 1) ** 2 * (layout.n_states / 3) ** 0.25)
+        return float(
+            cohorts * max(layout.n_actions / 2, 1) ** 2 * (layout.observed.n_states / 3) ** 0.25
+        )
 
     @property
     def _table_size(self) -> int:
@@ -217,7 +219,7 @@ class ComputeBudget:
             return problem
         if not (layout.finite_states and layout.finite_actions):
             return None
-        rows = layout.n_groups * layout.n_states * layout.n_actions
+        rows = layout.n_groups * layout.observed.n_states * layout.n_actions
         if rows > _SAMPLED_ROWS:
             return None
         draws = np.clip(_SAMPLED_DRAWS // (rows * problem.step_cost), *_DRAWS_OF_A_ROW)

@@ -64,10 +64,12 @@ class HistoryTree:
         space, last = self.space, self.layers[-1]
         weights = self._likelihoods(last, tables) * prior
         backups = space.best_backups(tables, len(self.layers) - 1)
+        backups[:, ~space.permitted] = 0  # A weight of 0 times −inf is no number.
         action_values: Array = np.empty((len(last.keys), len(space.actions)))
         for state in np.unique(last.states):
             nodes = np.flatnonzero(last.states == state)
             action_values[nodes] = weights[last.evidence[nodes]] @ backups[:, :, state]
+        action_values[~space.permitted.T[last.states]] = -np.inf
         choices = [action_values.argmax(axis=1)]
         for depth in reversed(range(len(self.edges))):
             layer, edges = self.layers[depth + 1], self.edges[depth]
@@ -77,8 +79,18 @@ class HistoryTree:
             size = len(self.layers[depth].keys) * len(space.actions)
             action_values = np.bincount(edges.source, edges.chance * target[edges.target], size)
             action_values = action_values.reshape(-1, len(space.actions))
+            self._add_immediate(action_values, self.layers[depth], tables, prior)
             choices.append(action_values.argmax(axis=1))
         return float(self.first @ action_values.max(axis=1)), choices[::-1]
+
+    def _add_immediate(self, values: Floats, layer: Layer, tables: Floats, prior: Floats) -> None:
+        """Add the actions' own rewards to a layer's (nodes, joint actions) values, and bar some."""
+        layout = self.space.problem.layout
+        if layout.has_action_rewards:
+            mass = (self._likelihoods(layer, tables) @ prior)[layer.evidence]
+            values += mass[:, None] * self.space.action_rewards.T[layer.states]
+        if layout.has_rules:
+            values[~self.space.permitted.T[layer.states]] = -np.inf
 
     def reach(self, choices: list[Ints]) -> list[Floats]:
         """The part of each node's chance that does not depend on ω."""
@@ -148,10 +160,11 @@ class ReturnPolynomial:
 
     def at(self, transitions: Floats) -> tuple[float, Floats]:
         """The return and its gradient."""
-        uncertain, rewards = self._tree.uncertain, self._tree.space.problem.layout.rewards
+        layout = self._tree.space.problem.layout
+        uncertain, rewards = self._tree.uncertain, layout.rewards
         chances = np.maximum(transitions[uncertain], _SMALLEST_CHANCE)
         likelihood = np.exp(self._counts @ np.log(chances))
-        immediate = np.einsum("gsat,gt->gsa", transitions, rewards)
+        immediate = np.einsum("gsat,gt->gsa", transitions, rewards) + layout.action_rewards
         terms = likelihood * (self._coefficients @ immediate.ravel())
         visits = (likelihood @ self._coefficients).reshape(immediate.shape)
         gradient = visits[..., None] * rewards[:, None, None, :]
@@ -166,7 +179,9 @@ def history_tree(space: JointSpace, most_edges: int, most_counts: int) -> Histor
     """Grown once in each worker, for as long as the problem stays the same."""
     layout, samples = space.problem.layout, _sample_tables(space.problem)
     parts = (samples, space.tree, space.start, space.rewards, [layout.horizon, layout.discount])
-    key = b"".join(np.asarray(part).tobytes() for part in parts)
+    key = b"".join(
+        np.asarray(part).tobytes() for part in (*parts, space.permitted, layout.action_rewards)
+    )
     if key not in _latest:
         _latest.clear()
         _latest[key] = _grow(space, samples, most_edges, most_counts)
@@ -182,7 +197,10 @@ def _sample_tables(problem: Problem) -> Floats:
 def _grow(space: JointSpace, samples: Floats, most_edges: int, most_counts: int) -> HistoryTree:
     layout, n_joint = space.problem.layout, len(space.states)
     uncertain = np.ptp(samples, axis=0) > 1e-12 * samples.max(axis=0)
-    marks = stream(0, "marks").integers(2**64, size=uncertain.shape, dtype=np.uint64) * uncertain
+    # A move between observed states is the same evidence, whatever the rule state.
+    shape = layout.product.contract(uncertain).shape
+    marks = stream(0, "marks").integers(2**64, size=shape, dtype=np.uint64)
+    marks = layout.product.expand(marks) * uncertain
     # A group's arms are alike, so only the joint states that list them in order are kept.
     offsets = layout.group_of_arm * layout.n_states
     ordered = (np.sort(space.states + offsets, axis=1) - offsets) @ joint_strides(layout)
@@ -203,7 +221,7 @@ def _grow(space: JointSpace, samples: Floats, most_edges: int, most_counts: int)
         uncertain.shape,
     )
     chances = np.where(uncertain, 1, samples[0]).ravel()[moves].prod(axis=3)
-    state, action, following = np.nonzero(chances)
+    state, action, following = np.nonzero(chances * space.permitted.T[..., None])
     moves, chances = moves[state, action, following], chances[state, action, following]
     move_marks, column = marks.ravel()[moves].sum(axis=1), uncertain.ravel().cumsum() - 1
     room = most_edges

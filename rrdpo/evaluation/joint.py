@@ -1,15 +1,18 @@
 """The joint state space of a small problem, and exact returns on it."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
-from rrdpo.common.arrays import Floats, Ints
+from rrdpo.common.arrays import Array, Bools, Floats, Ints
 from rrdpo.evaluation import joint_kernels
 from rrdpo.policies.lookup import joint_strides
 from rrdpo.policies.selection.action_costs import spendable
+from rrdpo.policies.selection.shortfalls import breaches, shortfalls
+from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.model import Problem
 
 _MOST_NUMBERS = 3e7  # held at once over all the nodes of the tree, which is 240 MB
@@ -63,10 +66,56 @@ class JointSpace:
     def start(self) -> Floats:
         return np.asarray(self.problem.start[self.problem.layout.group_of_arm, self.states].prod(1))
 
+    @cached_property
+    def action_rewards(self) -> Floats:
+        """(joint actions, J)"""
+        return np.asarray(sum(self._by_arm(self.problem.layout.action_rewards)))
+
+    @cached_property
+    def permitted(self) -> Bools:
+        """(joint actions, J): whether the rules let a joint action be taken in a joint state."""
+        layout = self.problem.layout
+        permitted: Bools = reduce(np.logical_and, self._by_arm(layout.permitted))
+        if not layout.shares:
+            return permitted
+        # Shares are met in full wherever they can be.
+        in_full = permitted & self._meet_shares(shortfalls, np.arange(len(self.states)))
+        if len(stuck := np.flatnonzero(~in_full.any(axis=0))):
+            in_full[:, stuck] = permitted[:, stuck] & self._meet_shares(breaches, stuck)
+        return in_full
+
+    def _by_arm(self, table: Array) -> Iterator[Array]:
+        """Each arm's (joint actions, J) entries of a (G, S, A) table."""
+        for arm, group in enumerate(self.problem.layout.group_of_arm):
+            yield table[group].T[self.actions[:, arm]][:, self.states[:, arm]]
+
+    def _meet_shares(self, short: Callable[..., Bools], states: Ints) -> Bools:
+        layout = self.problem.layout
+        cohorts = Cohorts.of_arms(layout.group_of_arm, self.states[states])
+        shape = (*cohorts.counts.shape, layout.n_actions)
+        allocations = np.eye(layout.n_actions, dtype=np.int64)[self.actions]
+        return ~np.array(
+            [
+                short(layout, cohorts, np.broadcast_to(each, shape), layout.budget).any(axis=(1, 2))
+                for each in allocations
+            ]
+        )
+
+    @cached_property
+    def _immediate(self) -> Floats:
+        return np.where(self.permitted, self.action_rewards, -np.inf)
+
     def backups(self, tables: Floats, values: Floats) -> Floats:
-        """E[R(s') + βV(s')]: (M, joint actions, J) from M transition tables and (M, J) values."""
-        targets = self.rewards + self.problem.layout.discount * values
-        return joint_kernels.expectations(tables, self.tree, len(self.actions), targets)
+        """r(s, a) + E[R(s') + βV(s')]: (M, joint actions, J) from M tables and (M, J) values.
+
+        It is −inf for a joint action that the rules bar.
+        """
+        layout = self.problem.layout
+        targets = self.rewards + layout.discount * values
+        backups = joint_kernels.expectations(tables, self.tree, len(self.actions), targets)
+        if layout.has_rules or layout.has_action_rewards:
+            backups += self._immediate
+        return backups
 
     def successors(self, tables: Floats, present: Floats, choice: Ints) -> Floats:
         """(M, J) distributions one round on, when state j takes joint action ``choice[j]``."""
@@ -105,13 +154,17 @@ class JointPolicies:
         stacked = np.stack(probabilities, axis=-1)
         self._policies = stacked.reshape(*stacked.shape[:2], -1)
         self._rewards = np.repeat(space.rewards, self._batch)
+        self._action_rewards = np.zeros((len(stacked), self._policies.shape[2]))
+        if space.problem.layout.has_action_rewards:
+            earned = np.einsum("tujb,uj->tjb", stacked, space.action_rewards)
+            self._action_rewards = earned.reshape(len(stacked), -1)
 
     def returns(self, transitions: Floats, weights: Floats | None) -> tuple[Floats, Floats | None]:
         """Each policy's return and, given `weights`, the gradient of their weighted sum."""
         space = self._space
         discount = float(space.problem.layout.discount)
         shared = (transitions, space.tree, self._batch, self._rewards, discount, self._policies)
-        values = joint_kernels.policy_values(*shared)
+        values = joint_kernels.policy_values(*shared, self._action_rewards)
         returns = space.start @ values[0].reshape(-1, self._batch)
         if weights is None:
             return returns, None

@@ -124,14 +124,24 @@ def successors(
 
 @kernel
 def policy_values(
-    transitions: Floats, tree: Ints, batch: int, rewards: Floats, discount: float, policies: Floats
+    transitions: Floats,
+    tree: Ints,
+    batch: int,
+    rewards: Floats,
+    discount: float,
+    policies: Floats,
+    action_rewards: Floats,
 ) -> Floats:
-    """(H + 1, J * batch) values of (H, joint actions, J * batch) action probabilities."""
+    """(H + 1, J * batch) values of (H, joint actions, J * batch) action probabilities.
+
+    `action_rewards` is (H, J * batch): what those actions earn on average.
+    """
     horizon, leaves, size = policies.shape
     values, nodes = np.zeros((horizon + 1, size)), np.empty((len(tree), size))
     for t in range(horizon - 1, -1, -1):
         for i in range(size):
             nodes[0, i] = rewards[i] + discount * values[t + 1, i]
+            values[t, i] = action_rewards[t, i]
         _expect(transitions, tree, batch, nodes)
         for leaf in range(leaves):
             for i in range(size):

@@ -3,20 +3,25 @@
 With a price λ_t ≥ 0 on each resource in each round, the arms come apart:
 
     target_t(s') = R(s') + β V_{t+1}(s')
-    V_t(s)       = max_a  T(s, a) · target_t - λ_t · c(a)
+    V_t(s)       = max_a  r(s, a) + T(s, a) · target_t - λ_t · c(a)
     bound        = Σ_arms E V_0(s_0) + Σ_t β^t λ_t · B
 
 Any prices give an upper bound on every policy's return. The best give the LP's value.
+
+The max is over the actions that the rules permit. A least share is a budget with its signs turned,
+so its price is a subsidy: there are M constraints in all, of which the K budgets come first.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
 
-from rrdpo.common.arrays import Bools, Floats
+from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.compiled import kernel
+from rrdpo.evaluation import share_limits
+from rrdpo.evaluation.share_limits import constraint_costs, constraint_limits
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.model import Problem
 
@@ -30,13 +35,15 @@ steps of L-BFGS.
 TIGHT = (3e-2, 3e-3, 3e-4, 3e-5)
 """Temperatures for prices that give a reported bound. Each search starts from the last."""
 
+_NEARLY_ALL = 0.99  # of a share: planning for this much of it changes no choice that matters
+
 
 @dataclass(frozen=True, eq=False)
 class ArmValues:
     """Each arm on its own, paying for its actions."""
 
     targets: Floats  # (H, G, S)
-    backups: Floats  # (H, G, S, A): T(s, a) · target, before this round's charge
+    backups: Floats  # (H, G, S, A): r(s, a) + T(s, a) · target, before this round's charge
     values: Floats  # (H, G, S)
     policy: Floats  # (H, G, S, A) probabilities
 
@@ -47,12 +54,51 @@ class Relaxation:
 
     problem: Problem
     transitions: Floats  # (G, S, A, S)
-    prices: Floats  # (H, K)
+    prices: Floats  # (H, M)
+
+    @classmethod
+    def unpriced(cls, problem: Problem, transitions: Floats) -> "Relaxation":
+        layout = problem.layout
+        constraints = len(layout.resources) * (1 + len(layout.shares))
+        return cls(problem, transitions, np.zeros((layout.horizon, constraints)))
 
     @cached_property
     def charges(self) -> Floats:
         """(H, G, A)"""
-        return np.ascontiguousarray((self.problem.layout.costs @ self.prices.T).transpose(2, 0, 1))
+        costs = constraint_costs(self.problem.layout)
+        return np.ascontiguousarray((costs @ self.prices.T).transpose(2, 0, 1))
+
+    @cached_property
+    def limits(self) -> Floats:
+        """(H, M) totals of `constraint_costs` that no policy passes, on average."""
+        layout = self.problem.layout
+        if not layout.shares:
+            return np.tile(layout.budget, (layout.horizon, 1))
+        return constraint_limits(layout, share_limits.guaranteed(self.problem, self.transitions))
+
+    def planning_limits(self, temperature: float) -> Floats:
+        """(H, M) the limits that a softmax policy at these prices can expect to meet."""
+        layout = self.problem.layout
+        policy = plan_arms(layout, self.transitions, self.charges, temperature).policy
+        return constraint_limits(
+            layout, share_limits.expected(self.problem, self.transitions, policy)
+        )
+
+    @cached_property
+    def shares_are_certain(self) -> bool:
+        """Whether every set is all but sure to have people enough for its share."""
+        layout = self.problem.layout
+        if not (layout.shares and layout.rules):
+            return True
+        shares = layout.share_table.least(layout.budget).ravel()
+        return bool((-self.limits[:, len(layout.budget) :] >= _NEARLY_ALL * shares).all())
+
+    @cached_property
+    def largest_gain(self) -> float:
+        """The most that the choice of an action changes an arm's value."""
+        layout, backups = self.problem.layout, self.best.backups
+        passive = np.take_along_axis(backups, layout.passive[None, :, None, None], axis=3)
+        return float(np.ptp(np.where(layout.permitted, backups, passive), 3).max())
 
     @cached_property
     def best(self) -> ArmValues:
@@ -60,8 +106,14 @@ class Relaxation:
 
     @cached_property
     def bound(self) -> float:
+        return self.total(self.best) + self.value_of(self.limits)
+
+    def value_of(self, limits: Floats) -> float:
+        """Σ_t β^t λ_t · limits_t"""
         layout = self.problem.layout
-        return self.total(self.best) + float(round_weights(layout) @ self.prices @ layout.budget)
+        weights, budgets = round_weights(layout), len(layout.budget)
+        subsidies = np.vdot(weights[:, None] * self.prices[:, budgets:], limits[:, budgets:])
+        return float(weights @ self.prices[:, :budgets] @ layout.budget + subsidies)
 
     def total(self, arms: ArmValues) -> float:
         return float(np.vdot(first_occupancy(self.problem), arms.values[0]))
@@ -74,30 +126,41 @@ def relax(
     guess: Floats | None = None,
 ) -> Relaxation:
     """Find prices by L-BFGS on the bound, with each max softened less and less."""
-    layout = problem.layout
-    shape = (layout.horizon, len(layout.resources))
-    free = Relaxation(problem, transitions, np.zeros(shape))
-    backups = free.best.backups
-    largest_gain = np.ptp(np.where(layout.allowed[:, None], backups, backups[..., :1]), 3).max()
-    if largest_gain <= 0 or not layout.costs.any():
+    free = Relaxation.unpriced(problem, transitions)
+    if free.largest_gain <= 0 or not problem.layout.costs.any():
         return free
+    if len(temperatures) > 1:
+        found = _descend(free, free.limits, temperatures, guess)
+        return found if found.bound < free.bound else free
+    if free.shares_are_certain:
+        return _descend(free, free.limits, temperatures, guess)
+    guess = _descend(free, free.limits, temperatures, None).prices if guess is None else guess
+    limits = replace(free, prices=guess).planning_limits(temperatures[0] * free.largest_gain)
+    return _descend(free, limits, temperatures, guess)
+
+
+def _descend(
+    free: Relaxation, limits: Floats, temperatures: tuple[float, ...], guess: Floats | None
+) -> Relaxation:
+    problem, transitions, largest_gain = free.problem, free.transitions, free.largest_gain
+    layout, shape, costs = problem.layout, free.prices.shape, constraint_costs(problem.layout)
     # In these units the problem is of order one, whatever the rewards, costs and counts.
     weights = round_weights(layout)[:, None]
     dearest = np.where(layout.costs.any(axis=(0, 1)), layout.costs.max(axis=(0, 1)), 1)
-    unit = largest_gain / dearest / np.sqrt(np.maximum(weights, 1e-12))
     size = largest_gain * np.clip((layout.budget / dearest).max(), 1, layout.n_arms)
+    dearest = np.tile(dearest, 1 + len(layout.shares))
+    unit = largest_gain / dearest / np.sqrt(np.maximum(weights, 1e-12))
 
     def softened(point: Floats, temperature: float) -> tuple[float, Floats]:
         trial = Relaxation(problem, transitions, point.reshape(shape) * unit)
         arms = plan_arms(layout, transitions, trial.charges, temperature * largest_gain)
         visits = occupancy(problem, transitions, arms.policy).sum(axis=2)
-        spent = visits.reshape(layout.horizon, -1) @ layout.costs.reshape(-1, shape[1])
-        value = trial.total(arms) + float(weights[:, 0] @ trial.prices @ layout.budget)
-        return (value - free.bound) / size, (
-            weights * (layout.budget - spent) * unit
-        ).ravel() / size
+        spent = visits.reshape(layout.horizon, -1) @ costs.reshape(-1, shape[1])
+        value = trial.total(arms) + trial.value_of(limits)
+        return (value - free.bound) / size, (weights * (limits - spent) * unit).ravel() / size
 
-    point = (np.full(shape, largest_gain / 3) / dearest if guess is None else guess) / unit
+    first = np.full(shape, largest_gain / 3) / dearest * (np.arange(shape[1]) < len(layout.budget))
+    point = (first if guess is None else guess) / unit
     rough = len(temperatures) == 1
     # Rough prices need not converge, and those of a nearby ω need only a touch.
     tries = 150 if not rough else 25 if guess is None else 8
@@ -112,8 +175,7 @@ def relax(
             bounds=[(0, None)] * point.size,
             options=options,
         ).x
-    found = Relaxation(problem, transitions, point.reshape(shape) * unit)
-    return found if rough or found.bound < free.bound else free
+    return Relaxation(problem, transitions, point.reshape(shape) * unit)
 
 
 def round_weights(layout: Layout) -> Floats:
@@ -141,7 +203,7 @@ def follow_arms(layout: Layout, transitions: Floats, charges: Floats, policy: Fl
 
 def occupancy(problem: Problem, transitions: Floats, policy: Floats) -> Floats:
     """(H, G, S, A): how many arms take each action in each state, on average."""
-    return _forward(transitions, first_occupancy(problem), policy)
+    return _forward(transitions, *_bands(problem.layout), first_occupancy(problem), policy)
 
 
 def transition_gradient(layout: Layout, visits: Floats, targets: Floats) -> Floats:
@@ -152,13 +214,20 @@ def transition_gradient(layout: Layout, visits: Floats, targets: Floats) -> Floa
     return product.reshape(groups, states, actions, states)
 
 
+def _bands(layout: Layout) -> tuple[Ints, Ints]:
+    """Only one rule state can follow an action: the (G, S, A) first of its (G,) next states."""
+    return layout.product.offsets, layout.product.observed_counts
+
+
 def _arm_values(
     layout: Layout, transitions: Floats, charges: Floats, policy: Floats, temperature: float
 ) -> ArmValues:
     targets, backups, values = _backward(
         transitions,
+        *_bands(layout),
         layout.rewards,
-        layout.allowed,
+        layout.action_rewards,
+        layout.permitted,
         charges,
         float(layout.discount),
         policy,
@@ -170,8 +239,11 @@ def _arm_values(
 @kernel
 def _backward(
     transitions: Floats,
+    firsts: Ints,
+    widths: Ints,
     rewards: Floats,
-    allowed: Bools,
+    action_rewards: Floats,
+    permitted: Bools,
     charges: Floats,
     discount: float,
     policy: Floats,
@@ -189,14 +261,14 @@ def _backward(
             for s in range(states):
                 best, choice, followed = -np.inf, 0, 0.0
                 for a in range(actions):
-                    backup = 0.0
-                    for following in range(states):
+                    backup, first = action_rewards[g, s, a], np.uint64(firsts[g, s, a])
+                    for following in range(first, first + np.uint64(widths[g])):
                         backup += transitions[g, s, a, following] * targets[t, g, following]
                     backups[t, g, s, a] = backup
                     net = backup - charges[t, g, a]
                     if temperature < 0:
                         followed += policy[t, g, s, a] * net
-                    elif allowed[g, a] and net > best:
+                    elif permitted[g, s, a] and net > best:
                         best, choice = net, a
                 if temperature < 0:
                     values[t, g, s] = followed
@@ -205,7 +277,7 @@ def _backward(
                 for a in range(actions):
                     shortfall = best - (backups[t, g, s, a] - charges[t, g, a])
                     weight = 1.0 if a == choice else 0.0
-                    if a != choice and allowed[g, a] and shortfall < 30 * temperature:
+                    if a != choice and permitted[g, s, a] and shortfall < 30 * temperature:
                         weight = np.exp(-shortfall / temperature)
                     policy[t, g, s, a] = weight
                     total += weight
@@ -218,13 +290,15 @@ def _backward(
 
 
 @kernel
-def _forward(transitions: Floats, first: Floats, policy: Floats) -> Floats:
+def _forward(
+    transitions: Floats, firsts: Ints, widths: Ints, start: Floats, policy: Floats
+) -> Floats:
     horizon, groups, states, actions = policy.shape
     visits = np.empty((horizon, groups, states, actions))
     present = np.zeros((horizon + 1, states))
     for g in range(groups):
         for s in range(states):
-            present[0, s] = first[g, s]
+            present[0, s] = start[g, s]
         for t in range(horizon):
             for s in range(states):
                 present[t + 1, s] = 0.0
@@ -233,6 +307,7 @@ def _forward(transitions: Floats, first: Floats, policy: Floats) -> Floats:
                     mass = present[t, s] * policy[t, g, s, a]
                     visits[t, g, s, a] = mass
                     if mass > 1e-14:
-                        for following in range(states):
+                        first = np.uint64(firsts[g, s, a])
+                        for following in range(first, first + np.uint64(widths[g])):
                             present[t + 1, following] += mass * transitions[g, s, a, following]
     return visits

@@ -66,7 +66,7 @@ def roll_out(
 ) -> Rollout:
     """Returns with most of the luck taken out, by the relaxation's values as a control variate.
 
-    For any V,  return = E V_0(s_0) + E Σ_t β^t [T(s, a) · (R + βV_{t+1}) - V_t(s)].
+    For any V,  return = E V_0(s_0) + E Σ_t β^t [r(s, a) + T(s, a) · (R + βV_{t+1}) - V_t(s)].
     So the estimate is unbiased at any prices, and varies only as the policy's choices do.
     """
     problem, arms = relaxation.problem, relaxation.best

@@ -57,7 +57,7 @@ class SampledLaw(Law):
 
 def with_sampled_law(problem: Problem, draws: int) -> Problem:
     """The problem with each of its simulators replaced by `draws` samples of every row."""
-    layout = problem.layout
+    layout = problem.layout.observed
     laws = []
     for kind, dynamics in enumerate(problem.dynamics):
         groups = np.flatnonzero(layout.kind_of == kind)

@@ -53,9 +53,9 @@ def _best_explorer(request: OracleRequest, compute: ComputeBudget, belief: Belie
     """Try several ways to explore against nature's mix, and keep the one that measures best."""
     layout = request.problem.layout
     scouts = [0]
-    if layout.counts.max() > 4 * layout.n_states:
+    if layout.counts.max() > 4 * layout.observed.n_states:
         dearest = np.maximum(layout.costs.max(axis=(0, 1)), 1e-300)
-        share = (layout.budget / dearest).min() / layout.state_counts.sum()
+        share = (layout.budget / dearest).min() / layout.observed.state_counts.sum()
         scouts += [max(1, round(min(share, layout.n_arms) * times)) for times in (1, 4)]
     policies = [BeliefPolicy(layout, belief, _OPTIMISMS[0])]
     policies += [BeliefPolicy(layout, belief, c, m) for c in _OPTIMISMS[1:] for m in scouts]
@@ -79,12 +79,16 @@ def _belief(problem: Problem, tables: Floats, prior: Floats, rng: np.random.Gene
 def _row_belief(problem: Problem, tables: Floats, prior: Floats) -> RowBelief:
     """The Dirichlet with each row's mean and total variance under the prior."""
     layout, mean = problem.layout, mean_relaxation(problem, tables, prior)
-    rows = np.maximum(mean.transitions, 0)
+    # The unknowns are those of the observed states, whatever the rule state.
+    rows, tables = (
+        np.maximum(layout.product.contract(mean.transitions), 0),
+        layout.product.contract(tables),
+    )
     variance = np.tensordot(prior, (tables - rows) ** 2, 1).sum(axis=3, keepdims=True)
     widest = (rows * (1 - rows)).sum(axis=3, keepdims=True)
     strength = np.clip((widest + 1e-9) / (variance + 1e-18) - 1, 0.1, _MOST_STRENGTH)
     # A lone arm learns too little about its other rows for planning again to pay.
-    lookahead = 6 if layout.counts.max() > layout.n_states else 0
+    lookahead = 6 if layout.counts.max() > layout.observed.n_states else 0
     return RowBelief(rows * strength, mean.best.targets, mean.charges, lookahead)
 
 
@@ -100,7 +104,7 @@ def _particle_belief(
         variances.append((table @ rewards**2)[..., 0] - means[-1] ** 2)
         values.append(plan_arms(layout, table, charges).backups[0])
     # No candidate may be surer than the spacing of the rewards, and of the candidates, allows.
-    spacing = (np.ptp(layout.rewards, axis=1) / layout.state_counts)[:, None, None]
+    spacing = (np.ptp(layout.rewards, axis=1) / layout.observed.state_counts)[:, None, None]
     blur = 0.1 * spacing**2 + 0.05 * np.var(means, axis=0) + 1e-12
     parts = (means, np.maximum(variances, 0) + blur, values)
     return ParticleBelief(shares, *(np.stack(list(part), -1).astype(np.float32) for part in parts))

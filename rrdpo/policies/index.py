@@ -45,9 +45,8 @@ class IndexPolicy(ScoringPolicy):
         return cls(layout, values - passive)
 
     def scores(self, situation: Situation) -> Floats:
-        table, cohorts = self.table[planned_round(self.layout, situation.round)], situation.cohorts
-        rows = table.reshape(-1, table.shape[2])
-        return rows.take(cohorts.groups * table.shape[1] + cohorts.states, axis=0).astype(float)
+        table = self.table[planned_round(self.layout, situation.round)]
+        return situation.cohorts.look_up(table).astype(float)
 
     def to_record(self) -> Record:
         return {"table": self.table}

@@ -69,7 +69,10 @@ class LookupPolicy(Policy):
 
     def observe(self, memory: Memory, moves: Moves) -> None:
         if self.marks is not None:
-            marks = self.marks[moves.groups, moves.states, moves.actions, moves.following]
+            product, where = self.layout.product, (moves.groups, moves.states, moves.actions)
+            # A deployment tells of its moves by their observed states alone.
+            following = product.offsets[where] + product.observed[moves.groups, moves.following]
+            marks = self.marks[*where, following]
             memory["evidence"] += (marks * moves.counts.astype(np.uint64)).sum(axis=1)
         self.fallback.observe(memory, moves)
 

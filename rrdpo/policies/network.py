@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rrdpo.common.arrays import Array, Floats, Ints
+from rrdpo.common.arrays import Array, Floats, Ints, pad_stack
 from rrdpo.common.records import Record
 from rrdpo.problem.cohorts import Cohorts
-from rrdpo.problem.layout import Layout, pad_stack
+from rrdpo.problem.layout import Layout
 from rrdpo.problem.spaces import BoxStates, FiniteStates
 
 # An action's logit counts as at most this far below the best, so that no probability is zero.

@@ -103,9 +103,16 @@ class Plan:
     def to_files(self) -> dict[str, bytes]:
         """File names and contents, in the order to write them: `plan.json` marks a whole plan."""
         document, personal = personal_files.detach(self.document)
+        layout = self.layout
+        newer = (
+            document.get("format", 1) > 1
+            or personal
+            or layout.has_rules
+            or layout.has_action_rewards
+        )
         record = {
             # The lowest that will do, so that an earlier release opens all that it reads rightly.
-            "format": 1 if document.get("format", 1) == 1 and not personal else PLAN_FORMAT,
+            "format": PLAN_FORMAT if newer else 1,
             "layout": self.layout.to_record(),
             "weights": self.mix.weights.tolist(),
             "policies": [stored.to_record(policy) for policy in self.mix.strategies],

@@ -14,6 +14,10 @@ from rrdpo.problem.cohorts import Cohorts, Moves
 from rrdpo.problem.layout import Layout
 
 
+def _with_action_rewards(layout: Layout, cohorts: Cohorts, values: Floats) -> Floats:
+    return values + cohorts.look_up(layout.action_rewards) if layout.has_action_rewards else values
+
+
 class Belief(ABC):
     """A prior. What an episode has seen since is in its memory."""
 
@@ -29,7 +33,7 @@ class Belief(ABC):
     def action_values(
         self, layout: Layout, memory: Memory, number: int, cohorts: Cohorts
     ) -> tuple[Floats, Floats]:
-        """The posterior mean and standard deviation, (E, C, A), of E[R(s') + βV(s')]."""
+        """The posterior mean and standard deviation, (E, C, A), of r(s, a) + E[R(s') + βV(s')]."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,7 @@ class RowBelief(Belief):
     """
 
     kind = "rows"
-    prior: Floats  # (G, S, A, S) pseudo-counts
+    prior: Floats  # (G, O, A, O) pseudo-counts, on the O observed states: rule states share them
     targets: Floats  # (H, G, S): R + βV of the next state, planned on the prior mean
     charges: Floats  # (H, G, A): the price of each action in later rounds
     lookahead: int  # how many later rounds are planned again on the posterior mean
@@ -52,8 +56,11 @@ class RowBelief(Belief):
         counts = memory["counts"]
         _, n_groups, n_states, n_actions, _ = counts.shape
         group = np.arange(len(counts))[:, None] * n_groups + moves.groups
-        row = (group * n_states + moves.states) * n_actions + moves.actions
-        place = row * n_states + moves.following
+        states, following = moves.states, moves.following
+        if layout.rules:
+            observed = layout.product.observed
+            states, following = observed[moves.groups, states], observed[moves.groups, following]
+        place = ((group * n_states + states) * n_actions + moves.actions) * n_states + following
         np.add.at(counts.reshape(-1), place.ravel(), moves.counts.ravel().astype(np.float32))
 
     def action_values(
@@ -62,8 +69,16 @@ class RowBelief(Belief):
         counts = memory["counts"]
         episodes, n_groups, n_states, n_actions, _ = counts.shape
         place = (np.arange(episodes)[:, None] * n_groups + cohorts.groups) * n_states
-        rows = counts.reshape(-1, n_actions, n_states).take(place + cohorts.states, axis=0)
-        target = self._target(layout, counts, number)[:, cohorts.groups, None, :]
+        target = self._target(layout, counts, number)
+        if layout.product.size == 1:
+            states, target = cohorts.states, target[:, cohorts.groups, None, :]
+        else:
+            states = cohorts.look_up(layout.product.observed)
+            first = (np.arange(len(target))[:, None] * n_groups + cohorts.groups) * layout.n_states
+            target = target.take(
+                first[..., None, None] + cohorts.look_up(layout.product.successors)
+            )
+        rows = counts.reshape(-1, n_actions, n_states).take(place + states, axis=0)
         # Summed by hand, since NumPy is slow to reduce a short last axis.
         total = first = second = np.zeros((), np.float32)
         for state in range(n_states):
@@ -71,22 +86,30 @@ class RowBelief(Belief):
             total, first = total + rows[..., state], first + weighted
             second = second + weighted * target[..., state]
         mean = first / total
-        return mean, np.sqrt(np.maximum(second / total - mean * mean, 0) / (total + 1))
+        spread = np.sqrt(np.maximum(second / total - mean * mean, 0) / (total + 1))
+        return _with_action_rewards(layout, cohorts, mean), spread
 
     def _target(self, layout: Layout, counts: Floats, number: int) -> Floats:
         """(E, G, S), or (1, G, S) with no look-ahead. Centred, to spare precision."""
         last = min(number + self.lookahead, layout.horizon - 1)
         target = self.targets[last][None]
         if last > number:
-            # Episodes and groups go last, where NumPy is fast.
-            mean = np.ascontiguousarray(counts.transpose(3, 2, 4, 0, 1))
+            # Groups and episodes go last, where NumPy is fast: (A, S, O, G, E).
+            product, groups = layout.product, np.arange(layout.n_groups)
+            mean = np.ascontiguousarray(counts.transpose(3, 2, 4, 1, 0))
             mean /= mean.sum(axis=2, keepdims=True)
-            ahead, rewards = target.transpose(2, 0, 1), layout.rewards.T[:, None]
+            if product.size > 1:
+                mean = mean[:, product.observed.T, :, groups].transpose(2, 0, 3, 1, 4).copy()
+                successors = product.successors.transpose(2, 1, 3, 0) * len(groups) + groups
+            ahead, rewards = target.T, layout.rewards.T[..., None]
+            earned = np.where(layout.permitted, layout.action_rewards, -np.inf)
             for later in range(last, number, -1):
-                charge = np.where(layout.allowed, self.charges[later], np.inf).T[:, None, None]
-                values = (mean * ahead.astype(np.float32)).sum(axis=2) - charge
-                ahead = rewards + layout.discount * values.max(axis=0)
-            target = ahead.transpose(1, 2, 0)
+                ahead = ahead.astype(np.float32)
+                if product.size > 1:
+                    ahead = ahead.reshape(-1, ahead.shape[2]).take(successors, axis=0)
+                net = (earned - self.charges[later, :, None]).T[..., None]
+                ahead = rewards + layout.discount * ((mean * ahead).sum(axis=2) + net).max(axis=0)
+            target = ahead.T
         return (target - target[..., :1]).astype(np.float32)
 
 
@@ -102,7 +125,7 @@ class ParticleBelief(Belief):
     prior: Floats  # (particles,)
     means: Floats  # (G, S, A, particles): of the next state's reward
     variances: Floats  # likewise
-    values: Floats  # likewise: E[R(s') + βV(s')] with the whole horizon ahead
+    values: Floats  # likewise: r(s, a) + E[R(s') + βV(s')] with the whole horizon ahead
 
     # Near a normal in the middle, yet with a tail that one outlier cannot dominate.
     _DEGREES: ClassVar[int] = 8
@@ -137,12 +160,15 @@ class ParticleBelief(Belief):
         logs = memory["log_weights"]
         weights = np.exp(np.maximum(logs - logs.max(axis=0), -30))
         weights = (weights / weights.sum(axis=0)).take(cohorts.groups, axis=1)
-        table = self._tables[number == layout.horizon - 1]
+        last = number == layout.horizon - 1
+        table = self._tables[last]
         values = table.take(cohorts.groups[:, None] * layout.n_states + cohorts.states.T, axis=2)
         mean = np.einsum("akce,kce->ace", values, weights)
         values -= mean[:, None]
         spread = np.einsum("akce,kce->ace", np.square(values, out=values), weights)
-        return np.ascontiguousarray(mean.T), np.sqrt(spread.T, order="C")
+        mean = np.ascontiguousarray(mean.T)
+        mean = _with_action_rewards(layout, cohorts, mean) if last else mean
+        return mean, np.sqrt(spread.T, order="C")
 
     @cached_property
     def _tables(self) -> list[Floats]:

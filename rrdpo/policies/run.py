@@ -69,14 +69,16 @@ class Run:
         self._layout, self._episodes = layout, episodes
         self._rng = stream(seed, "run")
         self._players = Players(mix, mix.draw(episodes, self._rng), self._rng)
+        self._rule_states = np.zeros((episodes, layout.n_arms if layout.rules else 0), np.int64)
         self._last: tuple[Array, Array] | None = None
 
     def act(self, states: ArrayLike) -> Array:
-        """Choose this round's actions, within budget. Each call is the next round.
+        """Choose a round's actions, within the budget and the rules. Each call is the next round.
 
         Args:
             states: (episodes, arms) state numbers. States and arms are numbered in file order,
                 with groups expanded in place. Continuous states are (episodes, arms, numbers).
+                The run itself keeps track of the past actions that the rules depend on.
 
         Returns:
             (episodes, arms) action numbers in file order, or amounts if actions are continuous.
@@ -85,16 +87,22 @@ class Run:
             InputError: If `states` has another shape, or holds something that is not a state.
         """
         layout, now = self._layout, self._checked(states)
+        if layout.rules:
+            now = layout.product.combine(layout.group_of_arm, now, self._rule_states)
         if self._last is not None:
             ones = np.ones(now.shape[:2], np.int64)
             self._players.observe([Moves(layout.group_of_arm, *self._last, now, ones)])
         cohorts, cohort_of = tally(layout, layout.group_of_arm, now)
         actions = deal(self._players.allocate(cohorts, layout.budget), cohort_of, self._rng)
         self._last = now, actions
+        if layout.rules:
+            self._rule_states = layout.product.advance(
+                layout.group_of_arm, self._rule_states, actions
+            )
         return actions.copy()
 
     def _checked(self, given: ArrayLike) -> Array:
-        layout, states = self._layout, np.array(given)
+        layout, states = self._layout.observed, np.array(given)
         shape: tuple[int, ...] = (self._episodes, layout.n_arms)
         space = layout.kinds[0].states
         if isinstance(space, BoxStates):

@@ -1,14 +1,17 @@
 """The two baselines that need no model: No Action and Rand."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from rrdpo.common.arrays import Floats, Ints
+from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.records import Record
 from rrdpo.policies.policy import Decision, Policy, Situation
 from rrdpo.policies.selection.action_costs import action_costs_of, how_many_fit, spendable, spending
+from rrdpo.policies.selection.least_shares import Select, with_shares
 from rrdpo.policies.selection.lottery import lottery
+from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.spaces import Amount
 
@@ -28,7 +31,7 @@ class _LayoutPolicy(Policy):
 
 
 class NoActionPolicy(_LayoutPolicy):
-    """Every arm takes its first free action."""
+    """Every arm takes its first free action, except those whom a least share picks by lot."""
 
     kind = "no_action"
 
@@ -36,12 +39,11 @@ class NoActionPolicy(_LayoutPolicy):
         counts = situation.cohorts.counts
         if not self.layout.finite_actions:
             return Decision(np.zeros(counts.shape), np.zeros(counts.shape))
-        nothing = np.zeros((*counts.shape, self.layout.n_actions), np.int64)
-        return _with_the_rest_passive(self.layout, situation, nothing)
+        return _decision(self.layout, situation, _nothing)
 
 
 class RandomPolicy(_LayoutPolicy):
-    """Arms come in random order, and each takes a random paid action that still fits."""
+    """Arms come in random order, and each takes a random permitted paid action that still fits."""
 
     kind = "random"
 
@@ -49,41 +51,85 @@ class RandomPolicy(_LayoutPolicy):
         if not self.layout.finite_actions:
             amounts = _random_amounts(self.layout, situation)
             return Decision(amounts, np.zeros(amounts.shape))
-        return _with_the_rest_passive(self.layout, situation, _random_paid(self.layout, situation))
+        return _decision(self.layout, situation, _at_random)
 
 
-def _with_the_rest_passive(layout: Layout, situation: Situation, bought: Ints) -> Decision:
+def _decision(layout: Layout, situation: Situation, select: Select) -> Decision:
+    scores = np.zeros((*situation.cohorts.counts.shape, layout.n_actions))
+    if layout.shares and scores.size:
+        return Decision(with_shares(layout, situation, scores, select, _at_random), scores)
+    return Decision(select(layout, situation, scores), scores)
+
+
+def _nothing(layout: Layout, situation: Situation, scores: Floats) -> Ints:
+    return _with_the_rest_passive(layout, situation, np.zeros(scores.shape, np.int64))
+
+
+def _at_random(layout: Layout, situation: Situation, scores: Floats) -> Ints:
+    return _with_the_rest_passive(layout, situation, _random_paid(layout, situation))
+
+
+def _with_the_rest_passive(layout: Layout, situation: Situation, bought: Ints) -> Ints:
     cohorts = situation.cohorts
     idle = cohorts.counts - np.einsum("eca->ec", bought)
     bought[:, np.arange(len(cohorts.groups)), layout.passive[cohorts.groups]] = idle
-    return Decision(bought, np.zeros(bought.shape))
+    return bought
 
 
 def _random_paid(layout: Layout, situation: Situation) -> Ints:
-    """Draw how many arms of each kind take each action, and then which arms they are."""
+    """Draw how many arms with each set of choices take each action, and then which they are."""
     cohorts, action_costs, rng = situation.cohorts, action_costs_of(layout), situation.rng
     bought = np.zeros((*cohorts.counts.shape, layout.n_actions), np.int64)
     if not bought.size:
         return bought
     if action_costs.binary:
-        places = np.minimum(cohorts.counts.sum(axis=1), action_costs.places(situation.budget))
-        bought[..., 1] = lottery(cohorts.counts, places, rng)
+        waiting = cohorts.counts
+        if layout.rules:
+            waiting = waiting * cohorts.look_up(layout.permitted)[..., 1]
+        places = np.minimum(waiting.sum(axis=1), action_costs.places(situation.budget))
+        bought[..., 1] = lottery(waiting, places, rng)
         return bought
-    kind_of = layout.kind_of[cohorts.groups]
-    members = [np.flatnonzero(kind_of == kind) for kind in np.unique(kind_of)]
-    sizes = np.column_stack([cohorts.counts[:, own].sum(axis=1) for own in members])
-    costs = action_costs.costs[cohorts.groups[[own[0] for own in members]]]
-    totals = _random_totals(sizes, costs, spendable(situation.budget), rng)
-    for kind, own in enumerate(members):
-        waiting = cohorts.counts[:, own]
+    choice_sets, costs = _choice_sets(layout, cohorts)
+    present = np.unique(choice_sets)
+    members = [np.flatnonzero((choice_sets == each).any(axis=0)) for each in present]
+    counts = [
+        (cohorts.counts * (choice_sets == each))[:, own]
+        for each, own in zip(present, members, strict=True)
+    ]
+    sizes = np.column_stack([each.sum(axis=1) for each in counts])
+    totals = _random_totals(sizes, costs[present], spendable(situation.budget), rng)
+    for kind, (own, waiting) in enumerate(zip(members, counts, strict=True)):
         for action in np.flatnonzero(totals[:, kind].any(axis=0)):
-            bought[:, own, action] = drawn = lottery(waiting, totals[:, kind, action], rng)
+            drawn = lottery(waiting, totals[:, kind, action], rng)
+            bought[:, own, action] += drawn
             waiting = waiting - drawn
     return bought
 
 
+def _choice_sets(layout: Layout, cohorts: Cohorts) -> tuple[Ints, Floats]:
+    """Cohorts of one kind with the same permitted actions have one of M sets of choices.
+
+    Gives each cohort's (E or 1, C) set, and the sets' (M, A, K) costs, which are 0 where barred.
+    """
+    costs = layout.costs[np.unique(layout.kind_of, return_index=True)[1]]
+    kinds = layout.kind_of[cohorts.groups][None]
+    if not layout.rules:
+        return kinds, costs
+    patterns, pattern_of = _permitted_patterns(layout)
+    offered = costs[:, None] * patterns[..., None]
+    return kinds * len(patterns) + cohorts.look_up(pattern_of), np.concatenate(offered)
+
+
+@lru_cache(maxsize=16)
+def _permitted_patterns(layout: Layout) -> tuple[Bools, Ints]:
+    """The distinct rows of `layout.permitted`, and (G, S) which is each state's."""
+    rows = layout.permitted.reshape(-1, layout.n_actions)
+    patterns, which = np.unique(rows, axis=0, return_inverse=True)
+    return patterns, which.reshape(layout.rewards.shape)
+
+
 def _random_totals(sizes: Ints, costs: Floats, limit: Floats, rng: np.random.Generator) -> Ints:
-    """(E, kinds, A) counts. Each pass serves the arms that are sure to fit, whatever they draw."""
+    """(E, M, A) counts. Each pass serves the arms that are sure to fit, whatever they draw."""
     totals = np.zeros((*sizes.shape, costs.shape[1]), np.int64)
     while True:
         left, waiting = limit - spending(totals, costs), sizes - totals.sum(axis=2)

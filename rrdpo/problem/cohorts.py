@@ -31,6 +31,14 @@ class Cohorts:
     def select(self, episodes: Ints | slice) -> "Cohorts":
         return Cohorts(self.groups, self.states[episodes], self.counts[episodes])
 
+    def among(self, cohorts: Ints) -> "Cohorts":
+        return Cohorts(self.groups[cohorts], self.states[:, cohorts], self.counts[:, cohorts])
+
+    def look_up(self, table: Array) -> Array:
+        """Each cohort's (E, C, ...) entry of a (G, S, ...) table."""
+        rows = table.reshape(-1, *table.shape[2:])
+        return rows.take(self.groups * table.shape[1] + self.states, axis=0)
+
 
 @dataclass(frozen=True)
 class Moves:

@@ -1,23 +1,28 @@
 """Everything about a problem except its dynamics: all that a policy needs in order to act."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rrdpo.common.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.arrays import Bools, Floats, Ints, pad_stack
 from rrdpo.common.records import Record
+from rrdpo.problem.product import StateProduct
+from rrdpo.problem.rules import Rule
+from rrdpo.problem.shares import LeastShare, ShareTable
 from rrdpo.problem.spaces import Amount, ArmKind, BoxStates, FiniteActions, FiniteStates
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Groups, spaces, budgets and time.
+    """Groups, spaces, budgets, rules and time.
 
     Unlike arms share arrays, padded to the most states and actions that any kind has. A padded
     state is never reached and a padded action is not `allowed`.
+
+    With a cool-down or a limit, a state also says what the rules need to know of past actions: see
+    `product`. `kinds` and `observed` keep the states of the problem file.
 
     Attributes:
         kinds: The states and actions of each kind of arm.
@@ -28,6 +33,9 @@ class Layout:
         budget: (K,) what may be spent in each round.
         horizon: The number of rounds.
         discount: β, the weight of a round against the one before.
+        rules: The rules on each person's actions.
+        shares: The least shares of the budget.
+        observed_action_rewards: `action_rewards` by the file's own states. None if all are 0.
     """
 
     kinds: tuple[ArmKind, ...]
@@ -38,6 +46,26 @@ class Layout:
     budget: Floats
     horizon: int
     discount: float
+    rules: tuple[Rule, ...] = ()
+    shares: tuple[LeastShare, ...] = ()
+    observed_action_rewards: Floats | None = None
+
+    @property
+    def has_rules(self) -> bool:
+        return bool(self.rules or self.shares)
+
+    @property
+    def has_action_rewards(self) -> bool:
+        return self.observed_action_rewards is not None
+
+    @property
+    def observed(self) -> "Layout":
+        """This layout without its rules, and so with the states that users see."""
+        return self._without_rules if self.has_rules else self
+
+    @cached_property
+    def _without_rules(self) -> "Layout":
+        return replace(self, rules=(), shares=())
 
     @property
     def n_groups(self) -> int:
@@ -74,14 +102,34 @@ class Layout:
     # The arrays below exist for finite states or finite actions only.
 
     @cached_property
+    def product(self) -> StateProduct:
+        """How a state is made of an observed state and a rule state."""
+        return StateProduct(self.kinds, self.kind_of, self.rules)
+
+    @cached_property
+    def share_table(self) -> ShareTable:
+        return ShareTable(self)
+
+    @cached_property
     def state_counts(self) -> Ints:
         """(G,) number of states of each group."""
+        if self.rules:
+            return self.observed.state_counts * self.product.size
         return np.array([len(states.names) for states in self._states()])[self.kind_of]
 
     @cached_property
     def rewards(self) -> Floats:
         """(G, S) the reward of each state."""
+        if self.rules:
+            return self.product.spread(self.observed.rewards)
         return pad_stack([np.array(s.rewards, float) for s in self._states()])[self.kind_of]
+
+    @cached_property
+    def action_rewards(self) -> Floats:
+        """(G, S, A) what an action adds to the reward of the round in which it is taken."""
+        if self.observed_action_rewards is None:
+            return np.zeros((*self.rewards.shape, self.n_actions))
+        return self.product.spread(self.observed_action_rewards)
 
     @cached_property
     def costs(self) -> Floats:
@@ -94,14 +142,22 @@ class Layout:
         return pad_stack([np.ones(len(a.names), bool) for a in self._actions()])[self.kind_of]
 
     @cached_property
+    def permitted(self) -> Bools:
+        """(G, S, A): the actions that a group has, and that no rule bars in that state."""
+        if self.rules:
+            return self.allowed[:, None] & self.product.permitted
+        return np.repeat(self.allowed[:, None], self.n_states, axis=1)
+
+    @cached_property
     def paid(self) -> Bools:
         """(G, A): the actions that cost something."""
         return np.asarray(self.costs.any(axis=2))
 
     @cached_property
     def passive(self) -> Ints:
-        """(G,) each group's first free action."""
-        return np.asarray((self.allowed & ~self.paid).argmax(axis=1))
+        """(G,) each group's first free action that is always permitted."""
+        always = self.permitted.all(axis=1) if self.rules else self.allowed
+        return np.asarray((always & ~self.paid).argmax(axis=1))
 
     @property
     def n_states(self) -> int:
@@ -122,7 +178,10 @@ class Layout:
         return [kind.actions for kind in self.kinds if isinstance(kind.actions, FiniteActions)]
 
     def to_record(self) -> Record:
-        return asdict(self)
+        record = asdict(self) | {"rules": [rule.to_record() for rule in self.rules]}
+        if not (self.has_rules or self.has_action_rewards):
+            del record["rules"], record["shares"], record["observed_action_rewards"]
+        return record
 
     @classmethod
     def from_record(cls, record: Record) -> "Layout":
@@ -135,16 +194,13 @@ class Layout:
             budget=record["budget"],
             horizon=record["horizon"],
             discount=record["discount"],
+            rules=tuple(map(Rule.from_record, record.get("rules", ()))),
+            shares=tuple(
+                LeastShare(each["name"], each["share"], tuple(each["groups"]))
+                for each in record.get("shares", ())
+            ),
+            observed_action_rewards=record.get("observed_action_rewards"),
         )
-
-
-def pad_stack(arrays: Sequence[Array]) -> Array:
-    """Stack arrays of unequal shapes, padded with zeros."""
-    shape = np.max([array.shape for array in arrays], axis=0)
-    stacked = np.zeros((len(arrays), *shape), arrays[0].dtype)
-    for row, array in zip(stacked, arrays, strict=True):
-        row[tuple(map(slice, array.shape))] = array
-    return stacked
 
 
 def _kind_from_record(record: Record) -> ArmKind:

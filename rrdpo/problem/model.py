@@ -1,15 +1,16 @@
 """A restless bandit with interval uncertainty."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from rrdpo.common.arrays import Array, Bools, Floats, Ints
+from rrdpo.common.arrays import Array, Bools, Floats, Ints, pad_stack
 from rrdpo.common.records import Record
+from rrdpo.problem.domains.tabular import Tabular
 from rrdpo.problem.dynamics import Dynamics, Law, draw_from
-from rrdpo.problem.layout import Layout, pad_stack
+from rrdpo.problem.layout import Layout
 from rrdpo.problem.spaces import FiniteStates
 
 # A simulator that loops in Python gets this many times fewer episodes, to keep a solve to minutes.
@@ -35,6 +36,7 @@ class Problem:
     Get one from `load_problem` or `build_problem`. It has G groups of arms, each with up to S
     states, A actions and P uncertain parameters. One ω for all groups is a (G, P) array, padded
     with zeros where a group has fewer parameters. Methods that take ω accept leading axes too.
+    With a cool-down or a limit, a state includes what those count; `observed` is without them.
 
     Attributes:
         layout: The groups, states, actions, budgets, horizon and discount.
@@ -59,7 +61,6 @@ class Problem:
         budget: dict[str, float],
         horizon: int,
         discount: float,
-        document: Record | None = None,
     ) -> "Problem":
         """Assemble groups without checking them. `build_problem` is the checked way in."""
         dynamics = {id(group.dynamics): group.dynamics for group in groups}
@@ -80,8 +81,24 @@ class Problem:
             lower=pad_stack([np.asarray(group.lower, float) for group in groups]),
             upper=pad_stack([np.asarray(group.upper, float) for group in groups]),
             start=pad_stack([_start_of(group) for group in groups]),
-            document=document or {},
         )
+
+    def with_layout(self, layout: Layout) -> "Problem":
+        """The same arms under a layout with other rules. Nobody starts with a past action."""
+        start = self.start
+        if layout.finite_states:
+            observed = layout.observed.n_states
+            start = np.pad(start[:, :observed], ((0, 0), (0, layout.n_states - observed)))
+        return replace(self, layout=layout, start=start)
+
+    @property
+    def observed(self) -> "Problem":
+        """This problem without its rules, and so with the states that users see."""
+        return self._without_rules if self.layout.has_rules else self
+
+    @cached_property
+    def _without_rules(self) -> "Problem":
+        return self.with_layout(self.layout.observed)
 
     # Nature's choices.
 
@@ -158,6 +175,10 @@ class Problem:
         Returns:
             The next states, in the shape of `states`.
         """
+        if self.layout.rules:
+            product = self.layout.product
+            seen = self.observed.step(groups, product.observed[groups, states], actions, omega, rng)
+            return seen + product.offsets[groups, states, actions]
         following = np.empty_like(states)
         for kind, dynamics in enumerate(self.dynamics):
             columns = np.flatnonzero(self.layout.kind_of[groups] == kind)
@@ -191,11 +212,13 @@ class Problem:
             omega: (..., G, P).
 
         Returns:
-            (..., G, S, A, S). Padded states and actions lead to state 0.
+            (..., G, S, A, S). Padded states are never reached.
 
         Raises:
             TypeError: If the problem is a simulator: see `has_law`.
         """
+        if self.layout.rules:
+            return self.layout.product.expand(self.observed.transitions(omega))
         laws = list(self._laws())
         if len(laws) == 1:
             return np.ascontiguousarray(laws[0][0].transitions(omega))
@@ -210,6 +233,8 @@ class Problem:
 
     def pull_back(self, omega: Floats, gradient: Floats) -> Floats:
         """The chain rule: from a (G, S, A, S) gradient in the transitions to a (G, P) one in ω."""
+        if self.layout.rules:
+            return self.observed.pull_back(omega, self.layout.product.pool(gradient))
         result = np.zeros_like(omega)
         for law, groups in self._laws():
             size = len(law.parameters)
@@ -230,7 +255,17 @@ class Problem:
             yield dynamics, groups
 
     def _optimism(self) -> Floats:
-        return pad_stack([dynamics.optimism() for dynamics in self.dynamics])[self.layout.kind_of]
+        layout = self.layout.observed
+        direction = pad_stack([dynamics.optimism() for dynamics in self.dynamics])[layout.kind_of]
+        if layout.has_action_rewards:
+            # A state is also as good as the best reward that an action earns in it.
+            bonus = layout.action_rewards.max(axis=2, where=layout.permitted, initial=-np.inf)
+            for dynamics, groups in zip(self.dynamics, self._members, strict=True):
+                if isinstance(dynamics, Tabular):
+                    own = bonus[groups, : len(dynamics.kind.states.names)]
+                    size = len(dynamics.parameters)
+                    direction[groups, :size] += np.tile(own, size // own.shape[1])
+        return direction
 
     def _by_kind(
         self, method: Callable[[Dynamics, Floats, Floats, Floats], Array], values: Floats

@@ -1,5 +1,6 @@
 """Many episodes of a problem at once, on cohorts."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -38,6 +39,7 @@ class Simulator:
         self._pool_law: tuple[Floats, Ints, Moves] | None = None
         self._listed = np.repeat(np.flatnonzero(~pooled), layout.counts[~pooled])
         self._pooled = np.flatnonzero(pooled)
+        self._action_rewards: Floats | float = 0.0
         states = problem.first_states(self._listed, episodes, self._rng)
         self.cohorts = Cohorts.of_arms(self._listed, states)
         if pooled.any():
@@ -51,6 +53,9 @@ class Simulator:
         """Play one round. `allocation` is (E, C, A) counts, or (E, C) amounts."""
         before, listed = self.cohorts, len(self._listed)
         omega = self.nature.choose(self.problem, before)
+        if self.problem.layout.has_action_rewards:
+            each = before.look_up(self.problem.layout.action_rewards)
+            self._action_rewards = np.einsum("eca,eca->e", each, allocation)
         own = allocation[:, :listed]
         actions = own @ np.arange(own.shape[2]) if own.ndim == 3 else own
         states = before.states[:, :listed]
@@ -65,10 +70,10 @@ class Simulator:
         return [each for each in moves if len(each.groups)]
 
     def rewards(self) -> Floats:
-        """(E,) total reward of the present states."""
+        """(E,) total reward of the last round: of its actions, and the states that they led to."""
         cohorts = self.cohorts
         each = self.problem.reward(cohorts.groups, cohorts.states)
-        return np.asarray(np.einsum("ec,ec->e", each, cohorts.counts))
+        return np.asarray(np.einsum("ec,ec->e", each, cohorts.counts) + self._action_rewards)
 
     def _step_by_table(self, table: Floats, states: Ints, actions: Ints) -> Ints:
         # Imported here because acting on a plan must not pay for numba.
@@ -87,17 +92,36 @@ class Simulator:
             self._pool_law = self._law_of_pools(omega, len(allocation))
         rows, places, moves = self._pool_law
         moved = self._pool_rng.multinomial(allocation, rows)
-        firsts = np.searchsorted(self._pool_groups, self._pooled)
-        self._add_pools(np.add.reduceat(np.einsum("ecas->ecs", moved), firsts, axis=1))
-        return replace(moves, counts=moved.reshape(len(moved), -1).take(places, axis=1))
+        counts = moved.reshape(len(moved), -1).take(places, axis=1)
+        shape = (len(counts), len(self._pooled), self.problem.layout.n_states)
+        if self.problem.layout.product.size == 1:
+            firsts = np.searchsorted(self._pool_groups, self._pooled)
+            self._add_pools(np.add.reduceat(np.einsum("ecas->ecs", moved), firsts, axis=1))
+        else:
+            pools = np.arange(shape[0])[:, None] * shape[1] + self._pooled.searchsorted(
+                moves.groups
+            )
+            arrivals = (pools * shape[2] + moves.following).ravel()
+            totals = np.bincount(arrivals, counts.ravel(), math.prod(shape))
+            self._add_pools(totals.astype(np.int64).reshape(shape))
+        return replace(moves, counts=counts)
 
     def _law_of_pools(self, omega: Floats, episodes: int) -> tuple[Floats, Ints, Moves]:
-        """The cohorts' (C, A, S) rows, and the moves that can happen, with their flat places."""
+        """The cohorts' (C, A, O) rows, and the moves that can happen, with their flat places.
+
+        A row is over the O observed states alone, since the next rule state is certain.
+        """
+        layout, cohorts = self.problem.layout, (self._pool_groups, self._pool_states)
         table = self.problem.transitions(omega) if self._transitions is None else self._transitions
-        rows = np.clip(table[..., self._pool_groups, self._pool_states, :, :], 0, 1)
+        rows = np.clip(table[..., *cohorts, :, :], 0, 1)
+        successors = layout.product.successors[cohorts]
+        if layout.product.size > 1:
+            rows = np.take_along_axis(rows, successors if rows.ndim == 3 else successors[None], -1)
         possible = rows if rows.ndim == 3 else rows.max(axis=0)
-        cohort, action, following = np.nonzero(possible)
-        columns = (self._pool_states[cohort], action, following, 0)
+        if layout.rules:
+            possible = possible * layout.permitted[cohorts][..., None]
+        cohort, action, _ = where = np.nonzero(possible)
+        columns = (self._pool_states[cohort], action, successors[where], 0)
         parts = (np.broadcast_to(column, (episodes, len(cohort))) for column in columns)
         moves = Moves(self._pool_groups[cohort], *parts)
         return rows / rows.sum(axis=-1, keepdims=True), np.flatnonzero(possible), moves

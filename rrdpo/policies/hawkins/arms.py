@@ -23,7 +23,8 @@ class Arms:
     transitions: Floats  # (G, S, A, S)
     rewards: Floats  # (G, S) above the group's lowest, so that an offset costs no precision
     costs: Floats  # (G, A, K)
-    allowed: Bools  # (G, A)
+    permitted: Bools  # (G, S, A)
+    action_rewards: Floats  # (G, S, A)
     passive: Ints  # (G,)
     discount: float
 
@@ -32,7 +33,8 @@ class Arms:
         real = np.arange(layout.n_states) < layout.state_counts[:, None]
         lowest = layout.rewards.min(axis=1, keepdims=True, where=real, initial=np.inf)
         rewards, discount = (layout.rewards - lowest) * real, planning_discount(layout)
-        return cls(transitions, rewards, layout.costs, layout.allowed, layout.passive, discount)
+        actions = layout.costs, layout.permitted, layout.action_rewards, layout.passive
+        return cls(transitions, rewards, *actions, discount)
 
     def select(self, groups: slice) -> "Arms":
         arrays = {name: value[groups] for name, value in vars(self).items() if name != "discount"}
@@ -41,7 +43,7 @@ class Arms:
     @property
     def value_range(self) -> float:
         """No two values of one arm differ by more."""
-        return float(self.rewards.max() or 1) / (1 - self.discount)
+        return float(self.rewards.max() + np.ptp(self.action_rewards) or 1) / (1 - self.discount)
 
     def expect(self, values: Floats) -> Floats:
         """(G, S, A, X) expectations of (G, S, X) values of the next state."""
@@ -63,7 +65,7 @@ class Arms:
 
     def payoffs(self) -> Floats:
         """(G, S, A, 1 + K): an action's expected reward, then its costs."""
-        reward = self.expect(self.rewards[..., None])
+        reward = self.expect(self.rewards[..., None]) + self.action_rewards[..., None]
         costs = np.broadcast_to(self.costs[:, None], (*reward.shape[:3], self.costs.shape[2]))
         return np.concatenate([reward, costs], axis=3)
 
@@ -86,7 +88,7 @@ class Arms:
 
     def best_free_policy(self, payoffs: Floats) -> Ints:
         """(G, S) what each arm does when every price is prohibitive."""
-        free = self.allowed & ~self.costs.any(axis=2)
-        if free.sum() == len(free):
+        free = self.permitted & ~self.costs.any(axis=2)[:, None]
+        if free.sum() == self.rewards.size:
             return np.broadcast_to(self.passive[:, None], self.rewards.shape)
-        return self.best_policy(np.where(free[:, None], payoffs[..., 0], -np.inf))
+        return self.best_policy(np.where(free, payoffs[..., 0], -np.inf))

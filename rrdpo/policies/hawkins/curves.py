@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.common.arrays import Floats
+from rrdpo.common.arrays import Floats, pad_stack
 from rrdpo.policies.hawkins.arms import Arms
 from rrdpo.policies.hawkins.sweep import Hinges, sweep
 from rrdpo.policies.selection.action_costs import blocks
 from rrdpo.problem.cohorts import Cohorts
-from rrdpo.problem.layout import pad_stack
 
 TABLE_ENTRIES, FEWEST_KNOTS = 2**19, 32
 """A solve holds many policies, so each one's curves are thinned to about 4 MB of entries.

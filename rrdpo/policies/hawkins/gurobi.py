@@ -12,8 +12,8 @@ from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.common.moved import OldNames
 from rrdpo.policies.hawkins.arms import Arms
 from rrdpo.policies.policy import Situation
-from rrdpo.policies.selection import knapsack
 from rrdpo.policies.selection.action_costs import action_costs_of, spendable, spending
+from rrdpo.policies.selection.optimal import knapsack_on_budget, within_rules
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import Layout
 
@@ -43,7 +43,7 @@ class HawkinsLP:
 
         self.arms = arms
         _, states, actions, _ = arms.transitions.shape
-        rows = np.repeat(arms.allowed[:, None], states, axis=1).ravel()
+        rows = arms.permitted.ravel()
         flows = np.eye(states)[:, None] - arms.discount * arms.transitions
         blocks = [sparse.csr_array(flow.reshape(states * actions, states)) for flow in flows]
         payoffs = arms.payoffs().reshape(len(rows), -1)
@@ -85,6 +85,10 @@ class HawkinsLP:
 
 def integer_knapsack(layout: Layout, situation: Situation, values: Floats) -> Ints:
     """What `knapsack` solves, as an integer programme."""
+    return within_rules(layout, situation, values, _integer_programme)
+
+
+def _integer_programme(layout: Layout, situation: Situation, values: Floats) -> Ints:
     from scipy import sparse
 
     action_costs, cohorts, limit = (
@@ -110,7 +114,7 @@ def integer_knapsack(layout: Layout, situation: Situation, values: Floats) -> In
             model.addMConstr(costs[cohort, action].T, taken, "<", limit)
             result[cohort, action] = np.rint(_optimum(model, taken))
     if (spending(bought, costs) > limit).any():  # Gurobi's tolerance is looser than ours.
-        return knapsack(layout, situation, values)
+        return knapsack_on_budget(layout, situation, values)
     return action_costs.complete(cohorts, values, bought)
 
 

@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rrdpo.common.arrays import Floats
+from rrdpo.common.arrays import Floats, pad_stack
 from rrdpo.policies.hawkins.arms import Arms
 from rrdpo.policies.selection.action_costs import blocks
 from rrdpo.policies.selection.relaxation import relax_knapsack
 from rrdpo.problem.cohorts import Cohorts
-from rrdpo.problem.layout import pad_stack
 
 MOST_PLANES = 128
 """For each group, since every decision scans them. Past it, those that add least are left out."""
@@ -78,7 +77,7 @@ def _best_somewhere(arm: Arms) -> Floats:
             break
         settled.update(corners)
         payoff = np.einsum("sak,vk->vsa", payoffs[0], points * scale * arm.value_range)
-        policies = arm.best_policy(np.where(arm.allowed[0], payoff, -np.inf))
+        policies = arm.best_policy(np.where(arm.permitted[0], payoff, -np.inf))
         found = arm.totals(policies, payoffs)
         excess = (found.mean(axis=1) * scale * points).sum(axis=1) - (points @ planes.T).max(axis=1)
         new = {policies[i].tobytes(): i for i in (-excess).argsort() if excess[i] > 1e-12}

@@ -37,7 +37,7 @@ def sweep(arms: Arms) -> Hinges:
     floor = arms.totals(policy, payoffs[..., :1])
     # An action's advantage over the present policy is  reward − λ · spending.
     reward = payoffs[..., 0] + arms.discount * arms.expect(floor)[..., 0] - floor
-    reward = np.where(arms.allowed[:, None], reward, -np.inf).reshape(groups, -1)
+    reward = np.where(arms.permitted, reward, -np.inf).reshape(groups, -1)
     spending = payoffs[..., 1].reshape(groups, -1).copy()
     effects = arms.discount * arms.expect(visits) - visits[:, :, None]
     tableau = _Tableau(np.concatenate([effects.reshape(groups, -1, states), visits], axis=1))

@@ -37,6 +37,14 @@ def blocks(episodes: int, elements_each: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, episodes, size))
 
 
+def without_barred(layout: Layout, cohorts: Cohorts, values: Floats) -> Floats:
+    """(E, C, A) values in which an action that a rule bars is worse than the passive one."""
+    if not layout.rules:
+        return values
+    passive = values[:, np.arange(len(cohorts.groups)), layout.passive[cohorts.groups], None]
+    return np.where(cohorts.look_up(layout.permitted), values, passive - abs(passive) - 1)
+
+
 class ActionCosts:
     """A layout's actions sorted by cost. Get it from `action_costs_of`."""
 

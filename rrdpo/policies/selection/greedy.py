@@ -6,6 +6,7 @@ from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.policy import Situation
 from rrdpo.policies.selection.action_costs import action_costs_of, how_many_fit, spendable, spending
 from rrdpo.policies.selection.lottery import jitter
+from rrdpo.policies.selection.optimal import within_rules
 from rrdpo.policies.selection.ranking import rank, rank_binary
 from rrdpo.problem.layout import Layout
 
@@ -18,9 +19,11 @@ def greedy_proba(layout: Layout, situation: Situation, probabilities: Floats) ->
     An arm gets one action, and one of probability 0 is never taken. The arms left over take their
     most probable free action. `probabilities` and the result are (E, C, A).
     """
+    return within_rules(layout, situation, probabilities, _greedy_on_budget)
+
+
+def _greedy_on_budget(layout: Layout, situation: Situation, probabilities: Floats) -> Ints:
     action_costs, cohorts = action_costs_of(layout), situation.cohorts
-    if not probabilities.size:
-        return np.zeros(probabilities.shape, np.int64)
     if action_costs.binary:
         return rank_binary(action_costs, situation, probabilities[..., 1])
     scores = np.where(action_costs.paid[cohorts.groups], probabilities, 0)

@@ -4,8 +4,9 @@ import numpy as np
 
 from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.policy import Situation
-from rrdpo.policies.selection.action_costs import action_costs_of
+from rrdpo.policies.selection.action_costs import action_costs_of, without_barred
 from rrdpo.policies.selection.dynamic import solve_exactly, spending_table
+from rrdpo.policies.selection.least_shares import Select, rank_with_shares, with_shares
 from rrdpo.policies.selection.listing import best_listed, joint_actions
 from rrdpo.policies.selection.lottery import jitter
 from rrdpo.policies.selection.ranking import rank, rank_binary
@@ -18,15 +19,42 @@ _TIE_IN_SUMS, _TIE_IN_PRICES = 1e-10, 1e-7
 
 
 def knapsack(layout: Layout, situation: Situation, values: Floats) -> Ints:
-    """The (E, C, A) allocation x that maximises Σ x·values within every budget.
+    """The (E, C, A) allocation x that maximises Σ x·values within the budgets and the rules.
 
     It is exact if all paid actions cost the same or the problem is within `dynamic.WORK_LIMIT`,
     and otherwise within `knapsack_gap` of the best. Nothing is spent without a gain, ties are
-    broken at random, and the values of padded actions are ignored.
+    broken at random, and the values of padded actions are ignored. A least share is spent even at
+    a loss, and with unequal costs it makes the result approximate.
     """
+    return within_rules(layout, situation, values, knapsack_on_budget)
+
+
+def within_rules(layout: Layout, situation: Situation, values: Floats, select: Select) -> Ints:
+    """Make a selection obey the rules, given that it never buys an action valued below passive."""
     action_costs, cohorts = action_costs_of(layout), situation.cohorts
     if not values.size:
         return np.zeros(values.shape, np.int64)
+    values = without_barred(layout, cohorts, values)
+    if not layout.shares:
+        return select(layout, situation, values)
+    if select is knapsack_on_budget and action_costs.levels.size == 1:
+        bought = rank_with_shares(layout, situation, action_costs.gains(cohorts.groups, values))
+        return action_costs.complete(cohorts, values, bought)
+    return with_shares(layout, situation, values, select, _fill)
+
+
+def _fill(layout: Layout, situation: Situation, values: Floats) -> Ints:
+    """The best of the allocations that spend most, found by a subsidy that outweighs any gain."""
+    cohorts, scale = situation.cohorts, np.where(layout.budget > 0, layout.budget, 1)
+    spent = (layout.costs / scale).sum(axis=2)
+    step = np.diff(np.unique(spent.round(12))).min(initial=1.0)
+    subsidised = values + (2 * np.ptp(values) or 1) * spent[cohorts.groups] / step
+    return knapsack_on_budget(layout, situation, without_barred(layout, cohorts, subsidised))
+
+
+def knapsack_on_budget(layout: Layout, situation: Situation, values: Floats) -> Ints:
+    """`knapsack`, with no regard to the rules."""
+    action_costs, cohorts = action_costs_of(layout), situation.cohorts
     if action_costs.binary:
         return rank_binary(action_costs, situation, values[..., 1] - values[..., 0])
     gains = action_costs.gains(cohorts.groups, values)
@@ -47,6 +75,7 @@ def knapsack_gap(layout: Layout, situation: Situation, values: Floats, allocatio
     """(E,) the most that `knapsack`'s allocation may have missed, as a share of the best gain.
 
     It is 0 where `knapsack` is exact, and elsewhere the gap to the linear relaxation's bound.
+    That bound knows nothing of least shares, so with those it overstates the gap.
     """
     action_costs, cohorts = action_costs_of(layout), situation.cohorts
     if (
@@ -55,7 +84,7 @@ def knapsack_gap(layout: Layout, situation: Situation, values: Floats, allocatio
         or spending_table(action_costs, situation) is not None
     ):
         return np.zeros(len(values))
-    gains = action_costs.gains(cohorts.groups, values)
+    gains = action_costs.gains(cohorts.groups, without_barred(layout, cohorts, values))
     options, costs = (
         gains_of_candidates(action_costs, situation, gains),
         action_costs.costs[cohorts.groups],

@@ -34,7 +34,7 @@ def take_best(scores: Floats, counts: Ints, places: int, rng: np.random.Generato
     if places == 0:
         return np.zeros_like(waiting)
     if waiting.max(initial=0) > 1:
-        return _take_from_cohorts(scores, waiting, places, rng)
+        return take_from_cohorts(scores, waiting, places, rng)
     if places >= scores.shape[1]:
         return waiting
     scores = np.where(waiting, scores, 0)
@@ -48,9 +48,10 @@ def take_best(scores: Floats, counts: Ints, places: int, rng: np.random.Generato
     return taken
 
 
-def _take_from_cohorts(
-    scores: Floats, waiting: Ints, places: int, rng: np.random.Generator
+def take_from_cohorts(
+    scores: Floats, waiting: Ints, places: int | Ints, rng: np.random.Generator
 ) -> Ints:
+    """(E, C) of the `waiting` arms, whatever the sign of their scores. `places` may be (E,)."""
     episodes, cohorts = scores.shape
     each = np.arange(episodes)
     order = scores.argsort(axis=1)[:, ::-1] + cohorts * each[:, None]

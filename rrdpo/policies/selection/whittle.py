@@ -6,7 +6,7 @@ import numpy as np
 
 from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.policies.policy import Situation
-from rrdpo.policies.selection.action_costs import action_costs_of, spendable
+from rrdpo.policies.selection.action_costs import action_costs_of, spendable, without_barred
 from rrdpo.policies.selection.optimal import knapsack
 from rrdpo.problem.layout import Layout
 
@@ -41,14 +41,17 @@ def clearing_charge(
         over = (spent > limit).any(axis=1)
         return over, ~over & (spent >= situation.budget).all(axis=1)
 
+    def gains_at(charge: Floats) -> Floats:
+        return action_costs.gains(cohorts.groups, without_barred(layout, cohorts, q_at(charge)))
+
     low = np.zeros(cohorts.episodes)
-    gains = action_costs.gains(cohorts.groups, q_at(low))
+    gains = gains_at(low)
     over = demand(gains)[0]
     if not over.any():
         return low
     high = over * gains.max(axis=(1, 2)) / action_costs.levels.sum(axis=1).min()
     for _ in range(_DOUBLINGS):
-        over = demand(action_costs.gains(cohorts.groups, q_at(high)))[0]
+        over = demand(gains_at(high))[0]
         if not over.any():
             break
         high = np.where(over, 2 * high, high)
@@ -58,6 +61,6 @@ def clearing_charge(
         if (low == high).all():
             break
         middle = (low + high) / 2
-        over, exact = demand(action_costs.gains(cohorts.groups, q_at(middle)))
+        over, exact = demand(gains_at(middle))
         low, high = np.where(over | exact, middle, low), np.where(over, high, middle)
     return low

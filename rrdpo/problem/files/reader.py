@@ -19,6 +19,7 @@ from rrdpo.problem.files.intervals import read_start
 from rrdpo.problem.files.kind_registry import KIND_KEYS, KindRegistry
 from rrdpo.problem.files.kinds import Fields, Kind
 from rrdpo.problem.files.limits import MAX_ARMS, MAX_GROUPS, MAX_HORIZON
+from rrdpo.problem.files.rules import read_action_rewards, read_rules
 from rrdpo.problem.files.simulators import Simulators
 from rrdpo.problem.files.spaces import read_budget
 from rrdpo.problem.model import Group, Problem
@@ -33,10 +34,14 @@ _DRAWING_KEYS = ("seed", "count", "known")
 PROBLEM_KEYS = (
     *KIND_KEYS,
     *("budget", "horizon", "discount", "arms", "start", "uncertainty", "ongoing"),
+    *("rules", "action_rewards"),
     *_DRAWING_KEYS,
     *("history", "format", "code"),
 )
-_ARM_KEYS = ("name", "count", "start", "intervals", "transitions", *KIND_KEYS, "where")
+_ARM_KEYS = (
+    *("name", "count", "start", "intervals", "transitions", "action_rewards"),
+    *(*KIND_KEYS, "where"),
+)
 
 
 def load_problem(path: str | os.PathLike[str]) -> Problem:
@@ -88,9 +93,20 @@ def _read(root: Node, folder: Path | None, simulators: Simulators) -> Problem:
     discount = top["discount"].number(0, 1) if "discount" in top else DEFAULT_DISCOUNT
     arms = top["arms"]
     kinds = KindRegistry(top, tuple(budget), _count_groups(arms), simulators)
-    groups = (_listed_groups if arms.is_list else _drawn_groups)(top, kinds)
+    entries_of_arms: list[Fields] = (
+        [arm.fields(_ARM_KEYS) for arm in arms.elements()] if arms.is_list else []
+    )
+    groups = (
+        _listed_groups(top, entries_of_arms, kinds) if arms.is_list else _drawn_groups(top, kinds)
+    )
     if (people := sum(group.count for group in groups)) > MAX_ARMS:
         raise arms.error(f"there are {people:,} arms in all. Give at most {MAX_ARMS:,}.")
+    problem = Problem.of(groups, budget, horizon, discount)
+    try_out(problem)
+    own = [fields.get("action_rewards") for fields in entries_of_arms]
+    layout = read_action_rewards(top.get("action_rewards"), own, problem.layout)
+    if "rules" in top:
+        layout = read_rules(top["rules"], layout)
     document = {key: node.plain() for key, node in top.items()}
     if "ongoing" in top:
         document["ongoing"] = top["ongoing"].flag()
@@ -100,9 +116,7 @@ def _read(root: Node, folder: Path | None, simulators: Simulators) -> Problem:
         if document.get("code", digests) != digests:
             _log.warning("The simulator's code has changed since this problem was first built.")
         document["code"] = digests
-    problem = Problem.of(groups, budget, horizon, discount, document)
-    try_out(problem)
-    return problem
+    return replace(problem.with_layout(layout), document=document)
 
 
 def _count_groups(arms: Node) -> int:
@@ -117,15 +131,14 @@ def _count_groups(arms: Node) -> int:
     return groups
 
 
-def _listed_groups(top: Fields, kinds: KindRegistry) -> list[Group]:
+def _listed_groups(top: Fields, entries: list[Fields], kinds: KindRegistry) -> list[Group]:
     for key in _DRAWING_KEYS:
         if key in top:
             raise top[key].error(
                 f"`{key}` is for drawn arms, and these are listed. Remove it here."
             )
     groups: dict[str, Group] = {}
-    for number, arm in enumerate(top["arms"].elements(), 1):
-        fields = arm.fields(_ARM_KEYS)
+    for number, (arm, fields) in enumerate(zip(top["arms"].elements(), entries, strict=True), 1):
         name = fields["name"].name() if "name" in fields else f"arm-{number}"
         if name in groups:
             raise arm.error(f"an earlier arm is named {quoted(name)} too. Rename one of them.")

@@ -1,0 +1,30 @@
+"""`limit: {call: 2}`: at most two calls for a person, in all."""
+
+from dataclasses import dataclass
+
+from rrdpo.common.document import Node
+from rrdpo.common.text import printable
+from rrdpo.problem.rules.rule import Names, Rule
+
+
+@dataclass(frozen=True)
+class Limit(Rule):
+    """The counter is how often the person has had the action, up to the limit."""
+
+    key = "limit"
+    action: str
+    most: int
+
+    @classmethod
+    def read(cls, node: Node, names: Names) -> list[Rule]:
+        given = node.fields(names.actions, what="action")
+        return [cls(action, most.whole()) for action, most in given.items()]
+
+    def permits(self, counter: int, state: str, action: str) -> bool:
+        return action != self.action or counter < self.most
+
+    def after(self, counter: int, action: str) -> int:
+        return min(counter + (action == self.action), self.most)
+
+    def __str__(self) -> str:
+        return f"a limit of {self.most} a person on {printable(self.action)}"

@@ -1,0 +1,70 @@
+"""What every rule on a person's actions is."""
+
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any, ClassVar, NamedTuple
+
+from rrdpo.common.document import Node
+from rrdpo.common.errors import InputError
+from rrdpo.common.records import Record
+
+
+class Names(NamedTuple):
+    """The states and the actions that a problem's arms have between them."""
+
+    states: tuple[str, ...]
+    actions: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Rule(ABC):
+    """A rule keeps a counter for each person, and bars actions by that counter and their state.
+
+    A counter is any hashable value, of which a rule has finitely many. A plan stores a rule's
+    fields, so they are text or numbers.
+    """
+
+    key: ClassVar[str]
+    """Its key under `rules` in a problem file."""
+
+    first_counter: ClassVar[Hashable] = 0
+    """The counter of a person who has had no action yet."""
+
+    @classmethod
+    @abstractmethod
+    def read(cls, node: Node, names: Names) -> Sequence["Rule"]:
+        """The rules that a problem file gives under `key`."""
+
+    @abstractmethod
+    def permits(self, counter: Any, state: str, action: str) -> bool: ...
+
+    def after(self, counter: Any, action: str) -> Hashable:
+        """The counter a round later. Staff may have taken an action that was not permitted."""
+        return counter
+
+    @abstractmethod
+    def __str__(self) -> str:
+        """The rule in words, for messages and reports."""
+
+    def to_record(self) -> Record:
+        return {"key": self.key, **asdict(self)}
+
+    @staticmethod
+    def from_record(record: Record) -> "Rule":
+        fields = dict(record)
+        if (key := fields.pop("key")) not in rule_classes():
+            raise InputError(f"this rrdpo does not know the rule {key!r}. Upgrade rrdpo.")
+        return rule_classes()[key](**fields)
+
+
+@cache
+def rule_classes() -> dict[str, type[Rule]]:
+    """Every rule that this folder defines, by its key."""
+    package = import_module(__package__)
+    for module in pkgutil.iter_modules(package.__path__):
+        import_module(f"{__package__}.{module.name}")
+    return {each.key: each for each in Rule.__subclasses__()}
