@@ -121,7 +121,7 @@ def test_the_check_names_what_was_broken(states, actions, words):
 def test_a_budget_too_small_for_the_shares_is_named_as_a_clash(costs):
     document = ruled_document(0, [2, 2], budget=4, costs=costs)
     document["rules"] = {"min_share": {"g0": 0.2, "g1": 0.2}}
-    layout, situation = one_round(document, 0)
+    situation = one_round(document, 0)[1]
     for policy in planned_baselines(build_problem(document)).values():
         with pytest.raises(InputError, match=r"clash with a budget of 1.*g0 20% \(1\), g1 20%"):
             policy.decide(Situation(0, situation.cohorts, np.ones(1), situation.rng))

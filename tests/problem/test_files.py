@@ -99,7 +99,7 @@ FAULTS = [
     ("horizon: 10", "horizon: 1e9", "line 5, .*at most 10,000"),
     ("horizon: 10", "seed: 1", "line 5, .*for drawn arms"),
     ("horizon: 10", "population: 9", "line 5, .*takes no `population`"),
-    ("horizon: 10", "format: 2\nnovelty: 1", "line 5, .*Upgrade"),
+    ("horizon: 10", "format: 3\nnovelty: 1", "line 5, .*Upgrade"),
     ("budget: 20", "budget: -1", "line 4, budget: -1 may not be negative"),
     ("budget: 20", "budget: 10%", "line 4, budget: a budget is an amount, not a share"),
     ("budget: 20", "budget: {calls: 10%}", "line 4, budget.calls: .*not a share"),
