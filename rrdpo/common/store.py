@@ -94,6 +94,12 @@ class Store:
         with self._explaining("delete", name), suppress(FileNotFoundError):
             self.filesystem.delete_file(self._path(name))
 
+    def delete_half_written(self, folder: str = "", prefix: str = "") -> None:
+        """Remove what a writer that was killed left of the files whose names begin so."""
+        for name in self.names(folder):
+            if name.endswith(".partial") and name.removeprefix(".").startswith(prefix):
+                self.delete(f"{folder}/{name}".removeprefix("/"))
+
     def names(self, folder: str = "") -> list[str]:
         """What stands directly in a folder, sorted."""
         with self._explaining("list", folder):

@@ -27,11 +27,29 @@ class RunStore:
         self._figures: dict[str, dict[int, list[Record]]] = {p.id: {} for p in experiment.points}
         self._failures: list[str] = []
         self._tables_written = -_TABLE_SECONDS
-        for name in store.names(_RUNS):
+        self.read_runs()
+
+    def read_runs(self) -> None:
+        """Take in every finished run that the folder holds and this object does not."""
+        for name in self.store.names(_RUNS):
             point, _, seed = name.removesuffix(".json").partition("-")
-            is_ours = point in self._figures and seed.isdecimal()
-            if is_ours and (record := store.read_record(f"{_RUNS}/{name}", RUN_FORMAT)):
+            is_new = (
+                point in self._figures
+                and seed.isdecimal()
+                and int(seed) not in self._figures[point]
+            )
+            if is_new and (record := self.store.read_record(f"{_RUNS}/{name}", RUN_FORMAT)):
                 self._figures[point][int(seed)] = record["rows"]
+
+    def tidy(self) -> None:
+        """Remove what a command that was killed, or whose runs failed, has left."""
+        self.store.delete(FAILURES_FILE)
+        self.store.delete_half_written(_RUNS)
+        self.store.delete_half_written(_CHECKPOINTS)
+        finished = {name.removesuffix(".json") for name in self.store.names(_RUNS)}
+        for name in self.store.names(_CHECKPOINTS):
+            if name.removesuffix(".zip") in finished:
+                self.store.delete(f"{_CHECKPOINTS}/{name}")
 
     def is_finished(self, point: GridPoint, seed: int) -> bool:
         return seed in self._figures[point.id]
@@ -79,11 +97,12 @@ def open_run_store(experiment: Experiment, location: Location) -> Iterator[RunSt
     identity, name = _identity(experiment), experiment.name
     with claim(location, "experiment", identity, _OUTPUTS, _changes, name=name) as store:
         run_store = RunStore(experiment, store)
-        store.delete(FAILURES_FILE)
+        run_store.tidy()
         try:
             yield run_store
         except BaseException:
             with suppress(StoreError):
+                run_store.read_runs()  # Ctrl-C may have come between a run's file and its entry.
                 run_store.write_tables()
             raise
         run_store.write_tables()

@@ -33,6 +33,8 @@ _OUTPUTS = (
 def open_trial_store(sweep: Sweep, location: Location) -> Iterator[TrialStore]:
     """Claim a folder. However the block ends, its results are brought up to date if they can be."""
     with claim(location, "tune", sweep.identity(), _OUTPUTS, changes_since) as store:
+        store.delete_half_written(TRIALS_FOLDER)
+        store.delete_half_written(CHECKPOINTS_FOLDER)
         trial_store = TrialStore(sweep, store)
         try:
             yield trial_store
