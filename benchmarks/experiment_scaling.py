@@ -10,7 +10,7 @@ driver, a run's real messages and checkpoints are replayed with no work behind t
 import os
 import time
 from collections import Counter
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,8 +19,8 @@ import psutil
 from rrdpo.api.checkpoints import Checkpoint, solving
 from rrdpo.common.store import Store
 from rrdpo.distributed.connection import connect
+from rrdpo.distributed.runs import ResumableRun, Snapshot, in_one_step, result_of
 from rrdpo.distributed.scheduler import drive
-from rrdpo.distributed.workers import Run, drive_one, single_step
 from rrdpo.experiments.experiment_file import Experiment, GridPoint, read_experiment
 from rrdpo.experiments.run_store import open_run_store
 from rrdpo.experiments.running import SeededRun, run_all, unfinished
@@ -39,21 +39,13 @@ def run_experiment(experiment: Experiment) -> None:
         run_all(drive, unfinished([run_store], lambda _: True), stop_on_failure)
 
 
-def recording(point: GridPoint, outcomes: list[object]) -> Run[None]:
-    run = solving(point.problem(0), point.settings, 0)
-    with suppress(StopIteration):
-        step = next(run)
-        while True:
-            outcomes.append((yield step))
-            step = run.send(outcomes[-1])
+def recording(point: GridPoint, snapshots: list[Snapshot]) -> ResumableRun:
+    return replace(solving(point.problem(0), point.settings, 0), on_snapshot=snapshots.append)
 
 
-def replaying(point: GridPoint, outcomes: list[object], checkpoint: Checkpoint) -> Run[None]:
+def replaying(point: GridPoint, snapshots: list[Snapshot], checkpoint: Checkpoint) -> ResumableRun:
     run = solving(point.problem(0), point.settings, 0, checkpoint)
-    with suppress(StopIteration):
-        step = next(run)
-        for outcome in outcomes:
-            step = run.send((yield lambda _, sent=(step, outcome): sent[1]))
+    return replace(run, loop=lambda _, __, report: [report(each) for each in snapshots])
 
 
 def cpu_seconds() -> Counter[str]:
@@ -66,17 +58,19 @@ def cpu_seconds() -> Counter[str]:
 
 def measure(experiment: Experiment, cores: list[int]) -> dict[str, float]:
     os.sched_setaffinity(0, cores)
-    (point,), outcomes = experiment.points, []
+    (point,), snapshots = experiment.points, []
     began = time.perf_counter()
     with connect(workers=len(cores)), TemporaryDirectory() as folder:
-        drive([recording(point, outcomes)])
+        drive([recording(point, snapshots)])
         warm, before = time.perf_counter(), cpu_seconds()
         run_experiment(experiment)
         ended, after = time.perf_counter(), cpu_seconds()
-        drive_one(drive, single_step(lambda fan_out: fan_out([int] * EMPTY_JOBS)))
+        result_of(drive, in_one_step(lambda fan_out: fan_out([int] * EMPTY_JOBS)))
         job = (cpu_seconds() - after).total() / EMPTY_JOBS
         replay_began = time.perf_counter()
-        drive(replaying(point, outcomes, Checkpoint(Store(folder), str(n))) for n in range(REPLAYS))
+        drive(
+            replaying(point, snapshots, Checkpoint(Store(folder), str(n))) for n in range(REPLAYS)
+        )
         replay = (time.perf_counter() - replay_began) / REPLAYS
     each = {role: (after[role] - before[role]) / SEEDS for role in after}
     return {

@@ -10,7 +10,6 @@ import secrets
 import signal
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -19,15 +18,15 @@ from ray._private.node import Node
 from ray._private.utils import write_ray_address
 
 from rrdpo.common.patching import environment
-from rrdpo.distributed.private_ray import local_node, loopback_only
+from rrdpo.distributed.node import local_node
+from rrdpo.distributed.private_ray import loopback_only, short_temporary_folder
 
 
 @contextmanager
 def local_cluster(nodes: int, cpus: int) -> Iterator[None]:
     """For the length of the block, child processes find the cluster in their environment."""
     with ExitStack() as stack:
-        # Not the usual temporary folder, whose path may be too long for Ray's sockets.
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="rrdpo-", dir="/tmp"))
+        folder = stack.enter_context(short_temporary_folder())
         stack.enter_context(loopback_only(secrets.token_hex(32)))
         # Jobs must find this Python and its `rrdpo`.
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])

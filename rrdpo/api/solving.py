@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
 
@@ -11,19 +12,20 @@ from rrdpo.common.document import Node
 from rrdpo.common.errors import InputError
 from rrdpo.common.manifest import claim, fingerprint
 from rrdpo.common.store import Location
-from rrdpo.distributed.workers import drive_one, single_step, start_workers
+from rrdpo.distributed.runs import Drive, in_one_step, result_of, start_workers
+from rrdpo.distributed.timing import TIMING_FILE, Timing
 from rrdpo.double_oracle.solver import audit_plan
 from rrdpo.double_oracle.state import Progress
 from rrdpo.policies.plan import PLAN_FILE, PLAN_FILES, Plan
 from rrdpo.policies.plan_store import REPORT_FILE, read_plan, write_plan
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.model import Problem
-from rrdpo.settings.solve import resolve_settings
+from rrdpo.settings.solve import Settings, resolve_settings
 
 _CHECKPOINT_FILE = "checkpoint.zip"
 
-# One solve seldom has more jobs than this at a time, and each worker holds its own RLlib.
-_MOST_USEFUL_WORKERS = 8
+# A step of a solve is split into about this many jobs, so more workers would stand idle.
+_MOST_USEFUL_WORKERS = 16
 
 
 def solve(
@@ -46,10 +48,10 @@ def solve(
         seed: A whole number, 0 or more, from which every random number is derived.
         preset: "default", "neural" or "paper". It replaces a `preset` in `settings`.
         settings: The keys of a `--config` file, nested or dotted.
-        out: A folder or URI in which to save the plan. The same call continues a solve that was
-            cut short there, and reads one that has finished.
+        out: A folder or URI in which to save the plan and `timing.json`. The same call continues
+            a solve that was cut short there, and reads one that has finished.
         address: A Ray cluster, as for `connect`.
-        workers: The processes of the private Ray: by default one for each core, up to 8.
+        workers: The processes of the private Ray: by default one for each core, up to 16.
             With 0, all work is done in this process and no Ray starts.
         on_progress: Called at the start and after each step with a `Progress`, which has `stage`,
             `done`, `total` and `table_regret`.
@@ -66,27 +68,28 @@ def solve(
     named = overrides.pop("preset", "default")
     resolved = resolve_settings(preset or named, overrides)
 
-    def run(checkpoint: Checkpoint | None) -> Plan:
-        with start_workers(address, workers, _MOST_USEFUL_WORKERS) as drive:
-            if workers != 0 and resolved.rlvmid_policies:  # The first step trains these.
-                from rrdpo.distributed.connection import cluster_cpus
-                from rrdpo.distributed.orchestrator import warm_up
-
-                warm_up(min(cluster_cpus(), _MOST_USEFUL_WORKERS))
-            return drive_one(drive, solving(problem, resolved, int(seed), checkpoint, on_progress))
+    def run(checkpoint: Checkpoint | None) -> tuple[Plan, Timing]:
+        with _workers_for(problem, resolved, address, workers) as drive:
+            result: tuple[Plan, Timing] = result_of(
+                drive, solving(problem, resolved, int(seed), checkpoint, on_progress)
+            )
+        return result
 
     if out is None:
-        return run(None)
+        return run(None)[0]
     identity = {
         "problem": _fingerprint_of(problem),
         "seed": seed,
         "settings": resolved.model_dump(mode="json"),
     }
-    outputs = (*PLAN_FILES, REPORT_FILE, _CHECKPOINT_FILE)
+    outputs = (*PLAN_FILES, REPORT_FILE, TIMING_FILE, _CHECKPOINT_FILE)
     with claim(out, "solve", identity, outputs, changes_since) as store:
         if PLAN_FILE not in store.names():
-            write_plan(store, run(Checkpoint(store, _CHECKPOINT_FILE)))
+            plan, timing = run(Checkpoint(store, _CHECKPOINT_FILE))
+            store.write_record(TIMING_FILE, timing.to_record())
+            write_plan(store, plan)
         store.delete(_CHECKPOINT_FILE)
+        store.delete_half_written(prefix=_CHECKPOINT_FILE)
         return read_plan(store)
 
 
@@ -124,13 +127,32 @@ def audit(
             "the plan was made for other arms, actions, budgets or rounds than this problem has. "
             "Give a problem that differs from the plan's own in its intervals at most."
         )
-    with start_workers(address, workers, _MOST_USEFUL_WORKERS) as drive:
-        audited: Plan = drive_one(drive, single_step(partial(audit_plan, problem, plan, int(seed))))
+    settings = resolve_settings(overrides=plan.summary.get("settings"))
+    with _workers_for(problem, settings, address, workers) as drive:
+        audited: Plan = result_of(drive, in_one_step(partial(audit_plan, problem, plan, int(seed))))
     return audited
 
 
 def fresh_seed() -> int:
     return secrets.randbelow(10**9)
+
+
+def may_train(problem: Problem, settings: Settings) -> bool:
+    """Whether a solve is likely to train a network, so that workers should start with RLlib."""
+    return bool(
+        not problem.has_law
+        or settings.preset != "default"
+        or settings.rlvmid_policies
+        or settings.neural_iterations
+        or (settings.audit.enabled and settings.audit.neural)
+    )
+
+
+def _workers_for(
+    problem: Problem, settings: Settings, address: str | None, workers: int | None
+) -> AbstractContextManager[Drive]:
+    trains = may_train(problem, settings)
+    return start_workers(address, workers, most=_MOST_USEFUL_WORKERS, trains=trains)
 
 
 def _check(problem: object, seed: object) -> None:

@@ -10,11 +10,11 @@ from rrdpo.cli.display import duration, print_table, progress_display, resumable
 from rrdpo.common.errors import RRDPOError
 from rrdpo.common.records import Record
 from rrdpo.common.store import Store
-from rrdpo.distributed.workers import start_workers
+from rrdpo.distributed.runs import start_workers
 from rrdpo.experiments.experiment_file import Experiment, Selection
 from rrdpo.experiments.results import MEANS_FILE, METRICS, RESULTS_FILE, means
 from rrdpo.experiments.run_store import FAILURES_FILE, RunStore, open_run_store, read_run_store
-from rrdpo.experiments.running import SeededRun, run_all, unfinished
+from rrdpo.experiments.running import SeededRun, any_trains, run_all, unfinished
 
 _MOST_FAILURES = 20  # A screenful. The file has them all.
 _RUNS_TO_TIME = 6  # With fewer, the time left can be wrong by a factor of ten.
@@ -84,7 +84,7 @@ def _run_with_progress(
         return []
     with (
         progress_display(f"{total:,} runs to do") as show,
-        start_workers(address, workers) as drive,
+        start_workers(address, workers, trains=any_trains(run_stores, chosen)) as drive,
     ):
         times = [time.monotonic()]
 

@@ -7,7 +7,7 @@ from contextlib import redirect_stdout
 from rrdpo.cli.display import print_table, progress_display, resumable
 from rrdpo.common.errors import RRDPOError
 from rrdpo.common.records import Record
-from rrdpo.distributed.connection import connect
+from rrdpo.distributed.connection import connect_for_tune
 from rrdpo.experiments.run_store import FAILURES_FILE
 from rrdpo.experiments.sweeps.file import Sweep
 from rrdpo.experiments.sweeps.results import BEST_FILE, TRIALS_FILE, check, open_trial_store
@@ -48,7 +48,11 @@ def _run_with_progress(trial_store: TrialStore, address: str | None, workers: in
     sweep = trial_store.sweep
     heading = f"Tuning {sweep.tune}: {sweep.trials:,} trials, and then a check on new seeds"
     # Ray announces a lost worker on stdout, which is for results.
-    with progress_display(heading) as show, redirect_stdout(sys.stderr), connect(address, workers):
+    with (
+        progress_display(heading) as show,
+        redirect_stdout(sys.stderr),
+        connect_for_tune(address, workers),
+    ):
 
         def on_end(trial: Trial) -> None:
             if trial.status == "failed":

@@ -2,12 +2,13 @@
 
 import logging
 import os
+import re
 import signal
 import socket
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -15,10 +16,19 @@ import ray
 from ray.exceptions import AuthenticationError
 
 from rrdpo.common.errors import InputError, RRDPOError
-from rrdpo.common.patching import environment
+from rrdpo.common.patching import environment, replaced
 from rrdpo.distributed.private_ray import automatic_address, join, private_ray, usable_cores
+from rrdpo.distributed.versions import own_version, refuse_other_versions
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 10  # To open a socket. A head that is up answers in far less.
+
+_JOB_MODULES = ("rrdpo.api.checkpoints", "rrdpo.distributed.orchestrator")
+_TRAINING_MODULES = ("rrdpo.algorithms.training",)
+
+_DEAD_NODE = re.compile(r"address: (\S+) and node name: .* has been marked dead")
+
+_log = logging.getLogger(__name__)
+_is_private = False
 
 
 @contextmanager
@@ -38,8 +48,39 @@ def connect(
 
     Raises:
         InputError: `address` is no address, or `workers` is below 1.
-        RRDPOError: Ray cannot start, or the cluster does not answer or refuses the token.
+        RRDPOError: Ray cannot start, or the cluster does not answer, refuses the token or has a
+            node with another version of rrdpo.
     """
+    with _connected(address, workers, most, _JOB_MODULES + _TRAINING_MODULES, runtime_envs=True):
+        yield
+
+
+def connect_for_jobs(
+    address: str | None, workers: int | None, most: int | None, trains: bool
+) -> AbstractContextManager[None]:
+    """As `connect`, but a private Ray serves this package's jobs alone, and so starts faster."""
+    return _connected(address, workers, most, _JOB_MODULES + _TRAINING_MODULES * trains)
+
+
+def connect_for_tune(address: str | None, workers: int | None) -> AbstractContextManager[None]:
+    """As `connect`. Tune gives each trial a `runtime_env`, so none could be forked."""
+    return _connected(address, workers, None, (), runtime_envs=True)
+
+
+def required_version() -> str | None:
+    """What a node's rrdpo must be. A private Ray imports this very one, and needs no check."""
+    return None if _is_private else own_version()
+
+
+@contextmanager
+def _connected(
+    address: str | None,
+    workers: int | None,
+    most: int | None,
+    preload: Sequence[str],
+    runtime_envs: bool = False,
+) -> Iterator[None]:
+    global _is_private
     if workers is not None and workers < 1:
         raise InputError(
             f"workers is {workers}. Give 1 or more, or leave it out to use every core."
@@ -50,14 +91,20 @@ def connect(
     if not address or address == "auto":  # Ray too lets the variable say what `auto` means.
         address = os.environ.get("RAY_ADDRESS") or address
     if address and address != "local":
+        if workers:
+            _log.warning("the number of workers has no effect on the cluster at %s.", address)
         connection = _cluster_at(address)
     else:
         cores = usable_cores()
-        connection = private_ray(workers or min(cores, most or cores))
-    with _hooks_restored(), connection:
+        connection = private_ray(workers or min(cores, most or cores), preload, runtime_envs)
+    with _hooks_restored(), replaced(ray._private.worker, "print_to_stdstream", _relay), connection:
         # Ray's own handler would print a C++ stack when a scheduler pre-empts the job.
         _on_terminate(lambda number, _: sys.exit(128 + number))
-        yield
+        _is_private = not address or address == "local"
+        try:
+            yield
+        finally:
+            _is_private = False
 
 
 def cluster_cpus() -> int:
@@ -81,6 +128,7 @@ def _cluster_at(address: str) -> Iterator[None]:
     except (ConnectionError, RuntimeError, ValueError) as error:
         raise RRDPOError(f"cannot join the Ray cluster at {address}: {error}") from error
     try:
+        refuse_other_versions()
         yield
     finally:
         ray.shutdown()
@@ -106,6 +154,15 @@ def _check_reachable(address: str) -> None:
             f"nothing answers at {address} ({error.strerror or error}). "
             "Start the cluster, or leave out --address and RAY_ADDRESS to run on this machine."
         ) from error
+
+
+def _relay(message: dict[str, Any], ignore_prefix: bool = False) -> None:
+    """Ray announces each task that a loss affects, at length and on stdout. One line is enough."""
+    text = "\n".join(message["lines"])
+    if node := _DEAD_NODE.search(text):
+        _log.warning("the node at %s was lost. Its work is done again on the others.", node[1])
+    else:
+        _log.debug("Ray says: %s", text)
 
 
 @contextmanager

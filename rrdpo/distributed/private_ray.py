@@ -1,8 +1,7 @@
 """A Ray of our own, which no other machine or user can reach and which reaches nobody.
 
 `ray.init()` cannot start one: it always launches the dashboard, which asks cloud metadata
-addresses who hosts it. So this module starts the node itself, and is the only one that depends on
-the internals of Ray's core.
+addresses who hosts it. So this module has `node.py` start one.
 """
 
 import logging
@@ -12,20 +11,21 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import psutil
 import ray
 from ray._private import ray_constants, services
-from ray._private.node import Node
-from ray._private.parameter import RayParams
 from ray._private.utils import get_num_cpus
 from ray._raylet import AuthenticationTokenLoader, Config
 
+from rrdpo.common.errors import RRDPOError
 from rrdpo.common.patching import environment, replaced
-
-_LOOPBACK = "127.0.0.1"
+from rrdpo.distributed import sweeper
+from rrdpo.distributed.fork_server import fork_server
+from rrdpo.distributed.node import ENVIRONMENT_AGENT, local_node, started_by
 
 # A socket's path holds 103 bytes on macOS, and Ray adds up to 68 to its folder's.
 _LONGEST_FOLDER = 35
@@ -34,36 +34,65 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 
-_SYSTEM_CONFIG = {
-    # A worker that has imported RLlib is worth keeping.
-    "idle_worker_killing_time_threshold_ms": 24 * 3600 * 1000,
-    # Work that Ray kills for want of memory ignores `max_retries`, and would be repeated for ever.
-    "task_oom_retries": 10,
-    # There is no dashboard to show these.
-    "enable_metrics_collection": False,
-    "task_events_report_interval_ms": 0,
-}
+_STARTS = 3  # Ray gives a node 30 seconds to start, which a busy machine can miss.
 
+# The only node is on this machine, so if it is slow to answer it is busy, and not lost.
+_NO_HEALTH_CHECKS = {"health_check_failure_threshold": 10**6}
 
-class _NodeWithoutDashboard(Node):
-    def start_api_server(self, **_: object) -> None:
-        pass
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
-def private_ray(workers: int) -> Iterator[None]:
-    """Start Ray and connect to it. Afterwards no process, file or variable of it is left."""
+def private_ray(workers: int, preload: Sequence[str], runtime_envs: bool) -> Iterator[None]:
+    """Start Ray and connect to it. Afterwards no process, file or variable of it is left.
+
+    Workers start with the modules in `preload` imported. `runtime_envs` says whether tasks may
+    have a `runtime_env`, which needs one more process.
+    """
     with ExitStack() as stack:
-        folder = stack.enter_context(_short_temporary_folder())
+        folder = stack.enter_context(short_temporary_folder())
+        end_if_killed = stack.enter_context(_swept_if_killed(folder))
         stack.enter_context(loopback_only(secrets.token_hex(32)))
         # Workers import what this process can, from the same places.
         path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
         with environment({**_ONE_THREAD, "PYTHONPATH": path}):
-            node = stack.enter_context(local_node(folder, workers))
-        stack.enter_context(_swept_if_killed(node, folder))
-        stack.callback(ray.shutdown)
-        join(node.gcs_address)
+            can_fork = sys.platform == "linux"  # Elsewhere, forking is unsafe or impossible.
+            script = (
+                stack.enter_context(fork_server(folder, preload)) if preload and can_fork else None
+            )
+            start = partial(
+                local_node,
+                folder,
+                workers,
+                agents=[ENVIRONMENT_AGENT] if runtime_envs else [],
+                config=_NO_HEALTH_CHECKS,
+                worker_script=script,
+            )
+            for attempt in range(1, _STARTS + 1):
+                with _failed_start_reported(attempt), ExitStack() as started:
+                    node = started.enter_context(start())
+                    end_if_killed(started_by(node))
+                    started.callback(ray.shutdown)
+                    join(node.gcs_address)
+                    stack.enter_context(started.pop_all())
+                    break
         yield
+
+
+@contextmanager
+def _failed_start_reported(attempt: int) -> Iterator[None]:
+    """A warning, or after the last attempt an error, in place of Ray's own log."""
+    logging.getLogger("ray").setLevel(logging.CRITICAL)
+    try:
+        yield
+    except Exception as error:  # Ray raises a bare `Exception` when it times out.
+        if attempt == _STARTS:
+            cause = (str(error).strip() or type(error).__name__).splitlines()[0].split(". ")[0]
+            raise RRDPOError(
+                f"Ray did not start in {_STARTS} tries ({cause}). Try again when the machine is "
+                "less busy, or pass --workers 0 to work without Ray."
+            ) from error
+        _log.warning("Ray did not start, perhaps because the machine is busy. Trying again.")
 
 
 def join(address: str) -> None:
@@ -97,54 +126,22 @@ def loopback_only(token: str) -> Iterator[None]:
 
 
 @contextmanager
-def local_node(folder: str, workers: int, head: Node | None = None) -> Iterator[Node]:
-    """A head node, or one that joins `head`."""
-    parameters = RayParams(
-        gcs_address=head.gcs_address if head else None,
-        node_ip_address=_LOOPBACK,
-        num_cpus=workers,
-        num_gpus=0,
-        temp_dir=folder,
-        no_monitor=True,
-        include_log_monitor=False,
-        dashboard_agent_listen_port=0,
-        _system_config=None if head else dict(_SYSTEM_CONFIG),
-    )
-    node = _NodeWithoutDashboard(parameters, head=head is None, shutdown_at_exit=False)
-    try:
-        yield node
-    finally:
-        started = _started_by(node)
-        node.kill_all_processes(check_alive=False, allow_graceful=True, wait=True)
-        for process in started:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
-
-
-def _started_by(node: Node) -> list[psutil.Process]:
-    """Its agents and workers, which are slow to notice that it has gone."""
-    try:
-        (raylet,) = node.all_processes[ray_constants.PROCESS_TYPE_RAYLET]
-        return list(psutil.Process(raylet.process.pid).children(recursive=True))
-    except psutil.NoSuchProcess:
-        return []
-
-
-@contextmanager
-def _swept_if_killed(node: Node, folder: str) -> Iterator[None]:
-    """A shell that waits for this process to die, then ends the agents and removes the folder."""
-    agents = [str(process.pid) for process in _started_by(node)]
+def _swept_if_killed(folder: str) -> Iterator[Callable[[list[psutil.Process]], None]]:
+    """Have the folder removed even if this process is killed. Gives a way to add processes."""
     with subprocess.Popen(
-        ["sh", "-c", 'read -r _; kill -9 "$@"; rm -rf "$0"', folder, *agents],
+        [sys.executable, "-I", "-S", sweeper.__file__, folder],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         start_new_session=True,
-    ) as sweeper:
+        text=True,
+    ) as process:
         try:
-            yield
+            yield lambda others: print(
+                *(each.pid for each in others), file=process.stdin, flush=True
+            )
         finally:
-            sweeper.kill()
+            process.kill()
 
 
 def usable_cores() -> int:
@@ -161,10 +158,11 @@ def _read_authentication_again() -> None:
 
 
 @contextmanager
-def _short_temporary_folder() -> Iterator[str]:
+def short_temporary_folder() -> Iterator[str]:
     """A folder that only this user can read, with a path short enough for sockets."""
     folder = tempfile.mkdtemp(prefix="rrdpo-")
-    if len(os.fsencode(folder)) > _LONGEST_FOLDER:
+    # On Windows Ray's sockets are not files, so any path will do.
+    if os.name == "posix" and len(os.fsencode(folder)) > _LONGEST_FOLDER:
         os.rmdir(folder)  # noqa: PTH106
         folder = tempfile.mkdtemp(prefix="rrdpo-", dir="/tmp")
     try:

@@ -2,14 +2,17 @@
 
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from rrdpo.api.checkpoints import solving
+from rrdpo.api.solving import may_train
 from rrdpo.common.jobs import FanOut, Job
 from rrdpo.common.records import Record
 from rrdpo.common.store import StoreError
-from rrdpo.distributed.workers import Drive, Run
+from rrdpo.distributed.runs import Drive, ResumableRun, in_one_step
+from rrdpo.distributed.versions import VersionError
 from rrdpo.experiments.experiment_file import GridPoint, Selection
 from rrdpo.experiments.run_store import RunStore
 from rrdpo.policies.summary import Summary
@@ -45,30 +48,47 @@ def run_all(
 ) -> None:
     """A run that fails is reported, and the others go on."""
 
-    def run(run: SeededRun) -> Run[None]:
-        try:
-            outcome = yield from _study(run)
-        except StoreError:
-            raise
-        except Exception as error:
-            run.run_store.add_failure(f"{run}\n{''.join(traceback.format_exception(error))}")
-            on_end(run, error)
-        else:
-            run.run_store.add(run.point, run.seed, outcome)
-            on_end(run, None)
+    def resumable_runs() -> Iterator[ResumableRun]:
+        for run in runs:
+            try:
+                resumable = _study(run)
+            except Exception as error:
+                fail(run, error)
+            else:
+                yield replace(resumable, on_result=partial(end, run), on_error=partial(fail, run))
 
-    drive(map(run, runs))
+    def end(run: SeededRun, result: Any) -> None:
+        run.run_store.add(run.point, run.seed, _outcome(run.point.study, result))
+        on_end(run, None)
+
+    def fail(run: SeededRun, error: Exception) -> None:
+        if isinstance(error, StoreError | VersionError):  # Every other run would meet it too.
+            raise error
+        run.run_store.add_failure(f"{run}\n{''.join(traceback.format_exception(error))}")
+        on_end(run, error)
+
+    drive(resumable_runs())
 
 
-def _study(run: SeededRun) -> Run[Record]:
+def any_trains(run_stores: Sequence[RunStore], only: Selection) -> bool:
+    points = (point for each in run_stores for point in each.experiment.points if only(point))
+    return any(p.study != "regret" or may_train(p.problem(0), p.settings) for p in points)
+
+
+def _study(run: SeededRun) -> ResumableRun:
     point, seed = run.point, run.seed
     problem = point.problem(seed)
     if point.study != "regret":
-        (rows,) = yield partial(_hand_out, partial(_measure, point, problem, seed))
-        return {"rows": rows}
-    plan = yield from solving(problem, point.settings, seed, run.run_store.checkpoint(point, seed))
-    kept = {key: plan.summary.get(key) for key in _KEPT_FROM_SUMMARY}
-    return {"rows": _regret_rows(plan.summary), **kept}
+        return in_one_step(partial(_hand_out, partial(_measure, point, problem, seed)))
+    return solving(problem, point.settings, seed, run.run_store.checkpoint(point, seed))
+
+
+def _outcome(study: str, result: Any) -> Record:
+    """What is stored of a run's result."""
+    if study != "regret":
+        return {"rows": result}
+    summary = result[0].summary
+    return {"rows": _regret_rows(summary)} | {key: summary.get(key) for key in _KEPT_FROM_SUMMARY}
 
 
 def _measure(point: GridPoint, problem: Problem, seed: int) -> list[Record]:
@@ -78,8 +98,8 @@ def _measure(point: GridPoint, problem: Problem, seed: int) -> list[Record]:
     return study(problem, point.settings, seed)
 
 
-def _hand_out(job: Job, fan_out: FanOut) -> list[object]:
-    return fan_out([job])
+def _hand_out(job: Job, fan_out: FanOut) -> Any:
+    return fan_out([job])[0]
 
 
 def _regret_rows(summary: Summary) -> list[Record]:

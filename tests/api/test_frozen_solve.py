@@ -13,6 +13,7 @@ from rrdpo.api.checkpoints import Checkpoint, solving
 from rrdpo.cli.summary_view import print_findings
 from rrdpo.common.jobs import in_process
 from rrdpo.common.store import Store
+from rrdpo.distributed.runs import result_of, start_workers
 from rrdpo.double_oracle.solver import audit_plan
 from rrdpo.report.plan_page import render_plan_page
 from rrdpo.settings.solve import resolve_settings
@@ -52,11 +53,8 @@ def test_a_stored_checkpoint_goes_on_from_its_iteration(plan, tmp_path):
         Checkpoint(store, "checkpoint.zip"),
         lambda progress: steps.append(progress.done),
     )
-    with pytest.raises(StopIteration) as end:
-        step = next(run)
-        while True:
-            step = run.send(step(in_process))
-    summary = json.loads(end.value.value.to_files()["summary.json"])
+    with start_workers(None, 0, trains=False) as drive:
+        summary = json.loads(result_of(drive, run)[0].to_files()["summary.json"])
     assert steps[0] == 2
     first, second = summary["iterations"]
     assert first == plan.summary["iterations"][0]

@@ -52,10 +52,10 @@ def test_a_solve_that_is_stopped_after_every_step_ends_the_same(problem, undistu
     assert len(starts) > 3
     assert starts == list(range(len(starts)))
     assert plan.to_files() == undisturbed
-    assert {path.name for path in tmp_path.iterdir()} == {*undisturbed, "solve.json"}
+    assert {path.name for path in tmp_path.iterdir()} == {*undisturbed, "solve.json", "timing.json"}
 
 
-@pytest.mark.parametrize("victim", ["ray::run_job", "ray::Orchestrator.take"])
+@pytest.mark.parametrize("victim", ["ray::run_job", "ray::Orchestrator.run"])
 def test_kill_9_of_a_busy_process_changes_nothing(problem, undisturbed, victim):
     def kill_one():
         process = wait_for(lambda: titled(family(), victim))[0]

@@ -85,10 +85,10 @@ def test_the_private_ray_keeps_to_loopback_and_leaves_nothing_behind(tmp_path):
 def test_work_that_never_finds_enough_memory_is_given_up():
     code = """
 import functools, time
-from rrdpo.distributed.connection import connect
-from rrdpo.distributed.orchestrator import fan_out
-with connect(workers=1):
-    fan_out([functools.partial(time.sleep, 600)])
+from rrdpo.distributed.connection import connect_for_jobs
+from rrdpo.distributed.fan_out import RayFanOut
+with connect_for_jobs(None, 1, None, trains=False):
+    RayFanOut()([functools.partial(time.sleep, 600)])
 """
     always_short = {
         "RAY_memory_usage_threshold": "0.001",
@@ -134,7 +134,7 @@ def test_auto_with_a_local_ray_address_starts_the_private_ray_and_not_rays_own(m
     monkeypatch.setenv("RAY_ADDRESS", "local")
     monkeypatch.setattr(ray, "is_initialized", lambda: False)
     monkeypatch.setattr(ray, "init", lambda *_, **__: pytest.fail("Ray would start its own"))
-    monkeypatch.setattr(connection, "private_ray", lambda n: nullcontext(started.append(n)))
+    monkeypatch.setattr(connection, "private_ray", lambda n, *_: nullcontext(started.append(n)))
     with connect("auto", workers=1):
         assert started == [1]
 

@@ -79,7 +79,7 @@ def test_fifty_seeds_on_one_cpu_survive_ctrl_c_and_kill_9_of_the_driver(
 
 
 def ray_folder_of(processes):
-    (raylet,) = [each for each in processes if each.name() == "raylet"]
+    raylet = next(each for each in alive(processes) if each.name() == "raylet")
     return Path(dict(argument.partition("=")[::2] for argument in raylet.cmdline())["--temp_dir"])
 
 
@@ -115,8 +115,11 @@ def test_a_cluster_refuses_a_wrong_token_and_survives_kill_9_of_a_node(
             with suppress(psutil.NoSuchProcess):
                 process.kill()
         assert len(finished(tmp_path)) < 20
-        _, errors = driver.communicate(timeout=PATIENCE)
+        printed, errors = driver.communicate(timeout=PATIENCE)
     assert driver.returncode == 0, errors
+    (warning,) = (line for line in errors.splitlines()[1:-1] if "last: tiny" not in line)
+    assert warning.startswith("warning: the node at 127.0.0.1 was lost.")
+    assert printed.startswith("tiny: means")
     assert read_results(tmp_path) == first(20, undisturbed)
 
 

@@ -5,18 +5,18 @@ It prints its address and the second node's process id. The token is RAY_AUTH_TO
 
 import os
 import sys
-import tempfile
 
-from rrdpo.distributed.private_ray import local_node, loopback_only
+from rrdpo.distributed.node import local_node
+from rrdpo.distributed.private_ray import loopback_only, short_temporary_folder
 
 # Ray takes a quarter of a minute to give up on a node, unless it is told otherwise.
 os.environ.update(RAY_health_check_period_ms="500", RAY_health_check_initial_delay_ms="0")
 
 with (
-    tempfile.TemporaryDirectory(dir="/tmp") as folder,
+    short_temporary_folder() as folder,
     loopback_only(os.environ["RAY_AUTH_TOKEN"]),
-    local_node(folder, 1) as head,
-    local_node(folder, 1, head) as second,
+    local_node(folder, 1, agents=()) as head,
+    local_node(folder, 1, head, agents=()) as second,
 ):
     print(head.gcs_address, second.all_processes["raylet"][0].process.pid, flush=True)
     sys.stdin.read()

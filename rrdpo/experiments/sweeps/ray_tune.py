@@ -23,7 +23,7 @@ from ray.tune.search import Searcher
 from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.common.patching import environment, replaced
 from rrdpo.distributed.connection import cluster_cpus
-from rrdpo.distributed.orchestrator import pack
+from rrdpo.distributed.fan_out import pack
 from rrdpo.experiments.sweeps.search import Trial
 from rrdpo.experiments.sweeps.trial_store import TrialStore
 from rrdpo.experiments.sweeps.trial_worker import TrialResult, train_trial
