@@ -11,9 +11,10 @@ from rrdpo.deployment.holds import NOTE_COLUMN, Holds
 from rrdpo.deployment.names import passive_actions
 from rrdpo.deployment.packing import narrowed, packed, unpacked, widened
 from rrdpo.deployment.roster import Roster
+from rrdpo.policies.feasibility import check_allocation
 from rrdpo.policies.network_amounts import Amounts
 from rrdpo.policies.policy import Memory, Policy, Situation
-from rrdpo.problem.cohorts import deal, tally
+from rrdpo.problem.cohorts import Cohorts, deal, tally
 from rrdpo.problem.layout import Layout
 
 _AMOUNT_DECIMALS = 6  # finer than any dose is measured, and still short to print
@@ -64,13 +65,14 @@ def advise(
     roster: Roster,
     holds: Holds,
     *,
+    states: Array,
     elapsed: int,
     budget: Floats,
     memory: Memory,
     rng: np.random.Generator,
     ranking: Floats | None = None,
 ) -> Advice:
-    """Decide a round that has `elapsed` rounds before it.
+    """Decide a round that has `elapsed` rounds before it, on `states` as the policy knows them.
 
     The policy says how many of each cohort get each action. They are those with the highest
     `ranking`, (N, A) what each action would gain for each person. A lottery breaks every tie.
@@ -86,8 +88,9 @@ def advise(
     # Policies meet groups in the problem's order, as they do in a simulation.
     present = present[roster.groups[present].argsort(kind="stable")]
     if len(present):
-        cohorts, cohort_of = tally(layout, roster.groups[present], roster.states[present][None])
+        cohorts, cohort_of = tally(layout, roster.groups[present], states[present][None])
         decision = policy.decide(Situation(elapsed, cohorts, budget, rng, memory))
+        check_allocation(layout, cohorts, decision.allocation, budget)
         if ranking is None:
             dealt = deal(decision.allocation, cohort_of, rng)[0]
         else:
@@ -97,7 +100,7 @@ def advise(
         scores = decision.scores[0]
         if layout.finite_actions:
             actions[present] = dealt
-            gains[present] = _gains(layout, cohorts.groups, scores)[cohort_of[0], dealt]
+            gains[present] = _gains(layout, cohorts, scores)[cohort_of[0], dealt]
         else:
             actions[present] = _rounded_down(dealt)
             gains[present] = scores[cohort_of[0]]
@@ -121,13 +124,15 @@ def _deal_by_rank(allocation: Ints, cohort_of: Ints, ranking: Floats, passive: I
     return actions
 
 
-def _gains(layout: Layout, groups: Ints, scores: Floats) -> Floats:
+def _gains(layout: Layout, cohorts: Cohorts, scores: Floats) -> Floats:
     """(C, A) each action's score above the passive one's.
 
     The passive action's own entry is the best gain that it passes up, which orders a waiting list.
     """
+    groups = cohorts.groups
     passive = np.arange(len(groups)), layout.passive[groups]
-    gains = np.where(layout.allowed[groups], scores - scores[passive][:, None], -np.inf)
+    permitted = cohorts.look_up(layout.permitted)[0] if layout.rules else layout.allowed[groups]
+    gains = np.where(permitted, scores - scores[passive][:, None], -np.inf)
     gains[passive] = -np.inf
     gains[passive] = gains.max(axis=1)
     return gains

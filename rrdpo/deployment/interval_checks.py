@@ -73,7 +73,7 @@ def problem_of(plan: Plan) -> Problem | None:
     from rrdpo.problem.files import build_problem
 
     try:
-        return build_problem(plan.document, allow_import=False)
+        return build_problem(plan.document, allow_import=False).observed
     except InputError:  # It names a user's own code, which acting never runs.
         return None
 

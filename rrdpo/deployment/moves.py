@@ -5,10 +5,12 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from rrdpo.common.arrays import Bools, Ints
+from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.deployment.advice import Advice
 from rrdpo.deployment.roster import Roster
 from rrdpo.history.tables import MISSING
+from rrdpo.policies.policy import Memory, Policy
+from rrdpo.problem.cohorts import Moves
 from rrdpo.problem.layout import Layout
 
 _log = logging.getLogger(__name__)
@@ -21,9 +23,9 @@ class PersonMoves:
     who: Ints  # positions in this round's roster
     then: Ints  # positions in the last round's
     groups: Ints  # in the last round
-    states: Ints
-    actions: Ints  # as really done
-    following: Ints
+    states: Array
+    actions: Array  # as really done
+    following: Array
 
     @classmethod
     def none(cls) -> "PersonMoves":
@@ -40,6 +42,14 @@ class PersonMoves:
         """(M, 4) group, state, action and next state, as `Evidence` takes them."""
         return np.stack([self.groups, self.states, self.actions, self.following], axis=1)
 
+    def shown_to(self, policy: Policy, memory: Memory | None) -> Memory:
+        """A policy's memory after these moves too, where moves cannot be kept as counts."""
+        memory = {key: each.copy() for key, each in (memory or policy.new_memory(1)).items()}
+        if policy.remembers and len(self):
+            parts = (self.states, self.actions, self.following, np.ones(len(self), np.int64))
+            policy.observe(memory, Moves(self.groups, *(part[None] for part in parts)))
+        return memory
+
 
 def look_back(
     layout: Layout, before: Advice, roster: Roster, *, learn: bool
@@ -55,7 +65,7 @@ def look_back(
             "no past. If a spreadsheet changed them (007 to 7), save them as text. --undo takes "
             "back a recorded round."
         )
-    if not (learn and layout.finite_states and layout.finite_actions):
+    if not learn:
         return PersonMoves.none(), changes
     advised, reported = before.actions[then], roster.last_actions[now]
     done = np.where(reported == MISSING, advised, reported)

@@ -70,7 +70,7 @@ class PersonalRound:
         if (stored := StoredModel.of(plan.document)) is None:
             return None
         layout, (first, number) = plan.layout, rounds
-        segments, stakes = _segments(stored, layout), _stakes(layout)
+        segments, stakes = _segments(stored, layout), _stakes(layout.observed)
         model = model_from_record(learnt[_LEARNT]) if _LEARNT in learnt else stored.model
         history = PersonRecords.of(plan.document)
         people, absent = _dossiers(model, record, history)

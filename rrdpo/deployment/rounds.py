@@ -20,6 +20,7 @@ from rrdpo.deployment.record_keeping import close_round, open_round
 from rrdpo.deployment.repeats import is_old_file
 from rrdpo.deployment.roster import Roster, Standing
 from rrdpo.deployment.round_log import DecidedRound, RoundEntry, RoundLog
+from rrdpo.deployment.rule_states import EARLIER_NOTE, RuleStanding, with_history
 from rrdpo.deployment.states_file import StatesFile
 from rrdpo.history.availability import Availability
 from rrdpo.history.tables import MISSING
@@ -76,6 +77,7 @@ def decide_round(
     # Who is here, and what became of them.
     follows_a_list = before is not None and not request.missed
     record = open_round(record, layout, given, number, follows_a_list=follows_a_list)
+    record = with_history(record, plan, log.first_round, number)
     roster = given.take(given.groups != MISSING)
     if not len(roster):
         raise InputError(f"nobody in {request.file} is in a group of the plan. Check the file.")
@@ -86,15 +88,20 @@ def decide_round(
         learn = same_plan and not is_old_file(plan, log, before, roster, given.digest, number)
         moves, changes = look_back(layout, before.advice, roster, learn=learn and follows_a_list)
     elif (roster.last_actions != MISSING).any():
-        _log.warning("nothing is learnt from last actions in a first round: no earlier states.")
+        _log.warning("in a first round, last actions count only towards cool-downs.")
     personal = PersonalRound.begin(plan, learnt, record, roster, moves, (log.first_round, number))
-    in_same_group = moves.groups == roster.groups[moves.who]
-    counted = personal.evidence if personal else moves.take(in_same_group).rows
-    if len(counted):
+    moves = moves.take(moves.groups == roster.groups[moves.who])
+    if layout.finite_states and layout.finite_actions:
+        counted = personal.evidence if personal else moves.rows
         evidence = evidence.adding(layout, counted)
+        memory, moves_seen = evidence.memory_for(policy), len(counted)
+    else:
+        learnt["memory"] = moves.shown_to(policy, learnt.get("memory"))
+        memory, moves_seen = learnt["memory"], 0
 
     # The decision.
-    holds = Holds.of(roster)
+    rules = RuleStanding.of(layout, record, roster, number)
+    holds = Holds.of(roster).adding(rules.unrepresented, EARLIER_NOTE)
     control, record = control_members(log, record, number)
     budget = layout.budget if request.budget is None else request.budget
     placement = None
@@ -107,12 +114,15 @@ def decide_round(
         policy,
         roster,
         holds,
+        states=rules.states,
         elapsed=elapsed,
         budget=budget,
-        memory=evidence.memory_for(policy),
+        memory=memory,
         rng=stream(log.seed, "round", number),
         ranking=placement.ranking if placement else None,
     )
+    if layout.rules:
+        advice = rules.noted_in(advice)
     if placement:
         advice = advice.with_columns(**placement.columns)
 
@@ -126,7 +136,7 @@ def decide_round(
         people=len(roster),
         contacted=int(advice.contacted(layout).sum()),
         unavailable=int((~roster.available).sum()),
-        moves_seen=len(counted),
+        moves_seen=moves_seen,
         left_out=len(given) - len(roster),
         control=int(control.sum()),
         delivered=False,

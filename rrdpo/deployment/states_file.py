@@ -91,6 +91,8 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
     last_actions = np.full(len(table), MISSING)
     if done in own and done in table and layout.finite_actions:
         last_actions = _choose(table, done, action_names_by_kind(layout), kinds, "action")
+    elif done in own and done in table:
+        _log.warning("%s is not read: amounts are taken to be as advised.", quoted(done))
     if (unexpected := unknown & ~away & (groups != MISSING)).any():
         _log.warning(
             "%s, %s: the state is missing, so these people get no paid action this round.",

@@ -53,3 +53,25 @@ def test_numbers_out_of_range_or_unclear_are_pointed_out(planner_of):
     assert len(planner.called([("a", 0.2, 55), ("b", 0.3, 0.4)], **COLUMNS)) == 1
     assert "row 2: values of habit lie outside" in planner.messages
     assert "not clearly a number" in planner.refusal([("a", 0.2, "high")], **COLUMNS)
+
+
+def test_a_policy_with_memory_sees_every_move_once(planner_of, monkeypatch):
+    totals = []
+
+    def observe(self, memory, moves):
+        memory["change"] += (moves.following - moves.states).sum(axis=1)
+
+    def decide(self, situation):
+        totals.append(situation.memory["change"][0].tolist())
+        return Decision(*np.zeros((2, *situation.cohorts.counts.shape)))
+
+    monkeypatch.setattr(RandomPolicy, "remembers", True)
+    monkeypatch.setattr(RandomPolicy, "new_memory", lambda *_: {"change": np.zeros((1, 2))})
+    monkeypatch.setattr(RandomPolicy, "observe", observe)
+    monkeypatch.setattr(RandomPolicy, "decide", decide)
+    planner = planner_of(clinic(Amount("dose", 1.0, (1.0,))))
+    for habit in (0, 0.25, 1):
+        planner.list([("a", 0.5, habit), ("b", "", 0)], **COLUMNS)
+    planner.list(None, "--undo")
+    planner.list([("a", 0.5, 0.75), ("b", 1, 1)], **COLUMNS)
+    assert totals == [[0, 0], [0.25, 0], [1, 0], [0.75, 0]]
