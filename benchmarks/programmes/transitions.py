@@ -29,6 +29,9 @@ class Transitions:
         calls = record.calls[seen].astype(int)
         return cls(*seen, states[seen], before[seen], rest[seen], calls, states[1:][seen])
 
+    def where(self, kept: np.ndarray) -> "Transitions":
+        return Transitions(*(column[kept] for column in vars(self).values()))
+
     def counts(self, size: int) -> np.ndarray:
         """By (person, state, action, next state)."""
         cell = np.ravel_multi_index(

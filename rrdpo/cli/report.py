@@ -69,20 +69,22 @@ def report(
 
 
 def _plan_page(store: "Store", title: str, deployment: Path | None) -> str:
+    from rrdpo.deployment.effect.summary import Effect
     from rrdpo.deployment.folder import DeploymentFolder
     from rrdpo.deployment.status import DeploymentStatus
     from rrdpo.policies.plan_store import read_plan
     from rrdpo.report.plan_page import render_plan_page
 
-    plan, status = read_plan(store), None
+    plan, status, effect = read_plan(store), None, None
     if store.filesystem.type_name == "local":
-        status = DeploymentStatus.read(plan, DeploymentFolder(plan, deployment or Path(store.root)))
+        folder = DeploymentFolder(plan, deployment or Path(store.root))
+        status, effect = DeploymentStatus.read(plan, folder), Effect.refresh(folder)
     if deployment and status is None:
         raise InputError(
             f"{deployment} holds no rounds of a local plan. Name the folder that "
             "`rrdpo act --deployment` was given."
         )
-    return render_plan_page(plan, title, status)
+    return render_plan_page(plan, title, status, effect)
 
 
 def _experiment_page(stores: list["Store"], title: str) -> tuple[str, dict[str, bytes]]:

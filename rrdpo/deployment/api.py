@@ -11,6 +11,7 @@ from rrdpo.deployment.acting import describe_round, issue_list, undo_round
 from rrdpo.deployment.budgets import Budget, parse_budget
 from rrdpo.deployment.control import checked_share
 from rrdpo.deployment.destination import Destination
+from rrdpo.deployment.effect.summary import Effect
 from rrdpo.deployment.export import history_table
 from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.deployment.forgetting import forget, without_people
@@ -183,6 +184,24 @@ class Deployment:
             destination.write(encode(table, destination.suffix))
         self.summary = f"{len(table):,} rows. `rrdpo fit` reads them with: {options}"
         return frames.as_kind(table, self._kind)
+
+    def effect(self) -> dict[str, Any]:
+        """The reward that the plan has added so far, measured against the control group.
+
+        Returns:
+            What it also writes to `effect.json`: the `estimate`, the `low` and `high` ends of its
+            95% interval, the same `by_round`, and counts of people. The figures are None until
+            there are two people in the control group and two outside it.
+
+        Raises:
+            InputError: No round has had a control group.
+        """
+        effect = Effect.refresh(self._stored)
+        if effect is None:
+            raise InputError(
+                f"no round in {self.folder} has had a control group. Start one with control=0.1."
+            )
+        return effect.to_record()
 
     def take_over(self, old: PathLike) -> int:
         """Carry on an earlier plan's rounds, with their cool-downs, limits and control group.

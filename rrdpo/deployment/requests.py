@@ -5,6 +5,7 @@ import logging
 from rrdpo.common.arrays import stream
 from rrdpo.common.errors import InputError
 from rrdpo.deployment.control import check_past_round, settle_control
+from rrdpo.deployment.effect.sizing import judge_size
 from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.deployment.repeats import chance_explains
 from rrdpo.deployment.round_log import DecidedRound, RoundEntry, RoundLog
@@ -72,7 +73,9 @@ def round_for(
             *(latest.round, latest.round),
         )
     settle_control(plan, log, number, request.control)
-    return decide_round(plan, log, before, number, request), False
+    decided = decide_round(plan, log, before, number, request)
+    decided.entry.sizing = judge_size(plan, log, decided)
+    return decided, False
 
 
 def _repeats_the_last_call(

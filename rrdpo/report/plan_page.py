@@ -9,10 +9,12 @@ from rrdpo.report.pages import fragment, render
 from rrdpo.report.sections import FOLDED_ROWS, SHOWN_ROWS, Subject, regret
 
 if TYPE_CHECKING:
+    from rrdpo.deployment.effect.summary import Effect
     from rrdpo.deployment.status import DeploymentStatus
 
 # In the order of the page.
 SECTIONS = (
+    "effect",
     "gains",
     "regret",
     "scenario",
@@ -34,9 +36,14 @@ _METHODS = {
 }
 
 
-def render_plan_page(plan: Plan, title: str = "", status: "DeploymentStatus | None" = None) -> str:
-    """The page, with what a deployment has seen so far if its `status` is given."""
-    return _render("plan.html", Subject(plan, status), title=title)
+def render_plan_page(
+    plan: Plan,
+    title: str = "",
+    status: "DeploymentStatus | None" = None,
+    effect: "Effect | None" = None,
+) -> str:
+    """The page, with what a deployment has seen so far if its `status` and `effect` are given."""
+    return _render("plan.html", Subject(plan, status, effect), title=title)
 
 
 def render_notebook_summary(plan: Plan) -> str:

@@ -15,6 +15,7 @@ from rrdpo.policies.plan import Plan
 from rrdpo.report.domain_names import DomainNames
 
 if TYPE_CHECKING:
+    from rrdpo.deployment.effect.summary import Effect
     from rrdpo.deployment.status import DeploymentStatus
 
 SHOWN_ROWS = 12  # About what a reader takes in at a glance. Further rows are folded away,
@@ -27,6 +28,7 @@ class Subject:
 
     plan: Plan
     status: "DeploymentStatus | None" = None
+    effect: "Effect | None" = None
 
     def insight(self, name: str) -> Any:
         """One block of the summary's `insights`, or None."""
