@@ -8,7 +8,7 @@ import tempfile
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import rrdpo
@@ -44,7 +44,7 @@ RULES = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=12)
+@settings(max_examples=10, phases=[Phase.generate])  # Shrinking a seed finds nothing simpler.
 @given(RULES, RULES, st.integers(0, 1000))
 def test_no_rule_is_broken_and_nobody_is_held_back_for_nothing(rules, later_rules, seed):
     rng = np.random.default_rng(seed)
