@@ -6,13 +6,14 @@ import numpy as np
 import polars as pl
 
 from rrdpo.common.errors import InputError
-from rrdpo.common.text import fold
+from rrdpo.common.text import fold, parse_number
 from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.deployment.names import action_names, group_names, state_names
 from rrdpo.deployment.people_record import PeopleRecord
 from rrdpo.deployment.roster import Standing
 from rrdpo.deployment.round_log import DecidedRound
 from rrdpo.history.ids import ID_SEPARATOR
+from rrdpo.history.people.stored import StoredModel
 from rrdpo.history.source import GROUP_COLUMN, Source
 from rrdpo.policies.plan import Plan
 
@@ -32,13 +33,17 @@ def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, s
     time, action, available = (_unused(name, left.columns) for name in right.columns)
     right.columns = [time, action, available]
     by_name = not source.group_columns and GROUP_COLUMN in left.columns
+    stored = StoredModel.of(plan.document)
+    features = stored.model.features if stored else []
     options = {
         "--id": source.id_columns,
         "--time": [time],
         "--state": [source.state],
+        "--cuts": [",".join(f"{cut:.15g}" for cut in source.cuts)] if source.cuts else [],
         "--action": [action],
         "--available": [available],
         "--group": [GROUP_COLUMN] if by_name else source.group_columns,
+        "--feature": [each.name for each in features if each.name in left.columns],
     }
     words = [word for option, names in options.items() for name in names for word in (option, name)]
     ids = len(source.id_columns)
@@ -50,8 +55,11 @@ def _as_given(decided: DecidedRound, source: Source, own_plan: bool) -> pl.DataF
     """The columns that states files have, under the names that were given to `fit`."""
     layout, roster = decided.layout, decided.advice.roster
     columns = dict(zip(source.id_columns, _id_parts(roster.ids, source), strict=True))
-    if layout.finite_states:
-        columns[source.state] = state_names(layout, roster.groups, roster.states)
+    if source.cuts and source.uncut in roster.table:
+        columns[source.state] = roster.table[source.uncut]
+    elif layout.finite_states:
+        names = state_names(layout, roster.groups, roster.states)
+        columns[source.state] = names.replace(_numbers_for_names(source))
     else:
         for name, values in zip(layout.kinds[0].states.names, roster.states.T, strict=True):
             columns[name] = pl.Series(values, nan_to_null=True)
@@ -77,6 +85,13 @@ def _as_recorded(decided: DecidedRound, record: PeopleRecord) -> pl.DataFrame:
     available = pl.Series(["yes", "no"]).gather(away.astype(np.int8))
     rounds = np.full(len(roster), number)
     return pl.DataFrame({"round": rounds, "action": actions, "available": available})
+
+
+def _numbers_for_names(source: Source) -> dict[str, str]:
+    """A state whose name is a number would be cut as that number, so one in its range stands in."""
+    within = [source.cuts[0] - 1, *source.cuts] if source.cuts else []
+    pairs = zip(source.state_names, within, strict=False)  # Further states have no range.
+    return {name: repr(number) for name, number in pairs if parse_number(name) is not None}
 
 
 def _id_parts(ids: pl.Series, source: Source) -> list[pl.Series]:

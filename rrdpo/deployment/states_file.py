@@ -105,9 +105,11 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
     roster = Roster(table[source.id], groups, values, standing, last_actions, table, present)
     roster = roster.take(_first_mentions(roster))
     _warn_of_case_twins(table.source, roster.ids)
+    made = {source.uncut, source.id} - {*source.id_columns}
+    read = [name for name in table.frame.columns if name not in made]
     return StatesFile(
         roster,
-        [*table.frame.columns, *([NOTE_COLUMN] if noted.any() else [])],
+        read + [NOTE_COLUMN] * bool(noted.any()),
         _to_remember(table, options),
         _lacks_availability(table, named, options),
     )

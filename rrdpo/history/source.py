@@ -67,6 +67,11 @@ class Source:
         """The column under which `read` gives each row's whole id."""
         return id_column(self.id_columns)
 
+    @property
+    def uncut(self) -> str:
+        """The column under which `read` keeps numeric states as they were given."""
+        return f"{self.state} before cuts"
+
     def read(
         self,
         source: TableSource,
@@ -95,7 +100,7 @@ class Source:
         if self.cuts and not self._has_named_states(table):
             codes = pl.Series(cut_states(table, self.state, self.state_names, self.cuts))
             names = pl.Series(self.state_names).gather(codes.replace(MISSING, None))
-            table = table.with_column(self.state, names)
+            table = table.with_column(self.uncut, table[self.state]).with_column(self.state, names)
         return table
 
     def _has_named_states(self, table: Table) -> bool:

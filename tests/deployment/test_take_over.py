@@ -60,6 +60,26 @@ def test_fit_reads_the_history_with_the_options_that_are_printed(run_cli, tmp_pa
     assert load_problem(tmp_path / "p.yaml").layout.n_arms == 3
 
 
+def test_numeric_states_are_cut_as_in_fit_and_written_out_uncut(tmp_path):
+    rows = [
+        (n, week, 10 * (n + week), ("none", "call")[n % 2]) for n in range(4) for week in (1, 2)
+    ]
+    problem = rrdpo.fit(
+        pl.DataFrame(rows, ["id", "time", "seconds", "action"], orient="row"),
+        state="seconds",
+        cuts=[30],
+        rewards={"0": 0, "1": 1},
+        costs={"none": 0, "call": 1},
+        budget=1,
+    )
+    deployment = rrdpo.deploy(plan_of(problem.document), tmp_path)
+    listed = deployment.act(pl.DataFrame({"id": ["a", "b"], "seconds": [29.5, 30]}))
+    assert dict(listed.select("id", "state").rows()) == {"a": "0", "b": "1"}
+    deployment.act(listed, round=2)
+    assert deployment.history()["seconds"].cast(float).to_list() == [29.5, 30, 29, 30]
+    assert "--cuts 30 " in deployment.summary
+
+
 @pytest.fixture
 def renewed(tmp_path):
     """A later plan, with other groups and with its states and actions in another order."""
