@@ -47,7 +47,7 @@ def audit(
         page = render_plan_page(audited, title=f"Audit {number}")
         store.write(f"audits/{number}.html", page.encode())
     finally:  # The figures are shown even if the folder is read-only.
-        print_findings(audited.summary)
+        print_findings(audited.summary, audited.document)
         if (earlier := plan.summary.get("worst_case_regret", {}).get("plan")) is not None:
             print(f"\nThe audit in summary.json gave the plan a worst case of {earlier:,.4g}.")
         sys.stdout.flush()

@@ -82,6 +82,6 @@ def solve(
         store.write(REPORT_FILE, render_plan_page(plan, title=problem.stem).encode())
     if verbose:
         print_compute(plan.summary)
-    print_findings(plan.summary)
+    print_findings(plan.summary, plan.document)
     sys.stdout.flush()
     print(f"\nThe plan is in {store}. Read {store.place(REPORT_FILE)}.", file=sys.stderr)

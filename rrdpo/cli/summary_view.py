@@ -8,6 +8,7 @@ from rrdpo.cli.display import print_table
 from rrdpo.common.records import Record
 from rrdpo.common.text import printable
 from rrdpo.policies.summary import AuditEntry, Summary
+from rrdpo.problem.thin_rows import RowSupport
 
 _METHODS = {
     "plan": "plan (RR-DPO)",
@@ -27,7 +28,8 @@ _MOST_PARAMETERS = 8
 Figure = Callable[[float | None], str]
 
 
-def print_findings(summary: Summary) -> None:
+def print_findings(summary: Summary, document: Record | None = None) -> None:
+    """With the problem's `document`, also say whether the figures rest on rows hardly seen."""
     audits = summary.get("audit") or {}
     figure = _figures_like(
         [each["regret"] for each in audits.values()] or [summary["table_regret"]]
@@ -41,6 +43,11 @@ def print_findings(summary: Summary) -> None:
     print()
     for paragraph in _explanations(summary, audits, figure):
         print(textwrap.fill(paragraph, 80))
+    if support := RowSupport.of_document(document or {}):
+        priorities = (summary.get("insights") or {}).get("priorities")
+        for label, text in (("Caution", support.of_plan(priorities)), ("Note", support.withheld())):
+            if text:
+                print("\n" + textwrap.fill(f"{label}: {text}", 80, break_on_hyphens=False))
     if scenario := audits.get("plan", {}).get("scenario"):
         _print_scenario(scenario)
     for note in summary.get("notes") or ():

@@ -22,11 +22,13 @@ from rrdpo.deployment.roster import Roster, Standing
 from rrdpo.deployment.round_log import DecidedRound, RoundEntry, RoundLog
 from rrdpo.deployment.rule_states import EARLIER_NOTE, RuleStanding, with_history
 from rrdpo.deployment.states_file import StatesFile
+from rrdpo.deployment.thin_rows import FINAL_NOTE, in_final_state, warn_of_guesses
 from rrdpo.history.availability import Availability
 from rrdpo.history.tables import MISSING
 from rrdpo.policies.plan import Plan
 from rrdpo.policies.policy import Policy
 from rrdpo.policies.simple import NoActionPolicy
+from rrdpo.problem.thin_rows import RowSupport
 
 _log = logging.getLogger(__name__)
 
@@ -102,6 +104,8 @@ def decide_round(
     # The decision.
     rules = RuleStanding.of(layout, record, roster, number)
     holds = Holds.of(roster).adding(rules.unrepresented, EARLIER_NOTE)
+    support = RowSupport.of_document(plan.document)
+    holds = holds.adding(in_final_state(support, roster), FINAL_NOTE)
     control, record = control_members(log, record, number)
     budget = layout.budget if request.budget is None else request.budget
     placement = None
@@ -125,6 +129,7 @@ def decide_round(
         advice = rules.noted_in(advice)
     if placement:
         advice = advice.with_columns(**placement.columns)
+    warn_of_guesses(support, advice)
 
     entry = RoundEntry(
         round=number,

@@ -13,6 +13,7 @@ from rrdpo.problem.domains.custom import Simulated
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.model import Problem
 from rrdpo.problem.spaces import Amount, ArmKind, BoxStates, FiniteStates
+from rrdpo.problem.thin_rows import RowSupport
 
 # Enough arms and rounds for a simulator's faults to show, within about a second.
 _BATCH, _ROUNDS = 1000, 20
@@ -32,6 +33,8 @@ def check_problem(problem: Problem) -> list[str]:
         InputError: If a simulator fails, does not repeat itself, or lets arms affect each other.
     """
     warnings = list(_budget_warnings(problem))
+    if (support := RowSupport.of(problem)) and (guesses := support.before_solving()):
+        warnings.append(guesses)
     if not problem.dimension:
         warnings.append("Every parameter is known, so there is nothing to be robust against.")
     if problem.layout.finite_states:

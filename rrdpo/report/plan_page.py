@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 # In the order of the page.
 SECTIONS = (
     "effect",
+    "thin_rows",
     "gains",
     "regret",
     "scenario",

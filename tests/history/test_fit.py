@@ -1,5 +1,4 @@
 import csv
-import re
 import runpy
 import shutil
 from collections import Counter
@@ -13,31 +12,10 @@ import pytest
 from rrdpo import InputError, build_problem, load_problem
 from rrdpo.common import records
 from rrdpo.history.source import Source
+from support.histories import HEADER, counts_in
 
 EXAMPLES, FROZEN = Path(__file__).parents[2] / "examples", Path(__file__).parent / "frozen"
 GENERATOR = runpy.run_path(str(EXAMPLES / "simulate_history.py"))
-CALLS = "--time week --reward lapsed=0 --reward engaged=1 --cost none=0 --cost call=1 --budget 2"
-HEADER = "id,week,state,action,district\n"
-
-
-@pytest.fixture
-def fit(tmp_path, run_cli, caplog):
-    """Gives (the problem's text or None, everything printed)."""
-
-    def fit(history, options="", base=CALLS):
-        path, out = history, tmp_path / "problem.yaml"
-        if not isinstance(history, Path):
-            path = tmp_path / "history.csv"
-            path.write_text(history if isinstance(history, str) else history.write_csv(), "utf-8")
-        status, *printed = run_cli("fit", path, "--out", out, *f"{base} {options}".split())
-        assert status in (0, 2)
-        return out.read_text("utf-8") if status == 0 else None, "".join(printed) + caplog.text
-
-    return fit
-
-
-def counts_in(text):
-    return [[int(n) for n in re.findall(r"(\d+) to", row)] for row in re.findall("# seen.*", text)]
 
 
 def groups_of(problem, folder, states):
