@@ -8,6 +8,7 @@ from rrdpo.common.arrays import Ints
 from rrdpo.common.text import listed, printable
 from rrdpo.history.fit import Fit
 from rrdpo.history.headers import name_rows
+from rrdpo.history.model_check.wording import verdict
 from rrdpo.history.people.description import describe_model
 
 _MOST_COUNTS_SHOWN = 24  # rows that fit on a screen; the problem file has them all
@@ -52,6 +53,7 @@ def account(fit: Fit) -> Iterator[str]:
     order = (-widths).argsort(axis=None, stable=True)
     in_use = np.broadcast_to(~fit.forbidden & ~fit.final[:, None], widths.shape).ravel()
     yield from _weakest_table(fit, order[in_use[order]][:_WEAKEST_SHOWN])
+    yield from ("", verdict(fit.check))
 
 
 def _record_ends(fit: Fit) -> Iterator[str]:

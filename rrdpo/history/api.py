@@ -16,6 +16,7 @@ from rrdpo.common.yaml_reader import parse_yaml
 from rrdpo.history.account import account
 from rrdpo.history.availability import Availability
 from rrdpo.history.fit import fit_history
+from rrdpo.history.model_check.wording import check_warnings
 from rrdpo.history.options import check_reading, column_names, one_or_more, read_programme
 from rrdpo.history.problem_text import ProblemText
 from rrdpo.history.reading import TableSource
@@ -190,7 +191,7 @@ def fit(
     fitted = fit_history(history, reading, programme, level, parts)
     text = ProblemText.of(fitted)
     problem = _problem_in(text)
-    for warning in check_problem(problem):
+    for warning in (*check_problem(problem), *check_warnings(fitted.check, programme)):
         _log.warning("%s", warning)
     parts_of_problem = {each.name: getattr(problem, each.name) for each in fields(Problem)}
     return FittedProblem(**parts_of_problem, account="\n".join(account(fitted)), _text=text)

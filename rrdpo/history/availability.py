@@ -18,10 +18,11 @@ _YES, _NO = ("yes", "y", "true", "t", "1", "x"), ("no", "n", "false", "f", "0")
 _REACH = "(call|contact|phone|sms|text|visit|disturb|message|e?mail)"
 # Matched against a column's name, split into lower-case words.
 _OPT_OUT = re.compile(
-    rf"\b((do ?not|don ?t|no|not to|never|stop) ?{_REACH}s?|dn[cd]|opt(ed|s)? ?(out|off)s?"
+    rf"\b((do ?not|don ?t|not to|never|stop) ?{_REACH}s?|no ?{_REACH}s?$|dn[cd]"
+    r"|opt(ed|s)? ?(out|off)s?"
     r"|(un|in|not |non ?)(availab|reachab|contactab|eligib)\w*|no consent\w*|unsubscri\w+"
     r"|withdr[ae]w\w*|refus(ed|al|es)|declined|exclu(ded?|sion)|(block|black) ?list\w*|blocked"
-    r"|suppress\w*|deceased|dead|died|discharged|paused|on hold|on leave|stop)\b"
+    r"|suppress\w*|deceased|dead|died|discharged|paused|on hold|on leave|^stop$)\b"
 )
 _OPT_IN = re.compile(
     r"\b(avail(ab\w+)?|(reachab|contactab|callab|eligib)\w+|consent\w*|opt(ed|s)? ?in|subscribed"

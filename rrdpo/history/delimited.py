@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
+from rrdpo.common.arrays import Ints
 from rrdpo.common.errors import InputError
 from rrdpo.history.headers import HEADER_SEARCH_ROWS, ColumnSearch, FoundColumns, name_rows
 
@@ -48,7 +49,14 @@ def read_delimited(data: bytes, search: ColumnSearch) -> FoundColumns:
             f"than the header's {len(header)}. Put quotes round any cell that has "
             f"{delimiter!r} in it."
         )
-    return FoundColumns(frame.drop("spare").rename(lambda name: name[1:]), header, first_row)
+
+    def read_more(places: Sequence[int], rows: Ints) -> list[pl.Series]:
+        some = cells.select(pl.nth(places)).with_row_index()
+        some = some.filter(pl.col("index").is_in(pl.Series(rows, dtype=pl.UInt32).implode()))
+        return some.drop("index").collect(engine="streaming").get_columns()
+
+    frame = frame.drop("spare").rename(lambda name: name[1:])
+    return FoundColumns(frame, header, first_row, read_more)
 
 
 def _find_header(data: bytes, search: ColumnSearch) -> tuple[str, int, int, Sequence[str]]:

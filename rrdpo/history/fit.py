@@ -15,12 +15,13 @@ from rrdpo.history.groups import Grouping, Key, name_of
 from rrdpo.history.headers import MissingColumnError
 from rrdpo.history.intervals import row_intervals
 from rrdpo.history.last_actions import rounds_since_actions
+from rrdpo.history.model_check.questions import ModelCheck, check_model
 from rrdpo.history.observations import History, read_history
 from rrdpo.history.people.dossiers import DOSSIER_COLUMN
 from rrdpo.history.people.features import read_features
 from rrdpo.history.people.fitting import fit_people
 from rrdpo.history.people.stored import StoredModel
-from rrdpo.history.reading import TableSource, read_table, source_name
+from rrdpo.history.reading import OtherColumns, TableSource, read_table_and_others, source_name
 from rrdpo.history.record_ends import RecordEnds, find_final_states
 from rrdpo.history.settings import Programme, Reading
 from rrdpo.history.tables import Table
@@ -51,6 +52,7 @@ class Fit:
     counts: Ints  # (G, S, A, S)
     lower: Floats
     upper: Floats
+    check: ModelCheck
     person_columns: dict[str, pl.Series] = field(default_factory=dict)
     """What `act` needs to know of each person, in the order of `history.ids`. It may have nulls."""
     person_model: StoredModel | None = None
@@ -68,7 +70,7 @@ def fit_history(
     clusters: int = 1,
 ) -> Fit:
     """Count each group's transitions. `clusters` splits every group further, by behaviour."""
-    table = _read(source, reading)
+    table, other_columns = _read(source, reading)
     history = read_history(table, reading, programme)
     features = read_features(table, reading, history.seen) if reading.personal else None
     del table  # The text takes more memory than all that follows.
@@ -79,13 +81,16 @@ def fit_history(
     shape = (len(final), len(programme.actions.names), len(final))
     _check_size(len(history.keys) * clusters, shape)
     grouping = _by_columns(history, transitions)
+    counts = _count(transitions, grouping, shape)
+    in_states = len(history.ids) * ends.start(np.zeros(len(history.ids), int), final)[0]
+    forbidden = find_forbidden(counts, in_states, final, programme)
     if clusters > 1:
         grouping = split_by_behaviour(grouping, transitions, programme, clusters)
-    counts = _count(transitions, grouping, shape)
+        counts = _count(transitions, grouping, shape)
+    check = check_model(transitions, grouping.of_transition, reading, programme, other_columns)
+    del other_columns  # It holds the whole file.
     person_columns, people = rounds_since_actions(transitions, programme), None
     if features is not None:
-        in_states = len(history.ids) * ends.start(np.zeros(len(history.ids), int), final)[0]
-        forbidden = find_forbidden(counts, in_states, final, programme)
         people = fit_people(transitions, *features, ends, programme, final, forbidden)
         grouping, counts = people.grouping, people.counts
         _check_size(len(grouping.keys), shape)
@@ -94,9 +99,6 @@ def fit_history(
     present, group_of = np.unique(grouping.of_person, return_inverse=True)
     counts, names = counts[present], _names(grouping, present, reading)
     keys = [grouping.keys[group] for group in present]
-    start = ends.start(group_of, final)
-    if people is None:
-        forbidden = find_forbidden(counts, np.bincount(group_of) @ start, final, programme)
     lower, upper = row_intervals(counts, confidence)
     lower[:, final] = upper[:, final] = np.eye(len(final))[final, None]
     fit = Fit(
@@ -110,12 +112,13 @@ def fit_history(
         group_of=group_of,
         clustered=clusters > 1,
         ends=ends,
-        start=start,
+        start=ends.start(group_of, final),
         final=final,
         forbidden=forbidden,
         counts=counts,
         lower=lower,
         upper=upper,
+        check=check,
         person_columns=person_columns,
         person_model=people.stored(programme, names, present) if people else None,
     )
@@ -123,15 +126,17 @@ def fit_history(
     return fit
 
 
-def _read(source: TableSource, reading: Reading) -> Table:
+def _read(source: TableSource, reading: Reading) -> tuple[Table, OtherColumns]:
     try:
-        table = read_table(source, reading.columns, encoding=reading.encoding, sheet=reading.sheet)
+        table, others = read_table_and_others(
+            source, reading.columns, encoding=reading.encoding, sheet=reading.sheet
+        )
     except MissingColumnError as error:
         if message := wide_layout_message(source_name(source), error.header, reading):
             raise InputError(f"{message}\nIf it is not wide: {error}") from error
         raise
     reading.availability.warn_of_opt_outs(table)
-    return table
+    return table, others
 
 
 def _check_size(groups: int, shape: tuple[int, int, int]) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from rrdpo.common.arrays import Ints
 from rrdpo.common.errors import InputError
 from rrdpo.history.headers import ColumnSearch, FoundColumns
 
@@ -38,7 +39,17 @@ def _found(
     header: Sequence[str], search: ColumnSearch, column_at: Callable[[int], pl.Series]
 ) -> FoundColumns:
     cells = {name: _as_text(column_at(at)) for name, at in search.positions(header).items()}
-    return FoundColumns(pl.DataFrame(cells), header, first_row=1)
+
+    def read_more(places: Sequence[int], rows: Ints) -> list[pl.Series]:
+        columns = []
+        for at in places:
+            try:
+                columns.append(_as_text(column_at(at).gather(rows)))
+            except (pl.exceptions.PolarsError, TypeError, ValueError):  # Such as lists or images.
+                columns.append(pl.Series([None] * len(rows), dtype=pl.String))
+        return columns
+
+    return FoundColumns(pl.DataFrame(cells), header, 1, read_more)
 
 
 def _from_pandas(column: Any) -> pl.Series:

@@ -2,7 +2,7 @@
 
 import difflib
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from rrdpo.common.arrays import Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import closest, fold, listed, quoted
 
@@ -30,6 +31,8 @@ class FoundColumns(NamedTuple):
     cells: pl.DataFrame  # text, under the names that were asked for
     header: Sequence[str]  # of the whole table
     first_row: int  # the number that a spreadsheet gives the first row of `cells`
+    read_more: Callable[[Sequence[int], Ints], list[pl.Series]]
+    """Any columns as text, by their places in the header, at some rising positions in `cells`."""
 
 
 @dataclass(frozen=True)

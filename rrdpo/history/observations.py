@@ -18,7 +18,7 @@ from rrdpo.history.settings import Programme, Reading
 from rrdpo.history.tables import MISSING, UNKNOWN, Table, is_missing
 from rrdpo.history.times import Step, Times, read_times
 
-_MOST_NAMED_NUMBERS = 10  # a state column with more different numbers than this is a measurement
+_MOST_NAMED_NUMBERS = 3  # a state column with more unknown numbers than this is a measurement
 
 _log = logging.getLogger(__name__)
 
@@ -121,7 +121,7 @@ def _read_states(table: Table, reading: Reading, programme: Programme) -> Ints:
         return states
     unknown = table[column].filter(states == UNKNOWN).unique()
     numbers = unknown.cast(pl.Float64, strict=False).count()
-    measured = numbers > _MOST_NAMED_NUMBERS or numbers == table[column].drop_nulls().n_unique()
+    measured = numbers > _MOST_NAMED_NUMBERS
     how = "Or turn numbers into states with --cuts." if measured else "Or give it a --reward."
     return table.choose(column, names, "state", how)
 

@@ -15,7 +15,6 @@ from rrdpo.common.yaml_reader import MAX_BYTES
 from rrdpo.history.fit import Fit
 from rrdpo.history.person_records import PersonRecords
 from rrdpo.history.shares import arms_of_share
-from rrdpo.problem.files import PROBLEM_KEYS
 from rrdpo.problem.files.history import MEMBERS_FORMAT, beside
 from rrdpo.problem.files.intervals import REST
 from rrdpo.problem.files.spaces import SOLE_RESOURCE
@@ -69,7 +68,7 @@ def _attachments(fit: Fit) -> dict[str, bytes]:
 def _head(fit: Fit) -> Iterator[str]:
     programme, reading, step = fit.programme, fit.reading, fit.transitions.step
     states, actions, budget = programme.states, programme.actions, programme.budget
-    rules = list(_rules(fit)) if "rules" in PROBLEM_KEYS else []
+    rules = list(_rules(fit))
     length = f"a step of {step} in {printable(reading.time)}" if step else "one visit"
     yield f"# Written by `rrdpo fit`, and yours to edit. A round is {length}."
     yield f"# The intervals of each row hold together with {100 * fit.confidence:g}% confidence."

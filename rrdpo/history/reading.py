@@ -2,24 +2,29 @@
 
 import csv
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from rrdpo.common.arrays import Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import decode, read_bytes
 from rrdpo.history.csv_text import unguarded
 from rrdpo.history.delimited import read_delimited
 from rrdpo.history.frames import read_frame, read_parquet
-from rrdpo.history.headers import ColumnSearch, FoundColumns, unreadable
+from rrdpo.history.headers import ColumnSearch, FoundColumns, header_form, unreadable
 from rrdpo.history.tables import Table
 
 TableSource = Any
 """A file's path, or a pandas, polars or Arrow table."""
 
+OtherColumns = Callable[[Ints, Sequence[str]], dict[str, pl.Series]]
+"""Takes some of a table's row numbers and columns. Gives all its other columns at those rows."""
+
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .xls
+_MOST_OTHER_COLUMNS = 60  # bounds the memory that an export of a whole database takes
 _PADDING = " \t\n\xa0\u202f\u2007\u2009\u3000\u200b\u200e\u200f\ufeff"
 
 
@@ -37,24 +42,27 @@ def read_table(
     Rows that are blank in all these columns are skipped, and so are repeats of the header.
     `stand_ins` names the column to read in place of one that is absent.
     """
-    name = source_name(source)
-    search = ColumnSearch(name, tuple(dict.fromkeys(columns)), optional, stand_ins or {})
-    try:
-        if isinstance(source, str | os.PathLike):
-            frame, header, first_row = _read_file(read_bytes(source), search, encoding, sheet)
-        elif encoding is not None or sheet is not None:
-            raise InputError("a table in memory has no encoding and no sheets. Name neither.")
-        else:
-            frame, header, first_row = read_frame(source, search)
-    except (pl.exceptions.PolarsError, csv.Error, OSError) as error:
-        raise unreadable(name, error) from error
-    frame = pl.DataFrame({column.name: tidy_text(column.alias("cell")) for column in frame})
-    rows = np.arange(first_row, first_row + len(frame))
-    table = Table(name, frame, rows, tuple(filter(None, map(str.strip, header))))
-    table = _without_filler(table, search.required)
-    for column in search.required:
-        table.refuse_error_cells(column)
-    return table
+    search = ColumnSearch(source_name(source), _once(columns), optional, stand_ins or {})
+    return _table(_find(source, search, encoding, sheet), search)
+
+
+def read_table_and_others(
+    source: TableSource, columns: Sequence[str], *, encoding: str | None, sheet: str | None
+) -> tuple[Table, OtherColumns]:
+    """As `read_table`, with a way to read a sample of the other columns later."""
+    search = ColumnSearch(source_name(source), _once(columns), ())
+    found = _find(source, search, encoding, sheet)
+    first_row, read_more = found.first_row, found.read_more
+    places = {name.strip(): at for at, name in enumerate(found.header) if name.strip()}
+
+    def others(rows: Ints, besides: Sequence[str]) -> dict[str, pl.Series]:
+        skipped = set(map(header_form, besides))
+        names = [name for name in places if header_form(name) not in skipped][:_MOST_OTHER_COLUMNS]
+        rising, back = np.unique(rows - first_row, return_inverse=True)
+        cells = read_more([places[name] for name in names], rising) if names else []
+        return {name: tidy_text(each).gather(back) for name, each in zip(names, cells, strict=True)}
+
+    return _table(found, search), others
 
 
 def tidy_text(cells: pl.Series) -> pl.Series:
@@ -68,6 +76,33 @@ def tidy_text(cells: pl.Series) -> pl.Series:
 def source_name(source: TableSource) -> str:
     """For messages."""
     return str(source) if isinstance(source, str | os.PathLike) else "the table"
+
+
+def _once(columns: Sequence[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(columns))
+
+
+def _find(
+    source: TableSource, search: ColumnSearch, encoding: str | None, sheet: str | None
+) -> FoundColumns:
+    try:
+        if isinstance(source, str | os.PathLike):
+            return _read_file(read_bytes(source), search, encoding, sheet)
+        if encoding is not None or sheet is not None:
+            raise InputError("a table in memory has no encoding and no sheets. Name neither.")
+        return read_frame(source, search)
+    except (pl.exceptions.PolarsError, csv.Error, OSError) as error:
+        raise unreadable(search.source, error) from error
+
+
+def _table(found: FoundColumns, search: ColumnSearch) -> Table:
+    frame = pl.DataFrame({each.name: tidy_text(each.alias("cell")) for each in found.cells})
+    rows = np.arange(found.first_row, found.first_row + len(frame))
+    header = tuple(filter(None, map(str.strip, found.header)))
+    table = _without_filler(Table(search.source, frame, rows, header), search.required)
+    for column in search.required:
+        table.refuse_error_cells(column)
+    return table
 
 
 def _read_file(

@@ -72,8 +72,14 @@ def read_workbook(data: bytes, search: ColumnSearch, sheet: str | None) -> Found
         raise unreadable(search.source, failures[0] if failures else ValueError("no sheet shows"))
     best = max(visible, key=lambda name: search.score(headers[name][1]))
     row, header = headers[best]
-    columns = {name: visible[best].to_series(at) for name, at in search.positions(header).items()}
-    return FoundColumns(pl.DataFrame(columns).slice(row + 1), header, row + 2)
+    body = visible[best].slice(row + 1)
+    columns = {name: body.to_series(at) for name, at in search.positions(header).items()}
+    return FoundColumns(
+        pl.DataFrame(columns),
+        header,
+        first_row=row + 2,
+        read_more=lambda places, rows: [body.to_series(at).gather(rows) for at in places],
+    )
 
 
 def _cells(sheet: fastexcel.ExcelSheet) -> pl.DataFrame:

@@ -1,0 +1,1 @@
+"""Whether a history bears out the model that is fitted to it."""

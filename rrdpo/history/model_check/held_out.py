@@ -1,0 +1,103 @@
+"""Whether a signal predicts an outcome within cells, on people from whom it was not learnt.
+
+People are dealt into folds, and each fold's prediction is learnt from the folds before it. If the
+outcome depends on the cell alone, each person's sum of prediction × residual therefore has mean
+zero, and their total over its standard error is close to normal. Ordinary cross-validation would
+count each pair of folds twice, and overstate that ratio.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from rrdpo.common.arrays import Floats, Ints
+
+FOLDS = 8  # the first only teaches, so more folds test more people, with little gain beyond this
+# Pseudo-counts that pull a level's mean residual towards zero, and harder for one state and action.
+# It takes about that many to measure an effect of 5 and of 3 points. They affect only power.
+_LEVEL_PRIOR, _INTERACTION_PRIOR = 100, 300
+
+Name = TypeVar("Name")
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The outcome where a prediction is above its cell's mean, less that where it is below."""
+
+    size: float
+    z: float  # its ratio to its standard error
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """One entry for each transition. A person's entries may depend on each other in any way."""
+
+    value: Floats
+    cell: Ints  # what the model takes the value to depend on
+    stratum: Ints  # the cell without its group: signals are learnt from all groups together
+    person: Ints
+    fold: Ints
+
+    @cached_property
+    def residual(self) -> Floats:
+        return self.centred(self.value)
+
+    def centred(self, values: Floats) -> Floats:
+        means = np.bincount(self.cell, values) / np.bincount(self.cell).clip(1)
+        return np.asarray(values - means[self.cell])
+
+    def predict(self, level: Ints) -> Floats:
+        """The residual that earlier folds had at the same level of a signal."""
+        shape = (FOLDS, self.stratum.max() + 1, level.max() + 1)
+        flat = np.ravel_multi_index((self.fold, self.stratum, level), shape)
+
+        def earlier(weights: Floats | None) -> Floats:
+            sums = np.bincount(flat, weights, np.prod(shape)).reshape(shape)
+            return np.asarray(sums.cumsum(axis=0) - sums)
+
+        sums, counts = earlier(self.residual), earlier(None)
+        sums -= counts * sums.sum(axis=2, keepdims=True) / counts.sum(axis=2, keepdims=True).clip(1)
+        common = sums.sum(axis=1, keepdims=True) / (
+            counts.sum(axis=1, keepdims=True) + _LEVEL_PRIOR
+        )
+        return np.asarray(
+            (common + (sums - counts * common) / (counts + _INTERACTION_PRIOR)).flat[flat]
+        )
+
+    def contrast(self, prediction: Floats, others: Iterable[Floats] = ()) -> Contrast:
+        """With `others`, only what those predictions leave unexplained counts."""
+        weight = self.centred(prediction)
+        above = self.centred((weight > 0).astype(float))
+        if known := [self.centred(other) for other in others]:
+            basis = np.column_stack(known)
+            weight = weight - basis @ np.linalg.lstsq(basis, weight)[0]
+        by_person = np.bincount(self.person, weight * self.residual)
+        total, error, scale = by_person.sum(), np.linalg.norm(by_person), weight @ above
+        if min(error, scale) < 1e-9:
+            return Contrast(0, 0)
+        return Contrast(float(total / scale), float(total / error))
+
+    def explanations(
+        self,
+        predictions: Mapping[Name, Floats],
+        least_z: Mapping[Name, float],
+        least_size: float,
+        allowed_for: Collection[Name],
+    ) -> dict[Name, Contrast]:
+        """The predictions that hold up, from the surest down, each beyond those before it.
+
+        People who differ make the round before last look telling, and the other way round. Those
+        `allowed_for` come before all others, and are not reported.
+        """
+        known = [each for name, each in predictions.items() if name in allowed_for]
+        alone = {n: self.contrast(each) for n, each in predictions.items() if n not in allowed_for}
+        found = {}
+        for name in sorted(alone, key=lambda name: -alone[name].z):
+            contrasts = (alone[name], self.contrast(predictions[name], known))
+            if all(each.z >= least_z[name] and each.size >= least_size for each in contrasts):
+                found[name] = alone[name]
+                known.append(predictions[name])
+        return found
