@@ -123,8 +123,8 @@ class Deployment:
         columns = list[str]()
         if states is not None:
             log = self._stored.read_log()
-            stored = {key: tuple(names) for key, names in log.availability.items()} if log else {}
-            options = StatesOptions(named, Availability(**stored), last_action, encoding, sheet)
+            remembered = log.named_availability if log else Availability()
+            options = StatesOptions(named, remembered, last_action, encoding, sheet)
             file = read_states(self.plan, states, options)
             request, columns = request.with_states(file), file.columns
         elif named.columns or last_action or sheet or encoding:

@@ -12,6 +12,7 @@ from rrdpo.deployment.names import action_names, group_names, state_names
 from rrdpo.deployment.people_record import PeopleRecord
 from rrdpo.deployment.roster import Standing
 from rrdpo.deployment.round_log import DecidedRound
+from rrdpo.history.availability import Availability
 from rrdpo.history.ids import ID_SEPARATOR
 from rrdpo.history.people.stored import StoredModel
 from rrdpo.history.source import GROUP_COLUMN, Source
@@ -24,14 +25,21 @@ def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, s
     if log is None or log.latest is None:
         raise InputError(f"there are no rounds in {folder.path}. `rrdpo act` records them.")
     source, record = Source.of(plan.document), folder.read_round(log, log.latest).record
-    given, ours = [], []
+    given, ours, read = [], [], set[str]()
     for decided in folder.read_rounds(log):
         own_plan = decided.entry.round >= log.first_round
         given.append(_as_given(decided, source, own_plan))
         ours.append(_as_recorded(decided, record))
+        read.update(decided.advice.roster.table.frame.columns)
     left, right = (pl.concat(parts, how="diagonal_relaxed") for parts in (given, ours))
-    time, action, available = (_unused(name, left.columns) for name in right.columns)
-    right.columns = [time, action, available]
+    time, action = (_unused(name, left.columns) for name in ("round", "action"))
+    recorded = [right["round"].alias(time), right["action"].alias(action)]
+    availability = _one_column(
+        log.named_availability, read - set(left.columns), right["away"].any()
+    )
+    for name in availability.columns:
+        yes = right["away"] if availability.unavailable else ~right["away"]
+        recorded.append(pl.Series(name, ["no", "yes"]).gather(yes.cast(pl.UInt8)))
     by_name = not source.group_columns and GROUP_COLUMN in left.columns
     stored = StoredModel.of(plan.document)
     features = stored.model.features if stored else []
@@ -41,13 +49,14 @@ def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, s
         "--state": [source.state],
         "--cuts": [",".join(f"{cut:.15g}" for cut in source.cuts)] if source.cuts else [],
         "--action": [action],
-        "--available": [available],
+        "--available": availability.available,
+        "--unavailable": availability.unavailable,
         "--group": [GROUP_COLUMN] if by_name else source.group_columns,
         "--feature": [each.name for each in features if each.name in left.columns],
     }
     words = [word for option, names in options.items() for name in names for word in (option, name)]
     ids = len(source.id_columns)
-    columns = [*left.get_columns()[:ids], *right, *left.get_columns()[ids:]]
+    columns = [*left.get_columns()[:ids], *recorded, *left.get_columns()[ids:]]
     return pl.DataFrame(columns), shlex.join(words)
 
 
@@ -82,9 +91,19 @@ def _as_recorded(decided: DecidedRound, record: PeopleRecord) -> pl.DataFrame:
     if layout.finite_actions:
         actions = action_names(layout, roster.groups, record.done_in(number, layout, roster))
     away = roster.standing == Standing.UNAVAILABLE
-    available = pl.Series(["yes", "no"]).gather(away.astype(np.int8))
-    rounds = np.full(len(roster), number)
-    return pl.DataFrame({"round": rounds, "action": actions, "available": available})
+    return pl.DataFrame({"round": np.full(len(roster), number), "action": actions, "away": away})
+
+
+def _one_column(named: Availability, read: set[str], needed: bool) -> Availability:
+    """Where to say who was unavailable. A new plan will look for that column in states files."""
+    for names in (named, Availability(("available",), ("unavailable",))):
+        for column in filter(read.__contains__, names.columns):
+            return (
+                Availability((column,))
+                if column in names.available
+                else Availability((), (column,))
+            )
+    return Availability(("available",) * needed)
 
 
 def _numbers_for_names(source: Source) -> dict[str, str]:

@@ -6,6 +6,7 @@ from rrdpo.common.records import Record
 from rrdpo.deployment.advice import Advice
 from rrdpo.deployment.evidence import Evidence
 from rrdpo.deployment.people_record import PeopleRecord
+from rrdpo.history.availability import Availability
 from rrdpo.problem.layout import Layout
 
 
@@ -55,6 +56,10 @@ class RoundLog:
     @property
     def latest(self) -> RoundEntry | None:
         return self.rounds[-1] if self.rounds else None
+
+    @property
+    def named_availability(self) -> Availability:
+        return Availability(**{key: tuple(names) for key, names in self.availability.items()})
 
 
 @dataclass(frozen=True)

@@ -110,8 +110,8 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
     return StatesFile(
         roster,
         read + [NOTE_COLUMN] * bool(noted.any()),
-        _to_remember(table, options),
-        _lacks_availability(table, named, options),
+        _to_remember(table, source.availability, options),
+        _lacks_availability(table, source.availability, options),
     )
 
 
@@ -145,17 +145,19 @@ def _warn_of_stale_notes(table: Table, availability: Availability, only_noted: B
         )
 
 
-def _to_remember(table: Table, options: StatesOptions) -> Availability:
+def _to_remember(table: Table, fitted: Availability, options: StatesOptions) -> Availability:
     """Naming columns anew forgets only those that the table no longer has."""
-    old = options.remembered
-    if not options.availability.columns:
-        return old
-    kept = (tuple(filter(table.source_has, names)) for names in (old.available, old.unavailable))
-    return Availability(*kept) | options.availability
+    named = options.remembered | fitted | options.availability
+    present = (
+        tuple(filter(table.source_has, each)) for each in (named.available, named.unavailable)
+    )
+    kept = Availability() if options.availability.columns else options.remembered
+    return kept | Availability(*present)
 
 
-def _lacks_availability(table: Table, named: Availability, options: StatesOptions) -> bool:
-    absent = [column for column in named.columns if not table.source_has(column)]
+def _lacks_availability(table: Table, fitted: Availability, options: StatesOptions) -> bool:
+    expected = options.remembered.columns or fitted.columns
+    absent = [column for column in expected if not table.source_has(column)]
     reused_list = table.source_has(NOTE_COLUMN) and table.source_has("priority")
     if not absent or reused_list or options.availability.columns:
         return False

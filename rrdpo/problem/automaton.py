@@ -23,7 +23,7 @@ class Automaton:
 
     names: Names
     rules: tuple[Rule, ...]
-    counters: list[tuple[Any, ...]]  # for each rule state, each rule's counter in one such case
+    counters: list[list[tuple[Any, ...]]]  # for each rule state, the rules' counters in each case
     following: Ints  # (Q, actions)
     permitted: Bools  # (Q, states, actions)
 
@@ -47,12 +47,20 @@ class Automaton:
             permitted &= np.array([tables[counter] for counter in own])
         merged = _equivalent(following, permitted)
         kept = np.unique(merged, return_index=True)[1]
-        examples = [counters[each] for each in kept]
-        return cls(names, tuple(rules), examples, merged[following[kept]], permitted[kept])
+        cases = [[counters[each] for each in np.flatnonzero(merged == q)] for q in merged[kept]]
+        return cls(names, tuple(rules), cases, merged[following[kept]], permitted[kept])
 
     def barred_by(self, rule_state: int, state: str, action: str) -> list[Rule]:
-        counted = zip(self.rules, self.counters[rule_state], strict=True)
-        return [rule for rule, counter in counted if not rule.permits(counter, state, action)]
+        """The rules that bar an action in every case, or else those of the first case."""
+        barring = [
+            [
+                rule
+                for rule, counter in zip(self.rules, case, strict=True)
+                if not rule.permits(counter, state, action)
+            ]
+            for case in self.counters[rule_state]
+        ]
+        return [rule for rule in barring[0] if all(rule in each for each in barring)] or barring[0]
 
 
 def _reachable(

@@ -120,3 +120,11 @@ def test_calls_at_the_end_of_the_history_start_a_cool_down_and_use_up_no_limit(t
     lists = [deployment.act(states, round=number) for number in (1, 2, 3)]
     assert [set(each.filter(action="call")["id"]) for each in lists] == [{"c", "d"}, {"b"}, {"a"}]
     assert "cool-down" in lists[0].filter(id="a")["note"].item()
+
+
+def test_the_note_names_the_rule_that_still_holds(tmp_path):
+    plan = plan_of(outreach(["all"], rules={"cooldown": {"call": 1}, "limit": {"call": 2}}))
+    deployment, states = rrdpo.deploy(plan, tmp_path), pl.DataFrame({"id": [1], "state": "lapsed"})
+    notes = [deployment.act(states)["note"].item() or "" for _ in range(6)]
+    assert ["cool-down" in note for note in notes] == [False, True, False, False, False, False]
+    assert ["limit" in note for note in notes] == [False, False, False, True, True, True]

@@ -60,6 +60,16 @@ def test_fit_reads_the_history_with_the_options_that_are_printed(run_cli, tmp_pa
     assert load_problem(tmp_path / "p.yaml").layout.n_arms == 3
 
 
+def test_an_opt_out_keeps_its_column_in_the_history_and_under_a_new_plan(tmp_path):
+    states = pl.DataFrame({"id": ["a", "b"], "state": "lapsed", "stop": ["yes", None]})
+    old = rrdpo.deploy(plan_of(outreach(["all"], history={"unavailable": ["stop"]})), tmp_path)
+    old.act(states)
+    assert old.history()["stop"].to_list() == ["yes", "no"] and "--unavailable stop" in old.summary
+    new = rrdpo.deploy(plan_of(outreach(["all"])), tmp_path)
+    new.take_over(tmp_path)
+    assert new.act(states).filter(action="call")["id"].to_list() == ["b"]
+
+
 def test_numeric_states_are_cut_as_in_fit_and_written_out_uncut(tmp_path):
     rows = [
         (n, week, 10 * (n + week), ("none", "call")[n % 2]) for n in range(4) for week in (1, 2)
@@ -100,7 +110,7 @@ def test_a_new_plan_carries_on_the_rounds(planner, people, renewed, run_cli, tmp
     assert status == 0 and "Round 3" in err and "horizon" not in err
     assert history_of(run_cli, renewed) == [
         *before,
-        ("ann", "3", "call", "yes", "engaged", None),
+        ("ann", "3", "call", "engaged", None),
     ]
     assert run_cli("act", renewed, "--round", 1)[1] == planner.run(None, "--round", 1)[1]
     assert "taken this deployment over" in planner.refusal(people)
