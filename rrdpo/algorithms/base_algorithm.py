@@ -1,5 +1,6 @@
 """What both algorithms share: set-up that needs no Ray, sampling in shards, and checkpoints."""
 
+import logging
 import os
 import secrets
 from collections.abc import Callable
@@ -16,10 +17,13 @@ from ray.rllib.core import COMPONENT_EVAL_ENV_RUNNER
 from ray.rllib.env.env_runner_group import EnvRunnerGroup
 from ray.rllib.utils import force_list
 from ray.rllib.utils.actor_manager import FaultTolerantActorManager
+from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, LEARNER_RESULTS
 from ray.tune import Checkpoint
 from ray.tune.trainable import Trainable
 
 from rrdpo.algorithms.batches import TrainingClock
+from rrdpo.algorithms.options import DEFAULTS, evaluation_overrides
+from rrdpo.common.errors import InputError
 from rrdpo.common.patching import replaced
 
 Batch = TypeVar("Batch")
@@ -42,6 +46,8 @@ class BaseAlgorithm(Algorithm):
     """One `train()` is one epoch. The result of the last one has `done` set."""
 
     def __init__(self, config: Any = None, env: Any = None, **options: Any) -> None:
+        if hasattr(config, "check_values"):
+            config.check_values()  # RLlib takes -1 for "deprecated", and drops it unchecked.
         # Without Ray running, a Trainable learns its address by opening a socket to a public one.
         real = ray.util.get_node_ip_address
 
@@ -57,6 +63,8 @@ class BaseAlgorithm(Algorithm):
         self._seed = next(seed for seed in seeds if seed is not None)
         self._epoch, self._shards = 0, max(config.num_env_runners, 1)
         self.settings = config.settings
+        if config.stream_seed is None:  # A solve, which sets this, has given the warnings once.
+            config.warn_of_unused_settings()
         self.callbacks = [cls() for cls in force_list(config.callbacks_class)]
         self.offline_data = self.evaluation_dataset = self._aggregator_actor_manager = None
         self.env_to_module_connector = self.module_to_env_connector = self.spaces = None
@@ -64,13 +72,18 @@ class BaseAlgorithm(Algorithm):
         self.learner_group = config.build_learner_group(
             rl_module_spec=config.module_spec(self._seed)
         )
-        self.module = next(iter(self.learner_group.foreach_learner(lambda own: own.module))).get()
+        self.learner = next(iter(self.learner_group.foreach_learner(lambda own: own))).get()
+        self.module = self.learner.module
         self.env_runner_group = self._make_runners(config, first_bundle=0)
         self.evaluation_config = config.get_evaluation_config_object()
-        if self._should_create_evaluation_env_runners(self.evaluation_config):
+        if evaluation_overrides(config) or self._should_create_evaluation_env_runners(
+            self.evaluation_config
+        ):
             self.eval_env_runner_group = self._make_runners(
                 self.evaluation_config, first_bundle=config.num_env_runners
             )
+        if config.log_level and config.log_level != DEFAULTS["log_level"]:
+            logging.getLogger("ray.rllib").setLevel(config.log_level)
         self._set_up_metrics()
         arguments = {"algorithm": self, "metrics_logger": self.metrics}
         make_callback(
@@ -110,10 +123,13 @@ class BaseAlgorithm(Algorithm):
                 return {shard.shard: collect(runner, shard, *arguments) for shard in own}
 
             for part in self.env_runner_group.foreach_env_runner(
-                work, local_env_runner=False, remote_worker_ids=workers
+                work,
+                local_env_runner=False,
+                remote_worker_ids=workers,
+                timeout_seconds=self.config.sample_timeout_s,
             ):
                 done.update(part)
-        # The local runner does the rest: all of it, or the share of a worker that failed.
+        # The local runner does the rest: all of it, or the share of a failed or late worker.
         rest = (shard for shard in shards if shard.shard not in done)
         done.update({shard.shard: collect(self.env_runner, shard, *arguments) for shard in rest})
         return [done[shard.shard] for shard in shards]
@@ -123,7 +139,12 @@ class BaseAlgorithm(Algorithm):
         return self.learner_group.update(batch=batch, part=part, now=now)[0]
 
     def step(self) -> dict[str, Any]:
+        """One epoch, with losses under `learners` and a return under `env_runners`."""
         result: dict[str, Any] = super().step()
+        # These go round RLlib's MetricsLogger, which would take longer than the epoch to log them.
+        modules = self.learner.results()
+        result[LEARNER_RESULTS] = result.get(LEARNER_RESULTS, {}) | modules
+        result[ENV_RUNNER_RESULTS] |= self.runner_results(modules)
         return {**result, "done": self._epoch >= self.settings.epochs}
 
     def training_step(self) -> None:
@@ -132,6 +153,16 @@ class BaseAlgorithm(Algorithm):
 
     def run_epoch(self, now: TrainingClock) -> None:
         raise NotImplementedError
+
+    def runner_results(self, modules: dict[str, dict[str, float]]) -> dict[str, float]:
+        """Figures of the latest epoch's runs, given the learner's."""
+        raise NotImplementedError
+
+    def add_module(self, *arguments: Any, **options: Any) -> Any:
+        """Raises `InputError`: the modules are stacked when the algorithm is built."""
+        raise InputError("the modules are fixed once built. Set policy_mapping_fn in the config.")
+
+    remove_module = add_module
 
     def get_auto_filled_metrics(self, *arguments: Any, **options: Any) -> dict[str, Any]:
         # RLlib would copy the whole config for every result, which takes as long as an epoch.

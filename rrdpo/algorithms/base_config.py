@@ -1,38 +1,26 @@
 """What the configs of DDLPO and MA-DDLPO share."""
 
 import os
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 from pydantic import ValidationError
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
-from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
+from ray.rllib.core.rl_module import MultiRLModuleSpec, RLModuleSpec
 from ray.util import log_once
 
+from rrdpo.algorithms import options
+from rrdpo.algorithms.policy_map import policy_map_of, user_specs
 from rrdpo.algorithms.training_task import TrainingTask
+from rrdpo.algorithms.update_rules import ARM_RATES, check_update_options
 from rrdpo.common.errors import InputError
 from rrdpo.policies.mix import Mix
 from rrdpo.problem.model import Problem
 from rrdpo.settings.neural import LagrangianSettings
+from rrdpo.settings.unused import unused_in_training, warn_unused
 
-# `update_from_dict` passes these through `training`. RLlib's other options would have no effect.
-_PASSED_ON = {"model", "optimizer", "replay_buffer_config"}
-# RLlib's options that can be set without `training`, with what does their work here.
-_IGNORED = {
-    "_model_config": "hidden",
-    "model": "hidden",
-    "lr": "actor_lr and critic_lr",
-    "optimizer": "actor_lr and critic_lr",
-    "gamma": "the problem's discount",
-    "num_epochs": "updates",
-    "minibatch_size": "starts, runs and steps",
-    "train_batch_size": "starts, runs and steps",
-    "_train_batch_size_per_learner": "starts, runs and steps",
-}
-_RLLIB_DEFAULTS = vars(AlgorithmConfig())
-
-# Where steps are look-ups in a table of few states, a subepoch samples this many in all, which
-# lowers the noise at little cost. Otherwise each start has the least number of runs.
-_CHEAP_STEPS, _FEW_STATES, _LEAST_RUNS = 20_000, 64, 32
+# RLlib's options that `training` takes. `update_from_dict` always sends it the last two.
+_TRAINING_OPTIONS = {"lr", "grad_clip", "grad_clip_by", "learner_class", "model", "optimizer"}
 
 
 class BaseConfig(AlgorithmConfig):
@@ -41,17 +29,19 @@ class BaseConfig(AlgorithmConfig):
     settings_class: ClassVar[type[LagrangianSettings]]
     paper_settings: ClassVar[LagrangianSettings]
     module_class: ClassVar[type]
+    runner_class: ClassVar[type]
+    other_modules: ClassVar[tuple[str, ...]]
+    """The modules beside the arms' policies."""
+
+    task: TrainingTask | None
+    stream_seed: int | None
+    """Seeds this algorithm alone. RLlib's `seed` does too, but also reseeds the process."""
 
     def __init__(self, algo_class: type) -> None:
         super().__init__(algo_class=algo_class)
-        self.task: TrainingTask | None = None
-        self.stream_seed: int | None = None
-        """Seeds this algorithm alone. RLlib's `seed` does too, but also reseeds the process."""
+        vars(self).update(options.OWN_DEFAULTS)
+        self.env_runner_cls = self.runner_class
         self.training(settings=self.settings_class())
-        self.num_env_runners = 0
-        self.evaluation_duration = 1000
-        self.log_sys_usage = False
-        self._dont_auto_sync_env_runner_states = True
 
     def environment(self, env: Any = None, *, against: Any = None, **kwargs: Any) -> Self:
         """Set the problem and the opponent.
@@ -98,7 +88,8 @@ class BaseConfig(AlgorithmConfig):
         Args:
             preset: "default", "neural" or "paper", whose settings replace all present ones.
             settings: Whole settings, which do likewise.
-            **changes: Single settings by name, applied last.
+            **changes: Single settings by name, applied last. Also RLlib's `lr` (the arms' rate, or
+                a schedule of it by sampled steps), `grad_clip`, `grad_clip_by` and `learner_class`.
 
         Returns:
             This config.
@@ -111,56 +102,138 @@ class BaseConfig(AlgorithmConfig):
                 raise InputError(f"there is no preset {preset!r}. Choose default, neural or paper.")
             settings = self.paper_settings if preset == "paper" else self.settings_class()
         known = self.settings_class.model_fields
-        if unknown := sorted(changes.keys() - known.keys() - _PASSED_ON):
-            raise InputError(f"there is no setting {unknown[0]!r}. Choose from {', '.join(known)}.")
-        super().training(**{name: changes.pop(name) for name in _PASSED_ON & changes.keys()})
-        for name, value in {**(settings.model_dump() if settings else {}), **changes}.items():
+        for name in sorted(changes.keys() - known.keys() - _TRAINING_OPTIONS):
+            for own in {name, f"_{name}"} & options.DEFAULTS.keys():
+                raise options.no_effect(own)
+            raise options.no_such_setting(name, known)
+        super().training(**{name: changes.pop(name) for name in _TRAINING_OPTIONS & changes.keys()})
+        for name, value in {**dict(settings or {}), **changes}.items():
             setattr(self, name, value)
         return self
 
+    def update_from_dict(self, config_dict: Mapping[str, Any]) -> Self:
+        """Set attributes by name, as Tune does. `build_algo` checks them.
+
+        Args:
+            config_dict: Settings and RLlib's options. It may also hold `env` and `against`, as for
+                `environment`, and `preset`, as for `training`.
+
+        Returns:
+            This config.
+        """
+        given = options.migrated(config_dict, self.settings_class.model_fields)
+        env, against = given.pop("env", None), given.pop("against", None)
+        self.training(preset=given.pop("preset", None))
+        if "model_config" in given:
+            given["_model_config"] = given.pop("model_config")
+        for name in given:  # RLlib would drop a misspelt one of these.
+            if name.startswith("evaluation_") and name not in options.DEFAULTS:
+                raise options.no_such_setting(name, self.settings_class.model_fields)
+        super().update_from_dict(given)
+        return self.environment(env, against=against)
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Any:
+        """The config that `get_state` described, in this release or an earlier one."""
+        settings = state["class"].settings_class.model_fields
+        return super().from_state(options.migrated(state, settings))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.get("config_format") != options.CONFIG_FORMAT:
+            state = vars(self.from_state({**state, "class": type(self)}))
+        vars(self).update(state)
+
+    @property
+    def is_multi_agent(self) -> bool:
+        """False, or RLlib would add and remove modules on a runner that it has restarted."""
+        return False
+
     @property
     def settings(self) -> Any:
-        """The checked settings, with the number of runs filled in."""
+        """The checked settings, with what `model_config` says and the size of a subepoch."""
         values = {name: getattr(self, name) for name in self.settings_class.model_fields}
+        for name, value in self._model_settings().items():
+            if values[name] not in (value, self.settings_class.model_fields[name].default):
+                raise InputError(f"model_config and {name} disagree. Set one of them.")
+            values[name] = value
         try:
             settings = self.settings_class(**values)
         except ValidationError as error:
             fault = error.errors()[0]
             place = ".".join(map(str, fault["loc"])) or "settings"
             raise InputError(f"{place}: {fault['msg']}.") from None
-        if settings.runs is not None or self.task is None:
-            return settings
-        cheap = self.task.problem.has_law and self.task.layout.n_states <= _FEW_STATES
-        runs = _CHEAP_STEPS // (len(self.task.groups) * settings.starts * settings.steps)
-        return settings.model_copy(update={"runs": max(_LEAST_RUNS, runs * cheap)})
+        return settings if self.task is None else self.task.sized(settings)
 
-    def validate(self) -> None:
-        # RLlib's advice on going back to its old API stack does not apply here.
-        log_once(f"{self.algo_class.__name__}_on_new_api_stack")
-        super().validate()
+    def _model_settings(self) -> dict[str, Any]:
+        spec, model = self._rl_module_spec, self._model_config
+        if isinstance(spec, RLModuleSpec) and spec.model_config and not user_specs(self, ("",)):
+            if model:
+                raise InputError("model_config is given twice, once in rl_module_spec. Keep one.")
+            model = spec.model_config
+        return options.settings_from_model(model, strict=not user_specs(self, ("",)))
+
+    def check_values(self) -> None:
+        """Raises `InputError` if an option or a setting is wrong, or would have no effect."""
+        options.refuse_unused_options(self)
+        check_update_options(self)
         if self.task is None:
             raise InputError("the config has no problem. Call .environment(problem).")
-        for name, instead in _IGNORED.items():
-            if getattr(self, name) != _RLLIB_DEFAULTS[name]:
-                raise InputError(f"{name.lstrip('_')} would have no effect here. Set {instead}.")
-        if self.num_learners:
-            raise InputError("one local learner updates all arms at once. Set num_learners to 0.")
-        if self.num_env_runners > self.settings.runs:
+        settings = self.settings
+        if self.num_env_runners > settings.runs:
             raise InputError(
                 "env runners share a start's runs. Raise `runs`, or use fewer runners."
             )
+        presets = self.settings_class(), self.paper_settings
+        for name in ARM_RATES if self.lr is not None else ():
+            if all(getattr(settings, name) != getattr(preset, name) for preset in presets):
+                raise InputError(f"lr would take the place of {name}. Set one of them.")
+        if policy_map_of(self).specs and self.num_gpus_per_learner:
+            raise InputError("your own RLModule trains on the CPU. Set num_gpus_per_learner to 0.")
+        for name, own in (
+            ("learner_class", self.get_default_learner_class()),
+            ("env_runner_cls", self.runner_class),
+        ):
+            if not issubclass(getattr(self, name), own):
+                raise InputError(f"{name} must be a subclass of {own.__name__}.")
 
-    def build_algo(self, *arguments: Any, **options: Any) -> Any:
-        _ = self.settings  # RLlib takes a value of -1 for "deprecated", and drops it unchecked.
-        return super().build_algo(*arguments, **options)
+    def warn_of_unused_settings(self) -> None:
+        """Such a setting is harmless, and may suit another problem, so it is not refused."""
+        given = self.settings_class(
+            **{name: getattr(self, name) for name in self.settings_class.model_fields}
+        )
+        presets = self.settings_class(), self.paper_settings
+        assert self.task is not None
+        for name, why in unused_in_training(self.task.problem, given).items():
+            if all(getattr(given, name) != getattr(preset, name) for preset in presets):
+                warn_unused(name, why)
 
-    def build_learner_connector(self, *arguments: Any, **options: Any) -> None:
+    def validate(self) -> None:
+        """Check the whole config. `build_algo` calls this.
+
+        Raises:
+            InputError: There is no problem, or an option is wrong or would have no effect.
+        """
+        self.check_values()
+        # RLlib's advice on going back to its old API stack does not apply here.
+        log_once(f"{self.algo_class.__name__}_on_new_api_stack")
+        super().validate()
+
+    def _validate_multi_agent_settings(self) -> None:
+        """RLlib would want `policies` listed. `policy_map_of` checks the names instead."""
+
+    def build_learner_connector(self, *arguments: Any, **kwargs: Any) -> None:
         """Batches are arrays already, and RLlib's default pipeline takes 0.1 s to build."""
 
     def module_spec(self, seed: int) -> MultiRLModuleSpec:
+        """The spec of the whole policy map, with first weights drawn from `seed`."""
         return MultiRLModuleSpec(
             multi_rl_module_class=self.module_class,
             rl_module_specs={},
             inference_only=False,
-            model_config={"task": self.task, "settings": self.settings, "seed": seed},
+            model_config={
+                "task": self.task,
+                "settings": self.settings,
+                "policy_map": policy_map_of(self),
+                "seed": seed,
+            },
         )

@@ -50,6 +50,13 @@ class Rollouts:
     rewards: Floats  # (T, E, G), scaled
     draws: Floats | None = None
     """MA-DDLPO's nature, before squashing: (L, G, n) if static, else (T + 1, E, G, n)."""
+    context: Floats | None = None
+    """DDLPO's further inputs: (L, G, n) intervals or, with memory, (T + 1, E, G, n)."""
+
+    @property
+    def extra_inputs(self) -> Floats | None:
+        """What the networks see beside the state and λ. Of ω, its place in each interval."""
+        return self.context if self.draws is None else np.tanh(self.draws)
 
     @classmethod
     def join(cls, parts: Sequence["Rollouts"]) -> "Rollouts":
@@ -57,6 +64,6 @@ class Rollouts:
         if len(parts) == 1:
             return first
         names = ["states", "actions", "rewards"]
-        names += ["draws"] if first.draws is not None and first.draws.ndim == 4 else []
+        names += [name for name in ("draws", "context") if np.ndim(getattr(first, name)) == 4]
         joined = {name: np.concatenate([getattr(p, name) for p in parts], 1) for name in names}
         return replace(first, **joined)  # type: ignore[arg-type]

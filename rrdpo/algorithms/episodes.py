@@ -1,16 +1,21 @@
 """Whole episodes within budget, with what each group earned and spent."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from rrdpo.algorithms.training_task import TrainingTask
 from rrdpo.algorithms.transitions import PerEpisodeNature, tables_are_faster
-from rrdpo.common.arrays import Floats
+from rrdpo.common.arrays import Array, Floats
 from rrdpo.policies.episodes import Allocate, Observe, play
 from rrdpo.policies.network import sum_by_group
+from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.nature import Nature
 from rrdpo.problem.simulator import Simulator
+
+Watch = Callable[[Cohorts, Array, Floats, Cohorts], None]
+"""Is shown each round: the cohorts, the allocation, (E, C) rewards, and the cohorts after it."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,9 @@ class PairedEpisodes:
         if use_tables and isinstance(nature, PerEpisodeNature) and not nature.state_dependent:
             self._tables = task.problem.transitions(nature.omega)
 
-    def play(self, allocate: Allocate, observe: Observe | None = None) -> GroupTotals:
+    def play(
+        self, allocate: Allocate, observe: Observe | None = None, watch: Watch | None = None
+    ) -> GroupTotals:
         task, layout = self._task, self._task.layout
         simulator = Simulator(*self._setting, transitions=self._tables)
         groups = simulator.cohorts.groups
@@ -42,7 +49,10 @@ class PairedEpisodes:
         for played in play(simulator, allocate, observe, self._rounds):
             weight, allocation = layout.discount**played.number, played.allocation
             after = simulator.cohorts
-            earned += weight * task.problem.reward(groups, after.states) * after.counts
+            rewards = task.problem.reward(groups, after.states)
+            earned += weight * rewards * after.counts
+            if watch is not None:
+                watch(played.cohorts, allocation, rewards * after.counts, after)
             used = allocation if layout.finite_actions else allocation ** task.amounts.power[groups]
             effort = effort + weight * used
         effort = sum_by_group(effort, groups, layout.n_groups)

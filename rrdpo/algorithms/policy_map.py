@@ -1,115 +1,126 @@
-"""RLlib's policy map, with modules that are views of stacked networks."""
+"""Which policy each group plays, from a config's `multi_agent` and `rl_module` options."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
-import gymnasium
 import numpy as np
-import torch
-from ray.rllib.core.columns import Columns
-from ray.rllib.core.rl_module.multi_rl_module import MultiRLModule
-from ray.rllib.core.rl_module.torch import TorchRLModule
-from ray.util import log_once
+from ray.rllib.core import DEFAULT_POLICY_ID
+from ray.rllib.core.rl_module import MultiRLModule, MultiRLModuleSpec, RLModuleSpec
+from ray.rllib.core.rl_module import validate_module_id as check_name
+from ray.rllib.policy.policy import PolicySpec
 
-from rrdpo.algorithms.networks.stacked_mlp import StackedMLP
-from rrdpo.policies.network import forward
+from rrdpo.common.arrays import Ints
+from rrdpo.common.errors import InputError
 
-# Every RLModule's constructor uses a deprecated class of RLlib's own, and warns the user of it.
-log_once("RLModule(config=[RLModuleConfig object])")
+SHARED_POLICY = "arms"
 
 
-@dataclass(frozen=True)
-class StackRows:
-    """The rows of some stacks that make up one module. Its policy is in the stack named `actor`."""
+@dataclass(frozen=True, eq=False)
+class PolicyMap:
+    """The arms' policies, in the order in which the groups first use them."""
 
-    stacks: dict[str, StackedMLP]
-    rows: slice
-    actions: int = 0  # how many it chooses from; none for a continuous output
-    gaussian: bool = False
+    names: tuple[str, ...]
+    of_group: Ints  # (G,) index into `names`
+    specs: dict[str, RLModuleSpec] = field(default_factory=dict)  # of the user's own modules
 
+    @classmethod
+    def of(cls, names_by_group: list[str]) -> "PolicyMap":
+        position = {name: at for at, name in enumerate(dict.fromkeys(names_by_group))}
+        return cls(tuple(position), np.array([position[name] for name in names_by_group]))
 
-class StackView(TorchRLModule):
-    """An ordinary torch module whose parameters share their memory with the stacks."""
+    @cached_property
+    def members(self) -> list[Ints]:
+        """The groups of each policy."""
+        ends = np.bincount(self.of_group).cumsum()
+        return np.split(np.argsort(self.of_group, kind="stable"), ends[:-1])
 
-    def setup(self) -> None:
-        self._place: StackRows = self.model_config["place"]
-        for name, stack in self._place.stacks.items():
-            shared = torch.from_numpy(stack.weights[self._place.rows])
-            self.register_parameter(name, torch.nn.Parameter(shared))
-
-    def _forward(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
-        place, shape = self._place, self._place.stacks["actor"].shape
-        inputs = batch[Columns.OBS].expand(len(self.actor), -1, -1)
-        outputs = forward(shape.layers(self.actor), inputs, torch.tanh).swapaxes(0, 1).flatten(1)
-        if place.actions:
-            return {Columns.ACTION_DIST_INPUTS: outputs[:, : place.actions]}
-        if not place.gaussian:
-            return {Columns.ACTIONS: outputs}
-        log_std = shape.log_std(self.actor).flatten().expand_as(outputs)
-        return {Columns.ACTION_DIST_INPUTS: torch.cat([outputs, log_std], dim=1)}
+    @property
+    def rows(self) -> Ints | slice:
+        """Each group's row of a stack: a slice, which copies nothing, if none is shared."""
+        return slice(None) if len(self.names) == len(self.of_group) else self.of_group
 
 
-class _LazyModules(Mapping[str, StackView]):
-    """Training never needs the views, and ten thousand torch modules take seconds to make."""
-
-    def __init__(self, places: dict[str, StackRows]) -> None:
-        self._places = places
-        self._made: dict[str, StackView] = {}
-
-    def __getitem__(self, name: str) -> StackView:
-        if name not in self._made:
-            place = self._places[name]
-            actor = place.stacks["actor"]
-            outputs = _box(len(actor.weights[place.rows]) * actor.shape.outputs)
-            self._made[name] = StackView(
-                observation_space=_box(actor.shape.inputs),
-                action_space=gymnasium.spaces.Discrete(place.actions) if place.actions else outputs,
-                model_config={"place": place},
-            )
-        return self._made[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._places)
-
-    def __len__(self) -> int:
-        return len(self._places)
+def agents(n_groups: int) -> list[str]:
+    """Training follows one arm of each group, so there is an agent for each group."""
+    return [f"arm_{group}" for group in range(n_groups)]
 
 
-class StackedModules(MultiRLModule):
-    """A subclass makes its stacks, and says which rows of them make up each module."""
-
-    def make_stacks(self) -> dict[str, StackRows]:
-        raise NotImplementedError
-
-    def setup(self) -> None:
-        self.framework = "torch"
-        self._places = self.make_stacks()
-        self._rl_modules = _LazyModules(self._places)
-
-    def get_state(
-        self,
-        components: str | Collection[str] | None = None,
-        *,
-        not_components: str | Collection[str] | None = None,
-        **kwargs: Any,
-    ) -> dict[str, Any]:
-        return {
-            name: {part: stack.weights[place.rows].copy() for part, stack in place.stacks.items()}
-            for name, place in self._places.items()
-            if self._check_component(name, components, not_components)
-        }
-
-    def set_state(self, state: dict[str, Any]) -> None:
-        for name, parts in state.items():
-            place = self._places[name]
-            for part, weights in parts.items():
-                place.stacks[part].weights[place.rows] = weights
-
-    def get_checkpointable_components(self) -> list[Any]:
-        # One file for the whole map, in place of a folder for each arm.
-        return []
+def policy_map_of(config: Any) -> PolicyMap:
+    """Raises `InputError` if an option names a module that does not exist, or cannot apply."""
+    names = agents(config.task.layout.n_groups)
+    if config.policy_mapping_fn is not config.DEFAULT_POLICY_MAPPING_FN:
+        names = [_mapped(config, agent) for agent in names]
+    elif getattr(config, "shared", False):
+        names = [SHARED_POLICY] * len(names)
+    policy_map = PolicyMap.of(names)
+    modules = dict.fromkeys([*policy_map.names, *config.other_modules])
+    declared = {} if list(config.policies) == [DEFAULT_POLICY_ID] else config.policies
+    trained = () if callable(config.policies_to_train) else config.policies_to_train or ()
+    specs = user_specs(config, policy_map.names)
+    for option, named in {
+        "policies": declared,
+        "policies_to_train": trained,
+        "algorithm_config_overrides_per_module": config.algorithm_config_overrides_per_module,
+        "rl_module_spec": specs,
+    }.items():
+        for name in named:
+            if name not in modules:
+                shown = ", ".join([*policy_map.names[:3], *config.other_modules])
+                raise InputError(f"{option}: no arm is mapped to {name!r}. Name a module: {shown}.")
+    if declared and (missing := [name for name in policy_map.names if name not in declared]):
+        raise InputError(f"policies: an arm is mapped to {missing[0]!r}. Add it.")
+    if isinstance(config.policies, dict) and any(map(_says_anything, config.policies.values())):
+        raise InputError("policies: a policy's spec would have no effect here. Give only names.")
+    if special := specs.keys() & {*config.other_modules}:
+        raise InputError(f"rl_module_spec: {special.pop()} cannot be replaced. Only arms' can.")
+    return replace(policy_map, specs=specs)
 
 
-def _box(size: int) -> gymnasium.spaces.Box:
-    return gymnasium.spaces.Box(-np.inf, np.inf, (size,), np.float32)
+def _mapped(config: Any, agent: str) -> str:
+    try:
+        name, again = (config.policy_mapping_fn(agent, None) for _ in range(2))
+        check_name(name, error=True)
+    except Exception as error:
+        raise InputError(
+            f"policy_mapping_fn({agent!r}, None) failed: {error!r}. An arm keeps one policy in "
+            "every episode, so give a name from the agent alone."
+        ) from error
+    if name != again or name in config.other_modules:
+        raise InputError(
+            f"policy_mapping_fn gave {name!r} and then {again!r} for {agent}. Give an arm the same "
+            f"name each time, other than {' or '.join(config.other_modules)}."
+        )
+    return str(name)
+
+
+def _says_anything(spec: Any) -> bool:
+    if isinstance(spec, PolicySpec):
+        spec = spec.get_state()
+    return any(part is not None and part != {} for part in spec)
+
+
+def user_specs(config: Any, names: tuple[str, ...]) -> dict[str, RLModuleSpec]:
+    """The policies that are not stacked, each with its class and its `model_config`."""
+    given = config._rl_module_spec
+    if isinstance(given, MultiRLModuleSpec):
+        if given.multi_rl_module_class is not MultiRLModule or given.model_config:
+            raise InputError("rl_module_spec: the map itself is fixed. Give only rl_module_specs.")
+        specs = {name: own for name, own in given.rl_module_specs.items() if own != RLModuleSpec()}
+    elif isinstance(given, RLModuleSpec):
+        specs = dict.fromkeys(
+            names if replace(given, model_config=None) != RLModuleSpec() else (), given
+        )
+    elif given is None:
+        return {}
+    else:
+        raise InputError("rl_module_spec: give an RLModuleSpec or a MultiRLModuleSpec.")
+    if any(own.inference_only or own.learner_only or own.load_state_path for own in specs.values()):
+        raise InputError(
+            "rl_module_spec: inference_only, learner_only and load_state_path would have no effect "
+            "here. To load weights, call set_weights() on the algorithm."
+        )
+    return {
+        name: replace(own, model_config=own.model_config or config.model_config)
+        for name, own in specs.items()
+    }

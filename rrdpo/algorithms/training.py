@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import torch
+
 from rrdpo.algorithms.base_config import BaseConfig
 from rrdpo.algorithms.ddlpo.algorithm import DDLPOConfig
 from rrdpo.algorithms.maddlpo.algorithm import MADDLPOConfig
@@ -34,10 +36,13 @@ def train_nature(
 
 def _trained(config: BaseConfig, seed: int) -> Any:
     config.stream_seed = seed
-    algorithm = config.build_algo(use_copy=False)
+    algorithm, threads = config.build_algo(use_copy=False), torch.get_num_threads()
     try:
-        while not algorithm.train()["done"]:
-            pass
+        # One thread, as in a Ray worker, so that sums are taken in the same order everywhere.
+        torch.set_num_threads(1)
+        for _ in range(algorithm.settings.epochs):
+            algorithm.training_step()  # `train()` would also work out figures that nobody reads.
     finally:
+        torch.set_num_threads(threads)
         algorithm.stop()
     return algorithm

@@ -13,6 +13,14 @@ from rrdpo.policies.network_amounts import Amounts
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.model import Problem
 from rrdpo.problem.spaces import BoxStates
+from rrdpo.settings.neural import LagrangianSettings
+
+# Where steps are look-ups in a table of few states, a subepoch samples this many in all, which
+# lowers the noise at little cost. Otherwise each start has the least number of runs.
+_CHEAP_STEPS, _FEW_STATES, _LEAST_RUNS = 20_000, 64, 32
+# Training ends an episode once a round's discount is below the first number, or at the second:
+# later rounds cost as much as early ones, and hardly change the return.
+_NEGLIGIBLE, _MOST_ROUNDS = 0.03, 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +61,20 @@ class TrainingTask:
         """γ: the problem's discount, lowered where it would look further than the horizon."""
         return min(self.layout.discount, 1 - 1 / self.layout.horizon)
 
+    @property
+    def rounds(self) -> int:
+        """How much of an episode matters in training."""
+        weights = self.layout.discount ** np.arange(min(self.layout.horizon, _MOST_ROUNDS))
+        return int((weights >= _NEGLIGIBLE).sum())
+
+    def sized(self, settings: LagrangianSettings) -> LagrangianSettings:
+        """With the number of runs filled in. A policy with memory trains on whole episodes."""
+        steps = self.rounds if getattr(settings, "memory", False) else settings.steps
+        cheap = self.problem.has_law and self.layout.n_states <= _FEW_STATES
+        affordable = cheap * _CHEAP_STEPS // (len(self.groups) * settings.starts * steps)
+        runs = settings.runs or max(_LEAST_RUNS, affordable)
+        return settings.model_copy(update={"runs": runs, "steps": steps})
+
     @cached_property
     def reward_range(self) -> tuple[float, float]:
         """The middle of the rewards, and the distance from the least to the greatest."""
@@ -73,6 +95,11 @@ class TrainingTask:
         flat = self.problem.reward(self.groups, states.reshape(-1, *states.shape[2:]))
         return np.asarray((flat.reshape(states.shape[:3]) - middle) / span)
 
+    def unscaled(self, rewards: Floats) -> Floats:
+        """Scaled rewards in the problem's own units."""
+        middle, span = self.reward_range
+        return rewards * span + middle
+
     @cached_property
     def cost_units(self) -> Floats:
         """(K,) the dearest action's cost or, for amounts, an arm's even share of the budget."""
@@ -82,6 +109,10 @@ class TrainingTask:
             most = self.amounts.costs(self.amounts.reach).max(axis=0)
             units = np.minimum(most, self.layout.budget / self.layout.n_arms)
         return np.where(units > 0, units, 1.0)
+
+    def prices(self, log_lambda: Floats) -> Floats:
+        """(K,) the mean λ of (L, K) `log_lambda`, in the problem's own units."""
+        return np.asarray(np.exp(log_lambda).mean(axis=0) * self.reward_range[1] / self.cost_units)
 
     @cached_property
     def scarcity(self) -> float:
@@ -94,3 +125,11 @@ class TrainingTask:
         """(G, n): lays ω's degrees of freedom out by group, padded to the most that any has."""
         sizes = self.problem.free.sum(axis=1)
         return np.arange(max(sizes.max(), 1)) < sizes[:, None]
+
+    def positions(self, omega: Floats) -> Floats:
+        """(..., G, n): where each degree of freedom of ω lies in its interval, from -1 to 1."""
+        problem, free = self.problem, self.problem.free
+        shares = (omega[..., free] - problem.lower[free]) / (problem.upper - problem.lower)[free]
+        laid_out = np.zeros((*omega.shape[:-2], *self.uncertain.shape))
+        laid_out[..., self.uncertain] = 2 * shares - 1
+        return laid_out

@@ -16,6 +16,7 @@ from rrdpo.distributed.runs import Drive, in_one_step, result_of, start_workers
 from rrdpo.distributed.timing import TIMING_FILE, Timing
 from rrdpo.double_oracle.solver import audit_plan
 from rrdpo.double_oracle.state import Progress
+from rrdpo.double_oracle.unused_settings import warn_of_unused_settings
 from rrdpo.policies.plan import PLAN_FILE, PLAN_FILES, Plan
 from rrdpo.policies.plan_store import REPORT_FILE, read_plan, write_plan
 from rrdpo.problem.files import build_problem
@@ -67,6 +68,7 @@ def solve(
     overrides = dict(settings or {})
     named = overrides.pop("preset", "default")
     resolved = resolve_settings(preset or named, overrides)
+    warn_of_unused_settings(problem, resolved)
 
     def run(checkpoint: Checkpoint | None) -> tuple[Plan, Timing]:
         with _workers_for(problem, resolved, address, workers) as drive:

@@ -94,7 +94,9 @@ class CellEvaluator:
             return Comparator(None)
         if not (isinstance(nature, StaticNature) and compute.has_model):
             seed = derive_seed(self.seed, "rival")
-            trained = trained_policy(self.problem, Mix.of([nature]), self.settings.ddlpo, seed)
+            trained = trained_policy(
+                self.problem, Mix.of([nature]), self.settings.ddlpo.for_known_omega(), seed
+            )
             return Comparator(self._simulated(trained, nature, episodes))
         scenario = compute.scenario(nature.omega)
         best = best_return(compute, scenario, episodes, self.seed).mean

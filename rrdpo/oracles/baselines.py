@@ -48,4 +48,6 @@ def rlvmid(problem: Problem, settings: Settings, seed: int, number: int) -> Poli
     shift = stream(seed, "RLvMid", number).uniform(-0.1, 0.1, problem.lower.shape)
     omega = problem.project(problem.middle() + shift * (problem.upper - problem.lower))
     natures = Mix.of([StaticNature(omega)])
-    return trained_policy(problem, natures, settings.ddlpo, derive_seed(seed, "RLvMid", number))
+    return trained_policy(
+        problem, natures, settings.ddlpo.for_known_omega(), derive_seed(seed, "RLvMid", number)
+    )

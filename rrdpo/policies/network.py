@@ -15,6 +15,14 @@ from rrdpo.problem.spaces import BoxStates, FiniteStates
 # An action's logit counts as at most this far below the best, so that no probability is zero.
 _MOST_LOGIT_GAP = 40
 
+_ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
+    "tanh": lambda sums: np.tanh(sums, out=sums),
+    "relu": lambda sums: np.maximum(sums, 0),
+    "elu": lambda sums: np.maximum(sums, 0) + np.expm1(np.minimum(sums, 0)),
+    "silu": lambda sums: sums * (1 + np.tanh(sums / 2)) / 2,
+    "linear": lambda sums: sums,
+}
+
 
 def forward(layers: Iterable[tuple[Any, Any]], values: Any, activation: Callable[..., Any]) -> Any:
     """The forward pass of n perceptrons, on NumPy arrays or on torch tensors.
@@ -29,23 +37,41 @@ def forward(layers: Iterable[tuple[Any, Any]], values: Any, activation: Callable
 
 @dataclass(frozen=True, eq=False)
 class Networks:
-    """A stack of tanh perceptrons of one shape."""
+    """A stack of perceptrons of one shape."""
 
     weights: tuple[Floats, ...]  # for each layer, (networks, inputs, outputs)
     biases: tuple[Floats, ...]  # for each layer, (networks, outputs)
+    activation: str = "tanh"
+
+    @property
+    def n_inputs(self) -> int:
+        return int(self.weights[0].shape[1])
 
     def __call__(self, inputs: Floats, which: Ints | slice = slice(None)) -> Floats:
         """(n, rows, inputs) to (n, rows, outputs), through the n networks that `which` picks."""
         layers = ((w[which], b[which]) for w, b in zip(self.weights, self.biases, strict=True))
         values = inputs.astype(np.float32, copy=False)
-        return np.asarray(forward(layers, values, lambda sums: np.tanh(sums, out=sums)))
+        return np.asarray(forward(layers, values, _ACTIVATIONS[self.activation]))
+
+    def with_fixed_inputs(self, first: int, values: Floats) -> "Networks":
+        """Networks without some inputs, from `first` on, which always have (n, count) `values`."""
+        fixed = slice(first, first + values.shape[1])
+        biases = self.biases[0] + np.einsum("ni,nio->no", values, self.weights[0][:, fixed])
+        return Networks(
+            (np.delete(self.weights[0], fixed, axis=1), *self.weights[1:]),
+            (biases.astype(np.float32), *self.biases[1:]),
+            self.activation,
+        )
 
     def to_record(self) -> Record:
-        return {"weights": list(self.weights), "biases": list(self.biases)}
+        record: Record = {"weights": list(self.weights), "biases": list(self.biases)}
+        return record if self.activation == "tanh" else record | {"activation": self.activation}
 
     @classmethod
     def from_record(cls, record: Record) -> "Networks":
-        return cls(tuple(record["weights"]), tuple(record["biases"]))
+        return cls(
+            tuple(record["weights"]), tuple(record["biases"]), record.get("activation", "tanh")
+        )
 
 
 def squash(values: Floats) -> Floats:
@@ -74,14 +100,19 @@ class Features:
             return np.asarray(self._table[self._layout.kind_of[groups], states])
         return np.asarray((states - self._low) / self._span, np.float32)
 
-    def joint(self, cohorts: Cohorts) -> Floats:
-        """(E, G * F): each group's mean features, over √G so that their length does not grow."""
+    def of_groups(self, cohorts: Cohorts) -> Floats:
+        """(E, G, F) each group's mean features."""
         each, n_groups = self.of_arms(cohorts.groups, cohorts.states), self._layout.n_groups
         if not np.array_equal(cohorts.groups, np.arange(n_groups)):
             counts = cohorts.counts[..., None]
             totals = sum_by_group(each * counts, cohorts.groups, n_groups)
             each = totals / np.maximum(sum_by_group(counts, cohorts.groups, n_groups), 1)
-        return np.asarray(each.reshape(len(each), -1) / n_groups**0.5, np.float32)
+        return each
+
+    def joint(self, cohorts: Cohorts) -> Floats:
+        """(E, G * F): `of_groups`, over √G so that the vector's length does not grow with G."""
+        each = self.of_groups(cohorts)
+        return np.asarray(each.reshape(len(each), -1) / each.shape[1] ** 0.5, np.float32)
 
 
 def arm_inputs(features: Floats, log_lambda: Floats, extra: Floats | None = None) -> Floats:

@@ -9,9 +9,11 @@ from rrdpo.common.arrays import Floats
 from rrdpo.common.records import Record
 from rrdpo.policies.network import Features, Networks, arm_inputs, masked_softmax
 from rrdpo.policies.network_amounts import Amounts
-from rrdpo.policies.policy import Decision, Policy, Situation
+from rrdpo.policies.network_memory import EvidenceModel
+from rrdpo.policies.policy import Decision, Memory, Policy, Situation
 from rrdpo.policies.selection import greedy_proba, knapsack, whittle_search
 from rrdpo.policies.selection.action_costs import spending
+from rrdpo.problem.cohorts import Moves
 from rrdpo.problem.layout import Layout
 
 LOG_LAMBDA_RANGE = (-9.0, 6.0)
@@ -38,17 +40,32 @@ class NetworkPolicy(Policy):
     multiplier: Networks
     cost_units: Floats  # (K,) the amount of each resource that λ is the price of
     spread: float  # how far from the network's log λ the arms were trained
+    evidence: EvidenceModel | None = None  # of a policy with memory
+
+    def __post_init__(self) -> None:
+        vars(self).update(remembers=self.evidence is not None, stationary=self.evidence is None)
+
+    def new_memory(self, episodes: int) -> Memory:
+        return self.evidence.new_memory(episodes) if self.evidence else {}
+
+    def observe(self, memory: Memory, moves: Moves) -> None:
+        if self.evidence:
+            self.evidence.observe(self.layout, self._features, memory, moves)
 
     def decide(self, situation: Situation, omega_seen: Floats | None = None) -> Decision:
         """`omega_seen` (E, G, n) is what MA-DDLPO's player A is told of ω."""
         layout, cohorts = self.layout, situation.cohorts
         groups = cohorts.groups
         features = self._features.of_arms(groups, cohorts.states).swapaxes(0, 1)
+        if self.evidence:
+            # Past the horizon it acts as half-way there: with evidence, and with time to use more.
+            number = situation.round if situation.round < layout.horizon else layout.horizon // 2
+            omega_seen = self.evidence.inputs(layout, situation.memory, number)
         extra = None if omega_seen is None else omega_seen[:, groups].swapaxes(0, 1)
         centre = self.multiplier(self._features.joint(cohorts)[None])[0].clip(*LOG_LAMBDA_RANGE)
 
         def ask(networks: Networks, log_lambda: Floats) -> Floats:
-            inputs = arm_inputs(features, log_lambda, extra)[..., : networks.weights[0].shape[1]]
+            inputs = arm_inputs(features, log_lambda, extra)[..., : networks.n_inputs]
             return np.ascontiguousarray(networks(inputs, groups).swapaxes(0, 1), float)
 
         if not layout.finite_actions:
@@ -92,7 +109,7 @@ class NetworkPolicy(Policy):
         return Amounts(self.layout)
 
     def to_record(self) -> Record:
-        return {
+        record: Record = {
             "selection": self.selection,
             "actors": self.actors.to_record(),
             "critics": self.critics.to_record(),
@@ -100,11 +117,17 @@ class NetworkPolicy(Policy):
             "cost_units": self.cost_units,
             "spread": self.spread,
         }
+        if self.evidence is None and self.critics.activation == "tanh":
+            return record
+        # Another kind, which a release that would misread these networks refuses to open.
+        evidence = self.evidence.to_record() if self.evidence else None
+        return record | {"kind": "network_2", "evidence": evidence}
 
     @classmethod
     def from_record(cls, layout: Layout, record: Record) -> "NetworkPolicy":
         actors, critics, multiplier = (
             Networks.from_record(record[name]) for name in ("actors", "critics", "multiplier")
         )
-        rest = record["cost_units"], record["spread"]
+        evidence = EvidenceModel(**record["evidence"]) if record.get("evidence") else None
+        rest = record["cost_units"], record["spread"], evidence
         return cls(layout, record["selection"], actors, critics, multiplier, *rest)

@@ -16,6 +16,7 @@ _POLICIES = {
     "index": "rrdpo.policies.index:IndexPolicy",
     "lookup": "rrdpo.policies.lookup:LookupPolicy",
     "network": "rrdpo.policies.network_policy:NetworkPolicy",
+    "network_2": "rrdpo.policies.network_policy:NetworkPolicy",
     "no_action": "rrdpo.policies.simple:NoActionPolicy",
     "random": "rrdpo.policies.simple:RandomPolicy",
 }

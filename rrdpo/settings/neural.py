@@ -19,6 +19,13 @@ from pydantic import (
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Widths = Annotated[tuple[PositiveInt, ...], Field(min_length=1)]
+# Settings added since the first release are stored only if set, so that the runs of an experiment,
+# which are named by their settings, keep their names.
+Switch = Annotated[bool, Field(exclude_if=lambda value: not value)]
+Activation = Annotated[
+    Literal["tanh", "relu", "elu", "silu", "swish", "linear"],
+    Field(exclude_if=lambda value: value == "tanh"),
+]
 
 
 class LagrangianSettings(BaseModel):
@@ -36,6 +43,7 @@ class LagrangianSettings(BaseModel):
 
     hidden: Widths = (16, 16)
     lambda_hidden: Widths = (8, 8)
+    activation: Activation = "tanh"
     backend: Literal["auto", "torch"] = "auto"
 
     actor_lr: PositiveFloat = 0.03
@@ -59,6 +67,14 @@ class DDLPOSettings(LagrangianSettings):
 
     selection: Literal["greedy_proba", "q_knapsack", "whittle"] = "q_knapsack"
     nature_draw: Literal["run", "epoch"] = "run"
+    memory: Switch = False
+    """Whether a policy also sees the round, and what its group's moves have shown of ω."""
+    shared: Switch = False
+    """Whether one policy serves all groups, and sees each one's intervals."""
+
+    def for_known_omega(self) -> Self:
+        """For a baseline or a comparator, with nothing to learn and a policy for each group."""
+        return self.model_copy(update={"memory": False, "shared": False})
 
 
 class MADDLPOSettings(LagrangianSettings):

@@ -13,13 +13,9 @@ from ray.rllib.algorithms.algorithm import Algorithm
 
 from rrdpo.algorithms import DDLPO, MADDLPO
 from rrdpo.common import moved
+from support.training import weights_after
 
 SAMPLES = sorted((Path(__file__).parent / "frozen").glob("*.zip"))
-
-
-def weights_of(algorithm):
-    modules = algorithm.get_weights().values()
-    return np.concatenate([part.ravel() for module in modules for part in module.values()])
 
 
 @pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
@@ -30,12 +26,12 @@ def test_a_released_checkpoint_opens_and_goes_on_as_it_did(sample, tmp_path):
         archive.extractall(tmp_path)
     expected, path = np.load(tmp_path / "weights.npz"), str(tmp_path / "checkpoint")
     own = MADDLPO if sample.stem.startswith("maddlpo") else DDLPO
-    assert (weights_of(Algorithm.from_checkpoint(path)) == expected["saved"]).all()
+    assert (weights_after(Algorithm.from_checkpoint(path)) == expected["saved"]).all()
     algorithm = own.from_checkpoint(path)
     assert algorithm.train()["training_iteration"] == 3
     # Another processor rounds differently, but an epoch moves the weights far more than that.
     moved_by = np.abs(expected["next_epoch"] - expected["saved"]).mean()
-    assert np.abs(weights_of(algorithm) - expected["next_epoch"]).mean() < moved_by / 100
+    assert np.abs(weights_after(algorithm) - expected["next_epoch"]).mean() < moved_by / 100
     assert np.isfinite(algorithm.evaluate()["env_runners"]["episode_return_mean"])
 
 

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 import torch
+from ray.rllib.utils.torch_utils import clip_gradients
 
 from rrdpo.algorithms.networks import losses
+from rrdpo.algorithms.networks.optimiser import Optimiser
 from rrdpo.algorithms.networks.shape import MLPShape
-from rrdpo.algorithms.networks.stacked_mlp import Optimiser, StackedMLP
+from rrdpo.algorithms.networks.stacked_mlp import StackedMLP
+from rrdpo.algorithms.networks.update_rule import UpdateRule
 
 NETWORKS, ROWS = 3, 11
 SHAPES = [MLPShape(5, (16, 16), 3), MLPShape(1, (8, 8), 1), MLPShape(0, (16, 16), 20)]
@@ -28,7 +31,7 @@ def loss_of(kind, stack, inputs, rng):
         means = stack(inputs) + rng.normal(0, 0.3 / size[2] ** 0.5, size)
         actions = means + np.exp(stack.log_std[:, None]) * rng.normal(size=size)
         advantages = rng.normal(size=size[:2])
-        return losses.gaussian_ppo(actions, means, stack.log_std, advantages, 0.2, 0.1)
+        return losses.gaussian_ppo(actions, means, stack.log_std[:, None], advantages, 0.2, 0.1)
     old = rng.random(size) + 0.1
     old[0, :, 2:] = 0  # padded actions
     old /= old.sum(axis=2, keepdims=True)
@@ -54,7 +57,9 @@ def both_paths(shape, kind, adam, train):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("kind", ["squared", "categorical", "gaussian"])
 def test_the_kernel_has_torch_s_gradients(shape, kind):
-    ours, torch_s = both_paths(shape, kind, False, lambda o, *data: o.minimise(*data, 1.0, 1))
+    ours, torch_s = both_paths(
+        shape, kind, False, lambda o, *data: o.minimise(*data, [UpdateRule(1.0)], 1)
+    )
     assert np.abs(torch_s).max() > 0.01 or (kind, shape.outputs) == ("categorical", 1)
     assert ours == pytest.approx(torch_s, rel=1e-3, abs=1e-4 * max(1, abs(torch_s).max().item()))
 
@@ -62,8 +67,8 @@ def test_the_kernel_has_torch_s_gradients(shape, kind):
 @pytest.mark.parametrize("kind", ["squared", "categorical", "gaussian"])
 def test_the_kernel_makes_torch_s_adam_updates(kind):
     def train(optimiser, inputs, loss):
-        optimiser.minimise(inputs, loss, 2e-3, 6)
-        optimiser.minimise(inputs, loss, 1e-3, 6)
+        optimiser.minimise(inputs, loss, [UpdateRule(2e-3)], 6)
+        optimiser.minimise(inputs, loss, [UpdateRule(1e-3)], 6)
 
     ours, torch_s = both_paths(SHAPES[0], kind, True, train)
     assert np.abs(torch_s).max() > 0.01
@@ -98,7 +103,7 @@ def test_the_loss_on_distinct_rows_is_ppo_s_loss_on_the_samples():
     shares = np.bincount(states)[None] / samples
     before = stack.weights.copy()
     loss = losses.categorical_ppo(old[None], *sums, shares, 0.3, 0.2)
-    Optimiser(stack, adam=False).minimise(np.eye(4)[None], loss, 1.0, 1)
+    Optimiser(stack, adam=False).minimise(np.eye(4)[None], loss, [UpdateRule(1.0)], 1)
     assert stack.weights - before == pytest.approx(weights.grad.numpy(), abs=1e-5)
 
 
@@ -109,7 +114,9 @@ def test_a_narrow_network_stays_narrow():
     )
     stack.randomise(rng)
     inputs = rng.normal(size=(NETWORKS, ROWS, 2))
-    Optimiser(stack).minimise(inputs, loss_of("squared", stack, inputs, rng), 0.01, 30)
+    Optimiser(stack).minimise(
+        inputs, loss_of("squared", stack, inputs, rng), [UpdateRule(0.01)], 30
+    )
     first, _, last = stack.export().weights
     assert first.any(axis=(0, 1)).sum() == 8
     assert last.any(axis=(0, 2)).sum() == 3
@@ -121,4 +128,40 @@ def test_shapes_that_do_not_fit_never_reach_the_kernel():
         stack(np.zeros((NETWORKS, ROWS, 4)))
     wrong = losses.squared(*np.ones((2, NETWORKS, ROWS, 2)))
     with pytest.raises(ValueError, match="does not fit"):
-        Optimiser(stack).minimise(np.zeros((NETWORKS, ROWS, 5)), wrong, 0.1, 1)
+        Optimiser(stack).minimise(np.zeros((NETWORKS, ROWS, 5)), wrong, [UpdateRule(0.1)], 1)
+
+
+@pytest.mark.parametrize("kind", ["squared", "categorical", "gaussian"])
+def test_a_shared_network_takes_the_mean_of_its_members_steps(kind):
+    rng, shape = np.random.default_rng(5), SHAPES[0]
+    apart, shared = stack_of(shape, compiled=True), StackedMLP(2, shape, compiled=True)
+    apart.weights[2] = apart.weights[0]
+    shared.weights[...] = apart.weights[:2]
+    inputs = rng.normal(size=(NETWORKS, ROWS, shape.inputs))
+    loss, members = loss_of(kind, apart, inputs, rng), [np.array([0, 2]), np.array([1])]
+    Optimiser(apart, adam=False).minimise(inputs, loss, [UpdateRule(1.0)], 1)
+    Optimiser(shared, adam=False, members=members).minimise(inputs, loss, [UpdateRule(1.0)], 1)
+    expected = np.array([apart.weights[own].mean(axis=0) for own in members])
+    assert shared.weights == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("by", ["value", "norm", "global_norm"])
+def test_gradients_are_clipped_as_rllib_clips_each_network_s(by):
+    rng, shape, steps = np.random.default_rng(6), SHAPES[0], []
+    inputs = rng.normal(size=(NETWORKS, ROWS, shape.inputs))
+    loss = loss_of("squared", stack_of(shape, compiled=False), inputs, rng)
+    for rule in (UpdateRule(1.0), UpdateRule(1.0, 0.5, by)):
+        stack = stack_of(shape, compiled=True)
+        before = stack.weights.copy()
+        Optimiser(stack, adam=False).minimise(inputs, loss, [rule], 1)
+        steps.append(torch.tensor(before - stack.weights))
+    whole, clipped = steps
+    assert not torch.allclose(whole, clipped, atol=0.1)
+    for row in range(NETWORKS):
+        ours, theirs = (
+            [part for layer in shape.layers(step[row : row + 1]) for part in layer]
+            for step in (clipped, whole)
+        )
+        gradients = dict(enumerate(theirs))
+        clip_gradients(gradients, grad_clip=0.5, grad_clip_by=by)
+        assert all(torch.allclose(a, gradients[at], atol=1e-3) for at, a in enumerate(ours))

@@ -22,6 +22,7 @@ from rrdpo.policies.simple import RandomPolicy
 from rrdpo.problem.files import build_problem
 from rrdpo.settings.neural import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 from support.brute_force import BruteForce
+from support.training import weights_after
 
 DOCUMENT = {"domain": "synthetic", "arms": 3, "budget": 1}
 PROBLEM = build_problem(DOCUMENT)
@@ -34,13 +35,6 @@ def agent():
 
 def nature(settings=None):
     return MADDLPOConfig().environment(PROBLEM, against=RAND).training(settings=settings)
-
-
-def weights_after(algorithm, epochs):
-    for _ in range(epochs):
-        algorithm.train()
-    modules = algorithm.get_weights().values()
-    return np.concatenate([part.ravel() for module in modules for part in module.values()])
 
 
 def test_the_policy_map_holds_views_of_what_is_trained():
@@ -135,7 +129,9 @@ def test_weights_and_callbacks_work():
         (lambda: DDLPOConfig().build_algo(), "no problem"),
         (lambda: DDLPOConfig().environment(RestlessEnv), "takes a problem"),
         (lambda: MADDLPOConfig().environment(PROBLEM), "policies to attack"),
-        (lambda: agent().training(lr=0.1), "no setting 'lr'"),
+        (lambda: agent().training(epoch=1), "no setting 'epoch'"),
+        (lambda: agent().training(gamma=0.9), "Set the problem's discount"),
+        (lambda: agent().training(epochs=-1).build_algo(), "epochs: "),
         (lambda: agent().training(steps=0).build_algo(), "steps: "),
         (lambda: agent().learners(num_learners=2).build_algo(), "num_learners"),
         (lambda: nature().training(nature="state_dependent").build_algo(), "one_step"),
@@ -180,22 +176,6 @@ def test_opponents_are_taken_singly_in_lists_and_by_weight():
 def test_a_wrong_opponent_is_refused_at_once(config, against, message):
     with pytest.raises(InputError, match=message):
         config().environment(PROBLEM, against=against)
-
-
-@pytest.mark.parametrize(
-    ("build", "message"),
-    [
-        (
-            lambda: agent().rl_module(model_config={"fcnet_hiddens": [64]}).build_algo(),
-            "Set hidden",
-        ),
-        (lambda: DDLPO(agent().to_dict() | {"lr": 0.1}), "lr would have no effect"),
-        (lambda: agent().training(epochs=-1).build_algo(), "epochs: "),
-    ],
-)
-def test_no_option_is_silently_ignored(build, message):
-    with pytest.raises(InputError, match=message):
-        build()
 
 
 def test_a_preset_is_named_and_then_changed():
@@ -262,7 +242,7 @@ def test_tune_runs_it_and_a_restored_trial_continues_from_its_weights(private_ra
         verbose=0,
         checkpoint_config=tune.CheckpointConfig(checkpoint_frequency=1),
     )
-    assert tune.Tuner(DDLPO, param_space=config, run_config=run).fit().num_errors == 1
+    assert tune.Tuner("DDLPO", param_space=config, run_config=run).fit().num_errors == 1
     again = tune.Tuner.restore(
         str(tmp_path / "sweep"), DDLPO, resume_errored=True, param_space=config
     )

@@ -10,9 +10,11 @@ from rrdpo.algorithms.base_algorithm import BaseAlgorithm
 from rrdpo.algorithms.base_config import BaseConfig
 from rrdpo.algorithms.batches import Rollouts, TrainingClock
 from rrdpo.algorithms.ddlpo import schedule
+from rrdpo.algorithms.ddlpo.export import policy_for_other_arms, policy_of
 from rrdpo.algorithms.ddlpo.learner import DDLPOLearner
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
 from rrdpo.algorithms.ddlpo.runner import DDLPORunner
+from rrdpo.algorithms.returns import discounted_mean
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.network_policy import NetworkPolicy
 from rrdpo.policies.opponents import natures_of
@@ -31,10 +33,11 @@ class DDLPOConfig(BaseConfig):
     settings_class = DDLPOSettings
     paper_settings = PAPER_DDLPO
     module_class = DDLPOModule
+    runner_class = DDLPORunner
+    other_modules = ("lambda",)
 
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class or DDLPO)
-        self.env_runner_cls = DDLPORunner
 
     def get_default_learner_class(self) -> type:
         return DDLPOLearner
@@ -56,22 +59,22 @@ class LagrangianAlgorithm(BaseAlgorithm):
             spent = self.learn("arms", batches[-1], within)
         if not schedule.lambda_is_frozen(self.settings, now.epoch):
             self.learn("lambda", (starts, spent), now)
-        self._log_epoch(batches[-1], spent)
-        return batches
-
-    def _log_epoch(self, last: Rollouts, spent: Any) -> None:
-        task, settings = self.config.task, self.settings
-        prices = np.exp(last.starts.centre).mean(axis=0) * task.reward_range[1] / task.cost_units
-        costs = spent.mean(axis=0) * task.cost_units
-        for name, price, cost in zip(task.layout.resources, prices, costs, strict=True):
-            for key, value in (("price", price), ("spent", cost)):
-                place = (metrics.LEARNER_RESULTS, "lambda", f"{key}_{name}")
-                self.metrics.log_value(place, float(value), window=1)
+        self.latest_batch = batches[-1]
         self.metrics.log_value(
             (metrics.ENV_RUNNER_RESULTS, metrics.NUM_ENV_STEPS_SAMPLED_LIFETIME),
-            settings.subepochs * last.rewards[..., 0].size,
+            sum(batch.rewards[..., 0].size for batch in batches),
             reduce="lifetime_sum",
         )
+        if callbacks := self.env_runner.episode_callbacks:
+            for batch in batches:
+                callbacks.tell_runs(batch)
+            self.metrics.aggregate([self.env_runner.get_metrics()], key=metrics.ENV_RUNNER_RESULTS)
+        return batches
+
+    def runner_results(self, modules: dict[str, dict[str, float]]) -> dict[str, float]:
+        rewards = self.latest_batch.rewards
+        runs = self.settings.subepochs * rewards.shape[1]
+        return {metrics.EPISODE_LEN_MEAN: len(rewards), metrics.NUM_EPISODES: runs}
 
 
 class DDLPO(LagrangianAlgorithm):
@@ -94,14 +97,34 @@ class DDLPO(LagrangianAlgorithm):
     def run_epoch(self, now: TrainingClock) -> None:
         self.train_arms_and_lambda(now)
 
-    def export_plan(self) -> Plan:
+    def runner_results(self, modules: dict[str, dict[str, float]]) -> dict[str, float]:
+        """The return is the Lagrangian's: what the runs spend above the budget is charged at λ."""
+        task = self.module.task
+        layout, rewards = task.layout, task.unscaled(self.latest_batch.rewards.mean(axis=1))
+        a_round = discounted_mean(rewards @ layout.counts, layout.discount)
+        rounds = (layout.discount ** np.arange(layout.horizon)).sum()
+        total = float((a_round + modules["lambda"]["total_loss"]) * rounds)
+        return super().runner_results(modules) | {metrics.EPISODE_RETURN_MEAN: total}
+
+    def export_plan(self, problem: Problem | None = None) -> Plan:
         """The present weights as a plan.
 
+        Args:
+            problem: Other arms of the same domain, in any number, for a policy that was trained
+                with `shared=True`. By default, the problem of training.
+
         Returns:
-            A `Plan` of one policy, which acts within budget, saves and can be audited.
+            A `Plan` of one policy, which acts within budget, saves and can be audited. One that
+            acts through your own `RLModule` cannot be saved.
+
+        Raises:
+            InputError: The policy cannot serve the arms of `problem`.
         """
-        problem = self.config.task.problem
-        return Plan(problem.layout, Mix.of([self.export_policy()]), problem.document)
+        if problem is None or problem is self.module.task.problem:
+            problem, policy = self.module.task.problem, self.export_policy()
+        else:
+            policy = policy_for_other_arms(self.module, self.settings.selection, problem)
+        return Plan(problem.layout, Mix.of([policy]), problem.document)
 
     def export_policy(self) -> NetworkPolicy:
         """The present weights as a policy.
@@ -109,5 +132,4 @@ class DDLPO(LagrangianAlgorithm):
         Returns:
             The networks as plain arrays, which act within budget and need neither Ray nor torch.
         """
-        policy: NetworkPolicy = self.module.policy(self.settings.selection)
-        return policy
+        return policy_of(self.module, self.settings.selection)

@@ -10,50 +10,43 @@ from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.network import arm_inputs
 
 
-def omega_features(draws: Floats | None) -> Floats | None:
-    """What player A's networks see of nature's draws: where in each interval, from -1 to 1."""
-    return None if draws is None else np.tanh(draws)
-
-
 def fits_a_table(task: TrainingTask, samples_per_start: int) -> bool:
     """Whether a row for each (start, state) makes fewer rows than one for each sample."""
     layout = task.layout
     return layout.finite_states and layout.finite_actions and layout.n_states <= samples_per_start
 
 
-def table_inputs(task: TrainingTask, log_lambda: Floats, omega_seen: Floats | None) -> Floats:
-    """(G, L * S, inputs), for (L, K) `log_lambda` and (L, G, n) `omega_seen`."""
+def table_inputs(task: TrainingTask, log_lambda: Floats, extra: Floats | None) -> Floats:
+    """(G, L * S, inputs), for (L, K) `log_lambda` and (L, G, n) `extra`."""
     every = np.arange(task.layout.n_states)[:, None]
     features = task.features.of_arms(task.groups, every).swapaxes(0, 1)[:, None]
-    extra = None if omega_seen is None else omega_seen.swapaxes(0, 1)[:, :, None]
+    extra = None if extra is None else extra.swapaxes(0, 1)[:, :, None]
     inputs = arm_inputs(features, log_lambda[:, None], extra)
     return inputs.reshape(len(inputs), -1, inputs.shape[3])
 
 
 def sample_inputs(
-    task: TrainingTask, states: Floats, log_lambda: Floats, omega_seen: Floats | None
+    task: TrainingTask, states: Floats, log_lambda: Floats, extra: Floats | None
 ) -> Floats:
-    """(G, T * E, inputs), for (T, E, G) states, (E, K) log λ and (T or 1, E, G, n) `omega_seen`."""
+    """(G, T * E, inputs), for (T, E, G) states, (E, K) log λ and (T or 1, E, G, n) `extra`."""
     features = np.moveaxis(task.features.of_arms(task.groups, states), 2, 0)
-    inputs = arm_inputs(
-        features, log_lambda, None if omega_seen is None else np.moveaxis(omega_seen, 2, 0)
-    )
+    inputs = arm_inputs(features, log_lambda, None if extra is None else np.moveaxis(extra, 2, 0))
     return inputs.reshape(len(inputs), -1, inputs.shape[3])
 
 
 def rows_of(task: TrainingTask, rollouts: Rollouts) -> tuple[Floats, Ints]:
     """(G, R, inputs), and for each (T + 1, E, G) sample its place among all G * R rows."""
     states, log_lambda = rollouts.states, rollouts.starts.log_lambda
-    omega_seen, (times, runs) = omega_features(rollouts.draws), states.shape[:2]
+    extra, (times, runs) = rollouts.extra_inputs, states.shape[:2]
     start_of_run = np.arange(runs) % len(log_lambda)
-    static = omega_seen is None or omega_seen.ndim == 3
+    static = extra is None or extra.ndim == 3
     if static and fits_a_table(task, times * runs // len(log_lambda)):
-        inputs = table_inputs(task, log_lambda, omega_seen)
+        inputs = table_inputs(task, log_lambda, extra)
         firsts = start_of_run[:, None] * task.layout.n_states + task.groups * inputs.shape[1]
         return inputs, states + firsts
-    if omega_seen is not None and static:
-        omega_seen = omega_seen[None, start_of_run]
-    inputs = sample_inputs(task, states, log_lambda[start_of_run], omega_seen)
+    if extra is not None and static:
+        extra = extra[None, start_of_run]
+    inputs = sample_inputs(task, states, log_lambda[start_of_run], extra)
     return inputs, np.arange(times * runs).reshape(times, runs, 1) + task.groups * inputs.shape[1]
 
 

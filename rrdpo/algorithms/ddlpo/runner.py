@@ -1,7 +1,7 @@
 """DDLPO's EnvRunner. It steps arrays: with no budget in training, within it in evaluation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +13,11 @@ from ray.rllib.utils.checkpoints import Checkpointable
 
 from rrdpo.algorithms.batches import Rollouts, Starts, TrainingClock
 from rrdpo.algorithms.ddlpo import rows
+from rrdpo.algorithms.ddlpo.export import policy_of
+from rrdpo.algorithms.ddlpo.memory import RunMemory
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
-from rrdpo.algorithms.episodes import PairedEpisodes
+from rrdpo.algorithms.episode_callbacks import EpisodeCallbacks
+from rrdpo.algorithms.episodes import PairedEpisodes, Watch
 from rrdpo.algorithms.transitions import PerEpisodeNature, StaticTransitions, StepFunction
 from rrdpo.common.arrays import Array, Floats, Ints, derive_seed, draw_evenly, stream
 from rrdpo.policies.mix import Mix
@@ -46,6 +49,7 @@ class DDLPORunner(EnvRunner, Checkpointable):
         super().__init__(config=config, **kwargs)
         self.task, self.settings = self.config.task, self.config.settings
         self._evaluations = 0
+        self.episode_callbacks = EpisodeCallbacks(self)
 
     @cached_property
     def module(self) -> DDLPOModule:
@@ -67,7 +71,15 @@ class DDLPORunner(EnvRunner, Checkpointable):
             )
         else:
             move = self._static_transitions.step_function(drawn)
-        return self.run(now, starts, move, rng)
+        module = self.module
+        if module.memory:
+            nature = PerEpisodeNature.drawn(self.task.problem, natures, drawn)
+            memory = RunMemory(module.memory, nature, module.intervals)
+            rollouts = self.run(now, starts, move, rng, memory=memory)
+            return replace(rollouts, context=np.array(memory.inputs))
+        intervals = module.intervals
+        by_start = None if intervals is None else np.tile(intervals, (len(starts.joint), 1, 1))
+        return replace(self.run(now, starts, move, rng, by_start), context=by_start)
 
     def draw_starts(self, now: TrainingClock) -> Starts:
         """The epoch's joint states, and λ = Λ(s) for each."""
@@ -92,17 +104,20 @@ class DDLPORunner(EnvRunner, Checkpointable):
         starts: Starts,
         move: StepFunction,
         rng: np.random.Generator,
-        omega_seen: Floats | None = None,
+        extra: Floats | None = None,
+        memory: RunMemory | None = None,
     ) -> Rollouts:
-        """This shard's runs. `omega_seen` (L, G, n) is what actors see of each start's ω."""
+        """This shard's runs. The actors also see each start's (L, G, n) `extra`, and `memory`."""
         task = self.task
         first = starts.states[now.share_of(self.settings.runs)]
         states = [first.reshape(-1, *first.shape[2:])]
-        act = self._actor(starts, np.arange(len(states[0])) % len(starts.joint), omega_seen, rng)
+        act = self._actor(starts, np.arange(len(states[0])) % len(starts.joint), extra, memory, rng)
         actions = [act(states[0])]
         for _ in range(self.settings.steps):
             taken = actions[-1] if task.layout.finite_actions else task.amounts.of(actions[-1])
             states.append(move(states[-1], taken, rng))
+            if memory:
+                memory.observe(states[-2], taken, states[-1], rng)
             actions.append(act(states[-1]))
         path = np.array(states)
         return Rollouts(starts, path, np.array(actions), task.rewards(path[1:]))
@@ -111,28 +126,30 @@ class DDLPORunner(EnvRunner, Checkpointable):
         self,
         starts: Starts,
         start_of_run: Ints,
-        omega_seen: Floats | None,
+        extra: Floats | None,
+        memory: RunMemory | None,
         rng: np.random.Generator,
     ) -> Callable[[Array], Array]:
         """(E, G) states to sampled actions."""
         task, module, count = self.task, self.module, len(starts.joint)
-        if rows.fits_a_table(task, self.settings.steps * len(start_of_run) // count):
-            chances = module.probabilities(rows.table_inputs(task, starts.log_lambda, omega_seen))
+        if not memory and rows.fits_a_table(task, self.settings.steps * len(start_of_run) // count):
+            chances = module.probabilities(rows.table_inputs(task, starts.log_lambda, extra))
             table = module.behaviour(chances).reshape(len(chances), count, -1, chances.shape[2])
             own = np.repeat(start_of_run[:, None], len(table), axis=1)
             return lambda states: next_states(
                 table, task.groups, own, states, rng.random(own.shape)
             )
         log_lambda = starts.log_lambda[start_of_run]
-        extra = None if omega_seen is None else omega_seen[None, start_of_run]
+        by_run = None if extra is None else extra[None, start_of_run]
 
         def act(states: Array) -> Array:
-            inputs = rows.sample_inputs(task, states[None], log_lambda, extra)
+            seen = memory.inputs[-1][None] if memory else by_run
+            inputs = rows.sample_inputs(task, states[None], log_lambda, seen)
             if task.layout.finite_actions:
                 chances = module.behaviour(module.probabilities(inputs)).swapaxes(0, 1)
                 return draw_from(chances.cumsum(axis=2), rng.random(chances.shape[:2]))
-            means = module.actors(inputs)[..., 0].T
-            return np.asarray(rng.normal(means, np.exp(module.actors.log_std[:, 0])))
+            means, log_std = module.actor_outputs(inputs)
+            return np.asarray(rng.normal(means[..., 0].T, np.exp(log_std[..., 0].T)))
 
         return act
 
@@ -161,21 +178,24 @@ class DDLPORunner(EnvRunner, Checkpointable):
             # RLlib gives each runner a seed of its own only if the config has one.
             own = (self.worker_index or 0) if self._seed is None else self._seed
             seed = derive_seed(own, "evaluation", self._evaluations)
-            scores = self.score(episodes, seed)
+            callbacks = self.episode_callbacks
+            scores = self.score(episodes, seed, callbacks.watch if callbacks else None)
+            if callbacks:
+                callbacks.tell_watched()
             self.metrics.log_value(metrics.EPISODE_RETURN_MEAN, float(scores.mean()), reduce="mean")
             self.metrics.log_value(metrics.EPISODE_LEN_MEAN, layout.horizon, reduce="mean")
         self.metrics.log_value(metrics.NUM_EPISODES, episodes, reduce="sum")
         return [EpisodeLength(layout.horizon, layout.n_arms)] * episodes
 
-    def score(self, episodes: int, seed: int) -> Floats:
+    def score(self, episodes: int, seed: int, watch: Watch | None = None) -> Floats:
         """(E,) returns of DDLPO-Act against nature's mix."""
         task, rng = self.task, stream(seed, "draws")
         drawn = draw_evenly(task.against.weights, episodes, rng)
         nature = PerEpisodeNature.drawn(task.problem, task.against, drawn)
-        policy = Mix.of([self.module.policy(self.settings.selection)])
-        allocate = Players(policy, np.zeros(episodes, int), rng).allocate
-        outcome = PairedEpisodes(task, nature, episodes, task.layout.horizon, seed).play(allocate)
-        return np.asarray(outcome.returns.sum(axis=1))
+        policy = Mix.of([policy_of(self.module, self.settings.selection)])
+        players = Players(policy, np.zeros(episodes, int), rng)
+        batch = PairedEpisodes(task, nature, episodes, task.layout.horizon, seed)
+        return np.asarray(batch.play(players.allocate, players.observe, watch).returns.sum(axis=1))
 
     # The rest of RLlib's interface.
 

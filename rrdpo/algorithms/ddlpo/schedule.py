@@ -23,6 +23,13 @@ def temperature(settings: LagrangianSettings, now: TrainingClock) -> float:
     return settings.entropy_floor + peak * (1 - now.subepoch / max(settings.subepochs - 1, 1))
 
 
+def steps_before(settings: LagrangianSettings, now: TrainingClock) -> int:
+    """How many steps of the environment the earlier subepochs sampled."""
+    assert settings.runs is not None
+    subepochs = now.epoch * settings.subepochs + now.subepoch
+    return subepochs * settings.starts * settings.runs * settings.steps
+
+
 def rate_factor(settings: LagrangianSettings, now: TrainingClock) -> float:
     """What every learning rate is multiplied by. Many small last steps average the noise away."""
     done = (now.epoch + now.subepoch / settings.subepochs) / settings.epochs

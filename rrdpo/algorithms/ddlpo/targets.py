@@ -21,6 +21,7 @@ class ArmLosses:
 
     actor: tuple[Floats, losses.Loss]  # (G, rows, inputs), and the loss on them
     critic: tuple[Floats, losses.Loss]
+    value: tuple[Floats, losses.Loss] | None  # of the states, for users' modules
     spent: Floats  # (L, K) the policies' discounted mean cost of a round, in cost units
 
 
@@ -31,20 +32,23 @@ def finite_losses(module: DDLPOModule, rollouts: Rollouts, temperature: float) -
     """
     task, settings = module.task, module.settings
     inputs, rows = rows_of(task, rollouts)
-    chances, q = module.probabilities(inputs), module.critics(inputs)
+    chances, q = module.probabilities(inputs), module.critic_outputs(inputs)
     costs = task.layout.costs / task.cost_units
     charges = prices_of(task, inputs) @ costs.swapaxes(1, 2)
-    row_values = np.einsum("gra,gra->gr", chances, q - charges)
+    row_values = module.state_values(inputs, np.einsum("gra,gra->gr", chances, q - charges))
     values, index = row_values.take(rows), SampleIndex(rows, rollouts, q.shape)
-    net = _centred(module, rollouts.rewards - index.take(charges))
-    errors = net + task.discount * values[1:] - values[:-1]
+    errors = _errors(module, rollouts.rewards - index.take(charges), values)
     targets = row_values[..., None] + charges + index.mean(errors)
     critic = inputs, losses.squared(targets, index.shares)
+    value = None
+    if module.users:
+        means = (chances * (targets - charges)).sum(axis=2, keepdims=True)
+        value = inputs, losses.squared(means, index.shares.sum(axis=2, keepdims=True))
 
     ratios = chances / np.maximum(module.behaviour(chances), 1e-300)
     advantage = errors
     if settings.gae_lambda:
-        traces = task.discount * settings.gae_lambda * index.take(np.minimum(ratios, 1))
+        traces = module.discount * settings.gae_lambda * index.take(np.minimum(ratios, 1))
         advantage = advantages(errors, traces)
     # A departure from importance sampling: π/μ has a floor of 1 for an action that the critic
     # values above the policy's mean. Without it, a softmax that has all but dropped an action gets
@@ -59,19 +63,20 @@ def finite_losses(module: DDLPOModule, rollouts: Rollouts, temperature: float) -
     positive, negative = index.sum(np.maximum(scaled, 0)), index.sum(np.minimum(scaled, 0))
     shares = index.shares.sum(axis=2)
     actor = losses.categorical_ppo(chances, positive, negative, shares, settings.clip, temperature)
-    return ArmLosses((inputs, actor), critic, _spent(module, rollouts, expected))
+    return ArmLosses((inputs, actor), critic, value, _spent(module, rollouts, expected))
 
 
 def amount_losses(module: DDLPOModule, rollouts: Rollouts, temperature: float) -> ArmLosses:
     """With continuous actions the actors are Gaussian, and the critic learns V(s, λ)."""
     task, settings = module.task, module.settings
     inputs, rows = rows_of(task, rollouts)
-    values, draws = module.critics(inputs).take(rows), rollouts.actions[:-1]
+    values = module.state_values(inputs, module.critic_outputs(inputs)[..., 0]).take(rows)
+    draws = rollouts.actions[:-1]
     costs = task.amounts.costs(task.amounts.of(draws)) / task.cost_units
     prices = np.exp(rollouts.starts.log_lambda)
     paid = np.einsum("tegk,ek->teg", costs, np.tile(prices, (draws.shape[1] // len(prices), 1)))
-    errors = _centred(module, rollouts.rewards - paid) + task.discount * values[1:] - values[:-1]
-    advantage = advantages(errors, task.discount * settings.gae_lambda)
+    errors = _errors(module, rollouts.rewards - paid, values)
+    advantage = advantages(errors, module.discount * settings.gae_lambda)
     inputs = inputs[:, : draws[..., 0].size]
     # The entropy is that of the squashed amount. The Gaussian's own would let a policy run out to
     # an end of the range, where no draw differs from another and it can never come back.
@@ -82,27 +87,30 @@ def amount_losses(module: DDLPOModule, rollouts: Rollouts, temperature: float) -
     )
     actor = losses.gaussian_ppo(
         _by_group(draws),
-        module.actors(inputs),
-        module.actors.log_std,
+        *module.actor_outputs(inputs),
         _by_group(scaled)[..., 0],
         settings.clip,
         temperature,
     )
     targets = _by_group(values[:-1] + advantage)
-    critic = losses.squared(targets, np.full(targets.shape, 1 / targets.shape[1]))
-    return ArmLosses((inputs, actor), (inputs, critic), _spent(module, rollouts, costs))
+    critic = inputs, losses.squared(targets, np.full(targets.shape, 1 / targets.shape[1]))
+    return ArmLosses((inputs, actor), critic, critic, _spent(module, rollouts, costs))
 
 
 def _by_group(samples: Floats | Ints) -> Floats:
     return np.asarray(samples.reshape(-1, samples.shape[2]).T[..., None], float)
 
 
-def _centred(module: DDLPOModule, net: Floats) -> Floats:
-    """Take each start's mean reward away. No choice changes, and critics learn only differences."""
-    if not module.settings.normalise:
-        return net
-    by_start = net.reshape(-1, module.settings.starts, net.shape[2])
-    return np.asarray((by_start - by_start.mean(axis=0)).reshape(net.shape))
+def _errors(module: DDLPOModule, net: Floats, values: Floats) -> Floats:
+    """(T, E, G) temporal-difference errors, from rewards less charges and (T + 1, E, G) values."""
+    if module.settings.normalise:
+        # Without each start's mean reward no choice changes, and critics learn only differences.
+        by_start = net.reshape(-1, module.settings.starts, net.shape[2])
+        net = (by_start - by_start.mean(axis=0)).reshape(net.shape)
+    later = module.discount * values[1:]
+    if module.memory and len(net) == module.task.layout.horizon:
+        later[-1] = 0  # A policy that sees the round knows that nothing follows the last.
+    return net + later - values[:-1]
 
 
 def _scaled(module: DDLPOModule, rollouts: Rollouts, advantage: Floats) -> Floats:
@@ -119,5 +127,5 @@ def _scaled(module: DDLPOModule, rollouts: Rollouts, advantage: Floats) -> Float
 
 def _spent(module: DDLPOModule, rollouts: Rollouts, costs: Floats) -> Floats:
     """Σ_g count_g · cost_g by start, from (T, E, G, K) costs."""
-    by_run = module.task.layout.counts @ discounted_mean(costs, module.task.discount)
+    by_run = module.task.layout.counts @ discounted_mean(costs, module.discount)
     return np.asarray(by_run.reshape(-1, *rollouts.starts.centre.shape).mean(axis=0))

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from ray.rllib.utils.metrics import LEARNER_RESULTS
+from ray.rllib.utils.metrics import EPISODE_RETURN_MEAN
 
 from rrdpo.algorithms.base_config import BaseConfig
 from rrdpo.algorithms.batches import Rollouts, Starts, TrainingClock
@@ -35,10 +35,11 @@ class MADDLPOConfig(BaseConfig):
     settings_class = MADDLPOSettings
     paper_settings = PAPER_MADDLPO
     module_class = MADDLPOModule
+    runner_class = MADDLPORunner
+    other_modules = ("lambda", "nature")
 
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class or MADDLPO)
-        self.env_runner_cls = MADDLPORunner
 
     def get_default_learner_class(self) -> type:
         return MADDLPOLearner
@@ -73,19 +74,22 @@ class MADDLPO(LagrangianAlgorithm):
         if self.settings.regret == "episode":
             samples = self.sample(MADDLPORunner.sample_natures, now, batches[-1].starts)
             self.learn("static_nature", samples, now)
-            reward = np.concatenate([each.regret for each in samples]).mean()
-            if now.epoch == self.settings.epochs - 1:
+            if now.epoch == self.settings.epochs - 1 and self.learner.should_module_be_updated(
+                "nature"
+            ):
                 self._push_outwards(batches[-1].starts, now)
         elif self.module.static:
             samples = [self._one_step_samples(rollouts, now) for rollouts in batches]
             self.learn("static_nature", samples, now)
-            reward = np.concatenate([each.regret for each in samples]).mean()
         else:
             rollouts = Rollouts.join(batches)
             regret = one_step_regret(self.module, rollouts, now.own_stream("regret"))
             self.learn("state_dependent_nature", (rollouts, regret), now)
-            reward = regret.mean()
-        self.metrics.log_value((LEARNER_RESULTS, "nature", "reward"), float(reward), window=1)
+
+    def runner_results(self, modules: dict[str, dict[str, float]]) -> dict[str, float]:
+        """The return is nature's: the regret of the ω that it drew."""
+        own = {EPISODE_RETURN_MEAN: modules["nature"]["reward"]} if "nature" in modules else {}
+        return super().runner_results(modules) | own
 
     def _push_outwards(self, starts: Starts, now: TrainingClock) -> None:
         """Regret tends to peak at the intervals' ends, which tanh only nears. Try them too."""

@@ -1,11 +1,13 @@
-"""MA-DDLPO's policy map: player A's arms and `lambda`, and player B as `nature`."""
+"""MA-DDLPO's modules: player A's arms and `lambda`, and player B as `nature`."""
+
+from typing import Any
 
 import numpy as np
 
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
 from rrdpo.algorithms.networks.shape import MLPShape
 from rrdpo.algorithms.networks.stacked_mlp import StackedMLP
-from rrdpo.algorithms.policy_map import StackRows
+from rrdpo.algorithms.stacked_modules import StackRows
 from rrdpo.common.arrays import Floats
 from rrdpo.policies.network import squash
 from rrdpo.policies.network_nature import NetworkNature
@@ -22,8 +24,8 @@ class MADDLPOModule(DDLPOModule):
 
     settings: MADDLPOSettings
 
-    def make_stacks(self) -> dict[str, StackRows]:
-        places = super().make_stacks()
+    def make_parts(self) -> dict[str, Any]:
+        parts = super().make_parts()
         task, settings = self.task, self.settings
         self.static = settings.nature == "static"
         if self.static:
@@ -32,18 +34,24 @@ class MADDLPOModule(DDLPOModule):
             stacks = {"actor": self.nature}
         else:
             joint, outputs = self.multiplier.shape.inputs, max(task.problem.dimension, 1)
-            self.nature = self.new_stack(1, MLPShape(joint, settings.hidden, outputs))
-            self.nature_critic = self.new_stack(
-                1, MLPShape(joint + len(task.groups), settings.hidden, 1)
-            )
+            self.nature = self.new_stack(1, joint, settings.hidden, outputs)
+            self.nature_critic = self.new_stack(1, joint + len(task.groups), settings.hidden, 1)
             stacks = {"actor": self.nature, "critic": self.nature_critic}
         self.nature.log_std[:] = np.log(settings.nature_std)
-        return {**places, "nature": StackRows(stacks, slice(None), gaussian=True)}
+        return {**parts, "nature": StackRows(stacks, slice(None), gaussian=True)}
 
-    def omega_inputs(self) -> tuple[int, int]:
+    def extra_inputs(self) -> tuple[int, int]:
         # The critics are centralised. Actors see ω only where whole episodes measure them by it.
         size = self.task.uncertain.shape[1]
         return size if self.settings.regret == "episode" else 0, size
+
+    def usual_extra(self) -> Floats:
+        """A static nature's mean, or else the middle of the intervals."""
+        return (
+            np.tanh(self.nature.output_biases)
+            if self.static
+            else np.zeros(self.task.uncertain.shape)
+        )
 
     def draw_static(self, count: int, rng: np.random.Generator) -> Floats:
         """(count, G, n) draws in mirrored pairs, whose differences show the slope most clearly."""

@@ -3,8 +3,9 @@
 import numpy as np
 
 from rrdpo.algorithms.batches import Rollouts
+from rrdpo.algorithms.ddlpo.export import policy_of
 from rrdpo.algorithms.ddlpo.rows import fits_a_table, table_inputs
-from rrdpo.algorithms.episodes import GroupTotals, PairedEpisodes
+from rrdpo.algorithms.episodes import GroupTotals, PairedEpisodes, Watch
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.training_task import TrainingTask
 from rrdpo.algorithms.transitions import StaticTransitions
@@ -27,11 +28,11 @@ def informed_player(
     """Player A within budget: QKnapsack on its critics, which see (E, G, n) `omega_seen`."""
     task = module.task
     if not fits_a_table(task, task.layout.horizon):
-        policy = module.policy("q_knapsack")
+        policy = policy_of(module, "q_knapsack")
         return lambda cohorts, budget: (
             policy.decide(Situation(0, cohorts, budget, rng), omega_seen).allocation
         )
-    q = module.critics(table_inputs(task, log_lambda[None], omega_seen)).astype(float)
+    q = module.critic_outputs(table_inputs(task, log_lambda[None], omega_seen)).astype(float)
     firsts = np.arange(len(omega_seen))[:, None] * task.layout.n_states
 
     def allocate(cohorts: Cohorts, budget: Floats) -> Array:
@@ -43,15 +44,21 @@ def informed_player(
 
 
 def episode_regret(
-    task: TrainingTask, nature: Nature, player: Allocate, attacked: Ints, rounds: int, seed: int
+    task: TrainingTask,
+    nature: Nature,
+    player: Allocate,
+    attacked: Ints,
+    rounds: int,
+    seed: int,
+    watch: Watch | None = None,
 ) -> GroupTotals:
     """Player A's episodes less the mix's, both within budget and on the same random numbers.
 
-    `attacked` (E,) is each episode's policy.
+    `attacked` (E,) is each episode's policy. `watch` sees player A's rounds.
     """
     mix = Players(task.against, attacked, stream(seed, "ties"))
     episodes = PairedEpisodes(task, nature, len(attacked), rounds, seed)
-    best, theirs = episodes.play(player), episodes.play(mix.allocate, mix.observe)
+    best, theirs = episodes.play(player, watch=watch), episodes.play(mix.allocate, mix.observe)
     return GroupTotals(best.returns - theirs.returns, best.costs - theirs.costs)
 
 

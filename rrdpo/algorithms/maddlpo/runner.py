@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from rrdpo.algorithms.batches import Rollouts, Starts, TrainingClock
+from rrdpo.algorithms.ddlpo.export import policy_of
 from rrdpo.algorithms.ddlpo.runner import DDLPORunner
-from rrdpo.algorithms.episodes import GroupTotals
+from rrdpo.algorithms.episodes import GroupTotals, Watch
 from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.maddlpo.regret import episode_regret, informed_player
 from rrdpo.algorithms.transitions import PerEpisodeNature, StaticTransitions
@@ -17,9 +18,6 @@ from rrdpo.policies.policy import Situation
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.simulator import Simulator
 
-# Training ends an episode once a round's discount is below the first number, or at the second:
-# later rounds cost as much as early ones, and hardly change which ω is worst.
-_NEGLIGIBLE, _MOST_ROUNDS = 0.03, 100
 # With up to this many groups, each is rewarded with the total regret. With more, the total is
 # mostly the other groups' noise.
 _FULL_CREDIT_GROUPS = 4
@@ -104,12 +102,10 @@ class MADDLPORunner(DDLPORunner):
     def _regret(
         self, draws: Floats, attacked: Ints, starts: Starts, rng: np.random.Generator
     ) -> GroupTotals:
-        module, layout, seed = self.module, self.task.layout, int(rng.integers(2**62))
-        weights = layout.discount ** np.arange(min(layout.horizon, _MOST_ROUNDS))
-        rounds = int((weights >= _NEGLIGIBLE).sum())
+        module, seed = self.module, int(rng.integers(2**62))
         player = informed_player(module, starts.centre.mean(axis=0), np.tanh(draws), rng)
         nature = PerEpisodeNature(module.omega(draws))
-        return episode_regret(self.task, nature, player, attacked, rounds, seed)
+        return episode_regret(self.task, nature, player, attacked, self.task.rounds, seed)
 
     @cached_property
     def _episodes(self) -> int:
@@ -123,10 +119,10 @@ class MADDLPORunner(DDLPORunner):
         by_parameters = max(wanted * _FEW_PARAMETERS // max(problem.lower.size, 1), wanted // 32)
         return max(min(wanted, by_cohorts, by_parameters), 2)
 
-    def score(self, episodes: int, seed: int) -> Floats:
+    def score(self, episodes: int, seed: int, watch: Watch | None = None) -> Floats:
         """(E,) the mix's regret against player A, under nature's mean. True regret is no less."""
         module, rng = self.module, stream(seed, "draws")
-        policy = module.policy("q_knapsack")
+        policy = policy_of(module, "q_knapsack")
 
         def player(cohorts: Cohorts, budget: Floats) -> Array:
             if module.static:
@@ -137,7 +133,7 @@ class MADDLPORunner(DDLPORunner):
 
         attacked = draw_evenly(self.task.against.weights, episodes, rng)
         rounds, seed = self.task.layout.horizon, derive_seed(seed, "episodes")
-        gap = episode_regret(self.task, module.mean_nature(), player, attacked, rounds, seed)
+        gap = episode_regret(self.task, module.mean_nature(), player, attacked, rounds, seed, watch)
         return np.asarray(gap.returns.sum(axis=1))
 
     def _nature_means(self, cohorts: Cohorts) -> Floats:

@@ -4,11 +4,11 @@ A row stands for all the samples with the same input, so that a finite arm's los
 however many steps were sampled. `torch_path.py` spells out each formula.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rrdpo.common.arrays import Floats
+from rrdpo.common.arrays import Floats, Ints
 
 SQUARED, CATEGORICAL, GAUSSIAN = range(3)
 
@@ -23,6 +23,14 @@ class Loss:
     columns: Floats  # (3, n, rows, outputs), whose meaning depends on the kind
     clip: float = 0.0
     temperature: float = 0.0
+
+    def pooled(self, members: Ints) -> "Loss":
+        """For each row of (m, k) `members`, the mean of k networks' losses, with all their rows."""
+        count, size = members.shape
+        columns = self.columns.take(members, axis=1).reshape(3, count, -1, self.columns.shape[3])
+        if self.kind != GAUSSIAN:  # The others' last two columns are weighted by their shares.
+            columns[1:] /= size
+        return replace(self, shares=self.shares[members].reshape(count, -1) / size, columns=columns)
 
 
 def squared(targets: Floats, shares: Floats) -> Loss:
@@ -50,8 +58,11 @@ def gaussian_ppo(
     clip: float,
     temperature: float,
 ) -> Loss:
-    """The same for Gaussian `actions`, a row each, drawn with `means` and `log_std`."""
-    old = -(((actions - means) * np.exp(-log_std[:, None])) ** 2) / 2 - log_std[:, None]
+    """The same for Gaussian `actions`, a row each, drawn with `means` and `log_std`.
+
+    All three are (n, rows, outputs), or broadcast to that.
+    """
+    old = -(((actions - means) * np.exp(-log_std)) ** 2) / 2 - log_std
     shares = np.full(advantages.shape, 1 / advantages.shape[1])
     return _pack(GAUSSIAN, shares, (actions, old, advantages[..., None]), clip, temperature)
 

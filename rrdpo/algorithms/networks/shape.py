@@ -8,7 +8,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class MLPShape:
-    """A tanh perceptron, with a log standard deviation for each output of a Gaussian policy.
+    """A perceptron, with a log standard deviation for each output of a Gaussian policy.
 
     The vector holds each layer's weights and then its biases, and ends with the log standard
     deviations. The last layer is stored output by output, so that every run of weights is as long
@@ -18,6 +18,7 @@ class MLPShape:
     inputs: int
     hidden: tuple[int, ...]
     outputs: int
+    activation: str = "tanh"
 
     @cached_property
     def widths(self) -> tuple[int, ...]:

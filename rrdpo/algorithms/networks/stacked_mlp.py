@@ -1,14 +1,13 @@
-"""Many networks of one shape in one array, and the optimiser that updates them all at once."""
+"""Many networks of one shape in one array."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from rrdpo.algorithms.networks import kernels, torch_path
-from rrdpo.algorithms.networks.losses import Loss
+from rrdpo.algorithms.networks import kernels
 from rrdpo.algorithms.networks.shape import MLPShape
 from rrdpo.algorithms.networks.simd import WIDTH
-from rrdpo.common.arrays import Floats
+from rrdpo.common.arrays import Floats, Ints
 from rrdpo.policies.network import Networks
 
 
@@ -21,10 +20,10 @@ class StackedMLP:
     def __init__(self, count: int, shape: MLPShape, *, compiled: bool) -> None:
         """The kernels are used if `compiled` allows and the shape fits them."""
         fits = len(shape.hidden) == 2 and max(shape.hidden) <= WIDTH
-        self.compiled = compiled and fits
+        self.compiled = compiled and fits and shape.activation == "tanh"
         # Narrower layers are padded. A unit with no weights in or out gets no gradient.
         self._widths = shape.widths
-        self.shape = MLPShape(shape.inputs, (WIDTH, WIDTH), shape.outputs) if fits else shape
+        self.shape = replace(shape, hidden=(WIDTH, WIDTH)) if fits else shape
         self.weights = np.zeros((count, self.shape.size), np.float32)
 
     def randomise(self, rng: np.random.Generator) -> None:
@@ -49,61 +48,24 @@ class StackedMLP:
     def log_std(self) -> Floats:
         return np.asarray(self.shape.log_std(self.weights))
 
-    def __call__(self, inputs: Floats) -> Floats:
-        """(networks, rows, inputs) to (networks, rows, outputs). Further inputs are ignored."""
-        seen = self.visible(inputs)
+    def __call__(self, inputs: Floats, which: Ints | slice = slice(None)) -> Floats:
+        """(n, rows, inputs) to (n, rows, outputs), through the n networks that `which` picks."""
+        weights = self.weights[which]
+        seen = self.visible(inputs, len(weights))
         if not self.compiled:
-            return self.export()(seen)
+            return self.export(which)(seen)
         outputs = np.empty((*seen.shape[:2], self.shape.outputs), np.float32)
-        kernels.predict(self.weights, seen, outputs)
+        kernels.predict(weights, seen, outputs)
         return outputs
 
-    def visible(self, inputs: Floats) -> Floats:
+    def visible(self, inputs: Floats, count: int) -> Floats:
         """As many inputs as the networks take. The kernels check no shapes, so this does."""
-        if len(inputs) != len(self.weights) or inputs.shape[2] < self.shape.inputs:
-            raise ValueError(f"inputs {inputs.shape} do not fit {len(self.weights)} × {self.shape}")
+        if len(inputs) != count or inputs.shape[2] < self.shape.inputs:
+            raise ValueError(f"inputs {inputs.shape} do not fit {count} × {self.shape}")
         return np.ascontiguousarray(inputs[..., : self.shape.inputs], np.float32)
 
-    def export(self) -> Networks:
-        """A copy that needs only NumPy."""
-        weights, biases = zip(*self.shape.layers(self.weights), strict=True)
-        return Networks(tuple(w.copy() for w in weights), tuple(b.copy() for b in biases))
-
-
-class Optimiser:
-    """Adam, or plain gradient descent, on a whole stack."""
-
-    def __init__(self, stack: StackedMLP, device: str = "cpu", *, adam: bool = True) -> None:
-        self._bank, self._device, self._adam = stack, device, adam
-        self._moments = np.zeros((2, *stack.weights.shape), np.float32)
-        self._steps = 0
-
-    def minimise(self, inputs: Floats, loss: Loss, rate: float, updates: int) -> None:
-        stack, steps = self._bank, range(self._steps, self._steps + updates)
-        seen = stack.visible(inputs)
-        if loss.columns.shape[1:] != (*seen.shape[:2], stack.shape.outputs):
-            raise ValueError(f"a loss on {loss.columns.shape} does not fit inputs {seen.shape}")
-        if stack.compiled and self._device == "cpu":
-            kernels.fit(
-                stack.weights,
-                self._moments,
-                seen,
-                loss.kind,
-                loss.shares,
-                loss.columns,
-                loss.clip,
-                loss.temperature,
-                float(rate),
-                (steps.start, steps.stop),
-                self._adam,
-            )
-        else:
-            arrays = stack.weights, self._moments, seen
-            torch_path.fit(stack.shape, *arrays, loss, rate, steps, self._adam, self._device)
-        self._steps = steps.stop
-
-    def get_state(self) -> dict[str, Any]:
-        return {"moments": self._moments.copy(), "steps": self._steps}
-
-    def set_state(self, state: dict[str, Any]) -> None:
-        self._moments[...], self._steps = state["moments"], state["steps"]
+    def export(self, which: Ints | slice = slice(None)) -> Networks:
+        """A copy of some networks that needs only NumPy."""
+        layers = zip(*self.shape.layers(self.weights[which]), strict=True)
+        weights, biases = (tuple(array.copy() for array in arrays) for arrays in layers)
+        return Networks(weights, biases, self.shape.activation)
