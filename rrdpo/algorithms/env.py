@@ -24,7 +24,8 @@ class RestlessEnv(MultiAgentEnv):
     """Each arm is an agent, `arm_0` and on, that sees its own state and earns R(s') - λ·cost.
 
     An observation is a float32 vector: the state one-hot, or scaled to [0, 1] if it is ordered.
-    An action is its number in the problem file, or an amount of shape (1,).
+    What a cool-down or a limit counts follows, one-hot. An action is its number in the problem
+    file, or an amount of shape (1,). One that a rule bars becomes the free action.
 
     Args:
         config: Holds `problem` (or its file's path), and optionally:
@@ -36,7 +37,8 @@ class RestlessEnv(MultiAgentEnv):
               DDLPO trains on.
 
     Raises:
-        InputError: `config` has no problem, or has another key.
+        InputError: `config` has no problem or has another key, or the budget is to be enforced on
+            a problem with least shares, which arms that choose alone cannot keep.
     """
 
     def __init__(self, config: dict[str, Any]) -> None:
@@ -53,6 +55,11 @@ class RestlessEnv(MultiAgentEnv):
         self._natures: Mix[Nature] = config.get("natures", middle)
         self._price = np.broadcast_to(config.get("price", 0.0), layout.budget.shape)
         self._enforce_budget = config.get("enforce_budget", True)
+        if self._enforce_budget and layout.shares:
+            raise InputError(
+                "arms that choose alone cannot keep `min_share`. Take it out of the problem, or "
+                "set enforce_budget to False for the relaxed problem."
+            )
         self._features, self._groups = Features(layout), layout.group_of_arm
         self._rng = np.random.default_rng()
         self.agents = self.possible_agents = [f"arm_{arm}" for arm in range(layout.n_arms)]
@@ -74,9 +81,12 @@ class RestlessEnv(MultiAgentEnv):
         actions = np.array([action_dict[agent] for agent in self.agents]).reshape(len(groups))
         actions, costs = self._served(actions)
         omega = self._nature.choose(problem, Cohorts.of_arms(groups, self._states))
+        before = self._states[0]
         self._states = problem.step(groups, self._states, actions[None], omega, self._rng)
         self._round += 1
         rewards = problem.reward(groups, self._states)[0] - costs @ self._price
+        if problem.layout.has_action_rewards:
+            rewards += problem.layout.action_rewards[groups, before, actions]
         # Arms do not see the round, so the horizon is a truncation.
         over = {"__all__": self._round >= problem.layout.horizon}
         by_agent = dict(zip(self.agents, rewards.tolist(), strict=True))
@@ -86,7 +96,12 @@ class RestlessEnv(MultiAgentEnv):
         """The actions that are carried out, and their (N, K) costs."""
         layout, groups = self.problem.layout, self._groups
         if layout.finite_actions:
-            costs, free = layout.costs[groups, actions], layout.passive[groups]
+            free = layout.passive[groups]
+            if layout.rules:
+                actions = np.where(
+                    layout.permitted[groups, self._states[0], actions], actions, free
+                )
+            costs = layout.costs[groups, actions]
         else:
             amounts, free = Amounts(layout), np.zeros(len(groups))
             actions = actions.astype(float).clip(0, amounts.reach[groups])

@@ -51,8 +51,12 @@ class PairedEpisodes:
             after = simulator.cohorts
             rewards = task.problem.reward(groups, after.states)
             earned += weight * rewards * after.counts
+            bonus: Floats | float = 0.0
+            if layout.has_action_rewards:
+                bonus = (played.cohorts.look_up(layout.action_rewards) * allocation).sum(axis=2)
+                earned += weight * bonus
             if watch is not None:
-                watch(played.cohorts, allocation, rewards * after.counts, after)
+                watch(played.cohorts, allocation, rewards * after.counts + bonus, after)
             used = allocation if layout.finite_actions else allocation ** task.amounts.power[groups]
             effort = effort + weight * used
         effort = sum_by_group(effort, groups, layout.n_groups)

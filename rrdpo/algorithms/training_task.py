@@ -59,7 +59,7 @@ class TrainingTask:
     @cached_property
     def discount(self) -> float:
         """γ: the problem's discount, lowered where it would look further than the horizon."""
-        return min(self.layout.discount, 1 - 1 / self.layout.horizon)
+        return min(self.layout.discount, self.layout.horizon_discount)
 
     @property
     def rounds(self) -> int:
@@ -87,13 +87,19 @@ class TrainingTask:
         else:
             real = np.arange(self.layout.n_states) < self.layout.state_counts[:, None]
             rewards = self.layout.rewards[real]
+            if self.layout.has_action_rewards:
+                bonus = self.layout.action_rewards[self.layout.permitted & real[..., None]]
+                rewards = np.array([rewards.min() + bonus.min(), rewards.max() + bonus.max()])
         return float(rewards.max() + rewards.min()) / 2, float(np.ptp(rewards)) or 1.0
 
-    def rewards(self, states: Array) -> Floats:
-        """(T, E, G) scaled rewards of the states of each group's arm."""
+    def rewards(self, states: Array, actions: Array, following: Array) -> Floats:
+        """(T, E, G) scaled rewards of the moves of each group's arm."""
         middle, span = self.reward_range
-        flat = self.problem.reward(self.groups, states.reshape(-1, *states.shape[2:]))
-        return np.asarray((flat.reshape(states.shape[:3]) - middle) / span)
+        flat = self.problem.reward(self.groups, following.reshape(-1, *following.shape[2:]))
+        rewards = flat.reshape(following.shape[:3])
+        if self.layout.has_action_rewards:
+            rewards = rewards + self.layout.action_rewards[self.groups, states, actions]
+        return np.asarray((rewards - middle) / span)
 
     def unscaled(self, rewards: Floats) -> Floats:
         """Scaled rewards in the problem's own units."""

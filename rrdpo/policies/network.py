@@ -80,7 +80,10 @@ def squash(values: Floats) -> Floats:
 
 
 class Features:
-    """States as network inputs: one-hot, or scaled to [0, 1] where they are ordered."""
+    """States as network inputs: one-hot, or scaled to [0, 1] where they are ordered.
+
+    What a cool-down or a limit counts follows, one-hot.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
@@ -91,7 +94,11 @@ class Features:
             self._span = np.array(spaces[0].high) - self._low
             self.size = len(self._low)
         else:
-            self._table = pad_stack([_encode(s) for s in spaces if isinstance(s, FiniteStates)])
+            tables = [_encode(s) for s in spaces if isinstance(s, FiniteStates)]
+            if layout.rules and layout.product.size > 1:
+                width = max(table.shape[1] for table in tables)
+                tables = [_with_rule_states(table, width, layout.product.size) for table in tables]
+            self._table = pad_stack(tables)
             self.size = self._table.shape[2]
 
     def of_arms(self, groups: Ints, states: Array) -> Floats:
@@ -149,6 +156,12 @@ def masked_softmax(logits: Floats, allowed: Array) -> Floats:
     )
     odds *= allowed
     return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
+
+
+def _with_rule_states(table: Floats, width: int, rule_states: int) -> Floats:
+    """From a row for each observed state to one for each state of the layout's product."""
+    observed = np.tile(np.pad(table, ((0, 0), (0, width - table.shape[1]))), (rule_states, 1))
+    return np.hstack([observed, np.eye(rule_states, dtype=np.float32).repeat(len(table), axis=0)])
 
 
 def _encode(states: FiniteStates) -> Floats:

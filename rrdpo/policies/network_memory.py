@@ -62,10 +62,13 @@ class EvidenceModel:
             "information": np.zeros((episodes, groups, size)),
         }
 
-    def evidence(self, layout: Layout, features: Features, moves: Moves) -> tuple[Floats, Floats]:
+    def evidence(self, layout: Layout, moves: Moves) -> tuple[Floats, Floats]:
         """What one arm's move adds to the (E, M, d, d) precision and the (E, M, d) information."""
-        groups = moves.groups
-        basis = move_basis(layout, features, groups, moves.states, moves.actions).swapaxes(0, 1)
+        groups, states, following = moves.groups, moves.states, moves.following
+        if layout.rules:  # What the rules count says nothing about ω.
+            states, following = (layout.product.observed[groups, s] for s in (states, following))
+        features = Features(layout.observed)
+        basis = move_basis(layout, features, groups, states, moves.actions).swapaxes(0, 1)
 
         def at_moves(table: Floats) -> Floats:
             flat = basis @ table[groups].reshape(len(groups), basis.shape[2], -1)
@@ -75,12 +78,12 @@ class EvidenceModel:
         weighted = (
             slopes / np.maximum(at_moves(self.variances), self.least_variances[groups])[:, :, None]
         )
-        surprise = features.of_arms(groups, moves.following) - at_moves(self.means)
+        surprise = features.of_arms(groups, following) - at_moves(self.means)
         precision = np.einsum("emif,emjf->emij", weighted, slopes)
         return precision, np.einsum("emif,emf->emi", weighted, surprise)
 
-    def observe(self, layout: Layout, features: Features, memory: Memory, moves: Moves) -> None:
-        precision, information = self.evidence(layout, features, moves)
+    def observe(self, layout: Layout, memory: Memory, moves: Moves) -> None:
+        precision, information = self.evidence(layout, moves)
         counts, where = moves.counts[..., None], (moves.groups, layout.n_groups)
         memory["precision"] += sum_by_group(precision * counts[..., None], *where)
         memory["information"] += sum_by_group(information * counts, *where)

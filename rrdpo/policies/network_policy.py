@@ -27,8 +27,8 @@ _PRICES = np.linspace(1, -1, 5)[:, None, None]
 class NetworkPolicy(Policy):
     """One actor and one critic for each group, and the network that gives log λ.
 
-    A critic gives E[R(s') + γV(s', λ)], without this round's charge. Continuous actions have one
-    rule, `Amounts.allocate`, whatever `selection` says.
+    A critic gives E[R + γV(s', λ)], with any reward of the action but without its charge.
+    Continuous actions have one rule, `Amounts.allocate`, whatever `selection` says.
     """
 
     kind = "network"
@@ -50,7 +50,7 @@ class NetworkPolicy(Policy):
 
     def observe(self, memory: Memory, moves: Moves) -> None:
         if self.evidence:
-            self.evidence.observe(self.layout, self._features, memory, moves)
+            self.evidence.observe(self.layout, memory, moves)
 
     def decide(self, situation: Situation, omega_seen: Floats | None = None) -> Decision:
         """`omega_seen` (E, G, n) is what MA-DDLPO's player A is told of ω."""
@@ -93,7 +93,8 @@ class NetworkPolicy(Policy):
     def _affordable(self, situation: Situation, logits: list[Floats]) -> Floats:
         """The probabilities at the lowest price where expected spending fits, else the highest."""
         groups, counts = situation.cohorts.groups, situation.cohorts.counts[..., None]
-        chances, *cheaper = (masked_softmax(each, self.layout.allowed[groups]) for each in logits)
+        permitted = situation.cohorts.look_up(self.layout.permitted)
+        chances, *cheaper = (masked_softmax(each, permitted) for each in logits)
         for each in cheaper:
             wanted = spending(each * counts, self.layout.costs[groups])
             fits = (wanted <= situation.budget).all(axis=1)

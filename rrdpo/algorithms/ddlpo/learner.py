@@ -10,6 +10,7 @@ from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from rrdpo.algorithms.batches import Rollouts, Starts, TrainingClock
 from rrdpo.algorithms.ddlpo import schedule
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
+from rrdpo.algorithms.ddlpo.subsidies import Subsidies
 from rrdpo.algorithms.ddlpo.targets import ArmLosses, amount_losses, finite_losses
 from rrdpo.algorithms.learner_results import by_module, policy_results, squared_errors
 from rrdpo.algorithms.networks import losses
@@ -33,6 +34,9 @@ class DDLPOLearner(TorchLearner):
             "lambda": Optimiser(module.multiplier, device, adam=False),
             **{f"own {name}": user for name, user in module.users.items()},
         }
+        self.subsidies = Subsidies(module.task)
+        if module.task.layout.shares:
+            self.optimisers["subsidies"] = self.subsidies
 
     @cached_property
     def rules(self) -> UpdateRules:
@@ -48,8 +52,11 @@ class DDLPOLearner(TorchLearner):
             self.module.policy_map.names,
             self.module.settings.updates,
         )
-        losses_of = finite_losses if module.task.layout.finite_actions else amount_losses
-        arms = losses_of(module, rollouts, schedule.temperature(module.settings, now))
+        temperature = schedule.temperature(module.settings, now)
+        if module.task.layout.finite_actions:
+            arms = finite_losses(module, rollouts, temperature, self.subsidies.price_factors)
+        else:
+            arms = amount_losses(module, rollouts, temperature)
         self._latest = arms, rollouts.starts, now
         for_actors = self.rules.of_arms(names, "actor_lr", now)
         if module.users:  # Their rows of the stack are never used.
@@ -76,6 +83,8 @@ class DDLPOLearner(TorchLearner):
             slope = (budget - spent) / np.maximum(budget + spent.mean(axis=0), 1e-300)
         else:
             slope = (budget - spent) / (1 - task.discount)
+        if task.layout.shares:
+            self.subsidies.update(self._latest[0].spent_by_group, rule.rate)
         # A squared loss has the wanted slope when its target is one step away.
         step = (starts.centre - rule.rate * slope).clip(*LOG_LAMBDA_RANGE)[None]
         loss = losses.squared(step, np.full(step.shape, 1 / settings.starts))

@@ -1,5 +1,7 @@
 """DDLPO's memory in training: fitting the `EvidenceModel`, and what a batch of runs has seen."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rrdpo.algorithms.training_task import TrainingTask
@@ -26,7 +28,7 @@ class GroupMemory:
     """The evidence model of a task, fitted by least squares on moves under random ω."""
 
     def __init__(self, task: TrainingTask) -> None:
-        self.task = task
+        self.task = task = replace(task, problem=task.problem.observed)
         problem, (n_groups, size) = task.problem, task.uncertain.shape
         rng = stream(0, "evidence model")
         probe = problem.first_states(task.groups, 1, rng)
@@ -94,10 +96,14 @@ class RunMemory:
     """What each run of a batch has seen. `inputs` holds (E, G, n) for every round so far."""
 
     def __init__(
-        self, source: GroupMemory, nature: PerEpisodeNature, intervals: Floats | None
+        self,
+        task: TrainingTask,
+        source: GroupMemory,
+        nature: PerEpisodeNature,
+        intervals: Floats | None,
     ) -> None:
         """A shared policy's (G, n) `intervals` come first among the inputs."""
-        task, runs = source.task, len(nature.omega)
+        runs = len(nature.omega)
         self._task, self._model = task, source.model
         self._truth = np.einsum("egn,gnd->egd", task.positions(nature.omega), source.directions)
         self._sizes = np.tile(task.layout.counts, (runs, 1))
@@ -118,7 +124,7 @@ class RunMemory:
         """
         task, layout = self._task, self._task.layout
         moves = Moves(task.groups, states, actions, following, self._sizes)
-        precision, information = self._model.evidence(layout, task.features, moves)
+        precision, information = self._model.evidence(layout, moves)
         members = (self._sizes ** rng.random(self._sizes.shape))[..., None]
         signal = np.einsum("egij,egj->egi", precision, self._truth)
         self._memory["precision"] += members[..., None] * precision

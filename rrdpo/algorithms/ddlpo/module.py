@@ -17,7 +17,7 @@ from rrdpo.algorithms.networks.user_module import UserModule
 from rrdpo.algorithms.policy_map import PolicyMap, agents
 from rrdpo.algorithms.stacked_modules import StackedModules, StackRows, vectors
 from rrdpo.algorithms.training_task import TrainingTask
-from rrdpo.common.arrays import Floats, derive_seed, stream
+from rrdpo.common.arrays import Array, Floats, derive_seed, stream
 from rrdpo.common.errors import InputError
 from rrdpo.policies.network import arm_inputs, masked_softmax
 from rrdpo.policies.network_policy import LOG_LAMBDA_RANGE
@@ -129,9 +129,12 @@ class DDLPOModule(StackedModules):
                 from_critics[user.groups] = user.values(inputs[user.groups])
         return from_critics
 
-    def probabilities(self, inputs: Floats) -> Floats:
-        """π(a | s, λ)."""
-        return masked_softmax(self.actor_outputs(inputs)[0], self.task.layout.allowed[:, None])
+    def probabilities(self, inputs: Floats, states: Array) -> Floats:
+        """π(a | s, λ): 0 for an action that a rule bars in a row's state, of (G, rows) `states`."""
+        layout, permitted = self.task.layout, self.task.layout.allowed[:, None]
+        if layout.rules:
+            permitted = layout.permitted[self.task.groups[:, None], states]
+        return masked_softmax(self.actor_outputs(inputs)[0], permitted)
 
     def behaviour(self, probabilities: Floats) -> Floats:
         """What training plays: π, mixed with uniform so that the critics see every action."""

@@ -50,6 +50,14 @@ def rows_of(task: TrainingTask, rollouts: Rollouts) -> tuple[Floats, Ints]:
     return inputs, np.arange(times * runs).reshape(times, runs, 1) + task.groups * inputs.shape[1]
 
 
+def states_of(task: TrainingTask, rollouts: Rollouts, inputs: Floats, rows: Ints) -> Ints:
+    """(G, R) the state of each row that was sampled. Only rules need it, so without them, 0."""
+    states = np.zeros(inputs.shape[:2], int)
+    if task.layout.rules:
+        states.put(rows, rollouts.states)
+    return states
+
+
 def prices_of(task: TrainingTask, inputs: Floats) -> Floats:
     """(G, R, K) each row's λ, read back from what `arm_inputs` made."""
     first = task.features.size

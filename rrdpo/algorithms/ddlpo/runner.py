@@ -74,7 +74,7 @@ class DDLPORunner(EnvRunner, Checkpointable):
         module = self.module
         if module.memory:
             nature = PerEpisodeNature.drawn(self.task.problem, natures, drawn)
-            memory = RunMemory(module.memory, nature, module.intervals)
+            memory = RunMemory(self.task, module.memory, nature, module.intervals)
             rollouts = self.run(now, starts, move, rng, memory=memory)
             return replace(rollouts, context=np.array(memory.inputs))
         intervals = module.intervals
@@ -119,8 +119,8 @@ class DDLPORunner(EnvRunner, Checkpointable):
             if memory:
                 memory.observe(states[-2], taken, states[-1], rng)
             actions.append(act(states[-1]))
-        path = np.array(states)
-        return Rollouts(starts, path, np.array(actions), task.rewards(path[1:]))
+        path, chosen = np.array(states), np.array(actions)
+        return Rollouts(starts, path, chosen, task.rewards(path[:-1], chosen[:-1], path[1:]))
 
     def _actor(
         self,
@@ -133,7 +133,8 @@ class DDLPORunner(EnvRunner, Checkpointable):
         """(E, G) states to sampled actions."""
         task, module, count = self.task, self.module, len(starts.joint)
         if not memory and rows.fits_a_table(task, self.settings.steps * len(start_of_run) // count):
-            chances = module.probabilities(rows.table_inputs(task, starts.log_lambda, extra))
+            every = np.tile(np.arange(task.layout.n_states), count)
+            chances = module.probabilities(rows.table_inputs(task, starts.log_lambda, extra), every)
             table = module.behaviour(chances).reshape(len(chances), count, -1, chances.shape[2])
             own = np.repeat(start_of_run[:, None], len(table), axis=1)
             return lambda states: next_states(
@@ -146,7 +147,7 @@ class DDLPORunner(EnvRunner, Checkpointable):
             seen = memory.inputs[-1][None] if memory else by_run
             inputs = rows.sample_inputs(task, states[None], log_lambda, seen)
             if task.layout.finite_actions:
-                chances = module.behaviour(module.probabilities(inputs)).swapaxes(0, 1)
+                chances = module.behaviour(module.probabilities(inputs, states.T)).swapaxes(0, 1)
                 return draw_from(chances.cumsum(axis=2), rng.random(chances.shape[:2]))
             means, log_std = module.actor_outputs(inputs)
             return np.asarray(rng.normal(means[..., 0].T, np.exp(log_std[..., 0].T)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from rrdpo.algorithms.batches import Rollouts
 from rrdpo.algorithms.ddlpo.module import DDLPOModule
-from rrdpo.algorithms.ddlpo.rows import SampleIndex, prices_of, rows_of
+from rrdpo.algorithms.ddlpo.rows import SampleIndex, prices_of, rows_of, states_of
 from rrdpo.algorithms.networks import losses
 from rrdpo.algorithms.returns import advantages, discounted_mean, standardise
 from rrdpo.common.arrays import Floats, Ints
@@ -23,18 +23,25 @@ class ArmLosses:
     critic: tuple[Floats, losses.Loss]
     value: tuple[Floats, losses.Loss] | None  # of the states, for users' modules
     spent: Floats  # (L, K) the policies' discounted mean cost of a round, in cost units
+    spent_by_group: Floats  # (G, K) the same, over all starts
 
 
-def finite_losses(module: DDLPOModule, rollouts: Rollouts, temperature: float) -> ArmLosses:
+def finite_losses(
+    module: DDLPOModule, rollouts: Rollouts, temperature: float, price_factors: Floats
+) -> ArmLosses:
     """The critic learns Q(s, a, λ) = E[R(s') + γV(s')], where V = Σ_a π(a) (Q(s, a, λ) - λ·c_a).
 
     Random actions are corrected for by the ratios π/μ, which are cut off at 1 within a return.
+    Each group pays (G, K) `price_factors` of λ, which are below 1 where a least share binds.
     """
     task, settings = module.task, module.settings
     inputs, rows = rows_of(task, rollouts)
-    chances, q = module.probabilities(inputs), module.critic_outputs(inputs)
+    chances, q = (
+        module.probabilities(inputs, states_of(task, rollouts, inputs, rows)),
+        module.critic_outputs(inputs),
+    )
     costs = task.layout.costs / task.cost_units
-    charges = prices_of(task, inputs) @ costs.swapaxes(1, 2)
+    charges = prices_of(task, inputs) @ (costs * price_factors[:, None]).swapaxes(1, 2)
     row_values = module.state_values(inputs, np.einsum("gra,gra->gr", chances, q - charges))
     values, index = row_values.take(rows), SampleIndex(rows, rollouts, q.shape)
     errors = _errors(module, rollouts.rewards - index.take(charges), values)
@@ -58,12 +65,12 @@ def finite_losses(module: DDLPOModule, rollouts: Rollouts, temperature: float) -
     expected = (chances @ costs).reshape(row_values.size, -1).take(rows[:-1], axis=0)
     if module.actors.shape.inputs < inputs.shape[2]:  # Actors that do not see ω have fewer rows.
         inputs, rows = rows_of(task, replace(rollouts, draws=None))
-        chances = module.probabilities(inputs)
+        chances = module.probabilities(inputs, states_of(task, rollouts, inputs, rows))
         index = SampleIndex(rows, rollouts, chances.shape)
     positive, negative = index.sum(np.maximum(scaled, 0)), index.sum(np.minimum(scaled, 0))
     shares = index.shares.sum(axis=2)
     actor = losses.categorical_ppo(chances, positive, negative, shares, settings.clip, temperature)
-    return ArmLosses((inputs, actor), critic, value, _spent(module, rollouts, expected))
+    return ArmLosses((inputs, actor), critic, value, *_spent(module, rollouts, expected))
 
 
 def amount_losses(module: DDLPOModule, rollouts: Rollouts, temperature: float) -> ArmLosses:
@@ -94,7 +101,7 @@ def amount_losses(module: DDLPOModule, rollouts: Rollouts, temperature: float) -
     )
     targets = _by_group(values[:-1] + advantage)
     critic = inputs, losses.squared(targets, np.full(targets.shape, 1 / targets.shape[1]))
-    return ArmLosses((inputs, actor), critic, critic, _spent(module, rollouts, costs))
+    return ArmLosses((inputs, actor), critic, critic, *_spent(module, rollouts, costs))
 
 
 def _by_group(samples: Floats | Ints) -> Floats:
@@ -125,7 +132,8 @@ def _scaled(module: DDLPOModule, rollouts: Rollouts, advantage: Floats) -> Float
     return standardise(advantage, axis=(0, 1))
 
 
-def _spent(module: DDLPOModule, rollouts: Rollouts, costs: Floats) -> Floats:
-    """Σ_g count_g · cost_g by start, from (T, E, G, K) costs."""
-    by_run = module.task.layout.counts @ discounted_mean(costs, module.discount)
-    return np.asarray(by_run.reshape(-1, *rollouts.starts.centre.shape).mean(axis=0))
+def _spent(module: DDLPOModule, rollouts: Rollouts, costs: Floats) -> tuple[Floats, Floats]:
+    """What all arms spend, by start and by group, from (T, E, G, K) costs."""
+    counts, each = module.task.layout.counts, discounted_mean(costs, module.discount)
+    by_start = (counts @ each).reshape(-1, *rollouts.starts.centre.shape).mean(axis=0)
+    return by_start, counts[:, None] * each.mean(axis=0)

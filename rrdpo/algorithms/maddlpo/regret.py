@@ -80,7 +80,7 @@ def one_step_regret(module: MADDLPOModule, rollouts: Rollouts, rng: np.random.Ge
     transitions = StaticTransitions(task.problem, module.omega(draws), n_sims * times * runs)
     move, present = transitions.step_function(omega_of), np.concatenate(states)
     theirs = sum(
-        task.rewards(move(present, actions, rng)[None]) @ task.layout.counts
+        task.rewards(present, actions, move(present, actions, rng)[None]) @ task.layout.counts
         for policy, count in zip(policies, sims, strict=True)
         for actions in _actions(task, policy, states, count, rng)
     )
