@@ -10,12 +10,11 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --create-home --uid 1000 rrdpo
 
-# Give the index of PyTorch's CPU builds here, to leave out gigabytes of CUDA.
-ARG PIP_EXTRA_INDEX_URL=""
 WORKDIR /opt/rrdpo
 COPY . .
 # hadolint ignore=DL3013
-RUN pip install --no-cache-dir --constraint requirements.lock '.[tune]'
+RUN PIP_NO_CACHE_DIR=1 python cluster/cpu_torch.py \
+    && pip install --no-cache-dir --constraint requirements.lock '.[tune]'
 
 ENV OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1 \
     RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=none RAY_task_oom_retries=10

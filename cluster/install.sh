@@ -4,6 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 python3 -m venv "$HOME/.venv-rrdpo"
+"$HOME/.venv-rrdpo/bin/python" cluster/cpu_torch.py
 "$HOME/.venv-rrdpo/bin/python" -m pip install --quiet --constraint requirements.lock '.[tune]' "$@"
 
 # The launcher reads this file before each of its commands, and they call plain `ray`.

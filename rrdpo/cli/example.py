@@ -1,7 +1,5 @@
 """`rrdpo example`"""
 
-import shlex
-from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
@@ -17,9 +15,12 @@ def example(
 ) -> None:
     """Write out the example problems, simulators and history."""
     from rrdpo.common.records import write_atomically
-    from rrdpo.common.text import listed, read_bytes
+    from rrdpo.common.text import as_typed, listed, read_bytes
 
-    shipped = (each for each in (files("rrdpo") / "examples").iterdir() if each.is_file())
+    package = Path(__file__).parents[1]
+    # A wheel has them inside the package, and a checkout beside it.
+    home = package / "examples" if (package / "examples").is_dir() else package.parent / "examples"
+    shipped = (each for each in home.iterdir() if each.is_file())
     contents = dict(sorted((each.name, each.read_bytes()) for each in shipped))
     present = [name for name in contents if (folder / name).exists()]
     if changed := [name for name in present if read_bytes(folder / name) != contents[name]]:
@@ -33,4 +34,4 @@ def example(
         first_line = content.decode().partition("\n")[0]
         about = first_line.strip('#" ') if first_line.startswith(("#", '"""')) else ""
         print(f"{folder / name!s:{width}}  {about}".rstrip())
-    print(f"\nTry: rrdpo solve {shlex.quote(str(folder / 'armman.yaml'))} --out out/armman")
+    print(f"\nTry: rrdpo solve {as_typed(str(folder / 'armman.yaml'))} --out out/armman")

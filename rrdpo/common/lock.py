@@ -17,6 +17,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+import psutil
+
 from rrdpo.common.errors import InputError
 from rrdpo.common.store import Location, Store, StoreError
 
@@ -112,13 +114,10 @@ def _is_dead(lease: bytes) -> bool:
     """Whether the writer is known to be gone, which needs it to have run beside this process."""
     try:
         writer = json.loads(lease)
-        if (writer["host"], writer["processes"]) == (socket.gethostname(), _process_table()):
-            os.kill(writer["pid"], 0)
-    except ProcessLookupError:
-        return True
-    except (PermissionError, ValueError, KeyError):
-        pass
-    return False
+        is_here = (writer["host"], writer["processes"]) == (socket.gethostname(), _process_table())
+        return is_here and not psutil.pid_exists(writer["pid"])
+    except (ValueError, KeyError):
+        return False
 
 
 def _process_table() -> str:

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import time
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -18,6 +19,10 @@ Record = dict[str, Any]
 """JSON values, with NumPy arrays allowed at any depth."""
 
 _ARRAY_MARK = "$array"
+_UNIX = 3  # A zip entry names the system that made it.
+
+# Windows replaces no file that is open, and a virus scanner holds a new one for a moment.
+_REPLACE_PAUSES = (0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ()
 
 
 def encode(record: Record) -> tuple[bytes, bytes]:
@@ -38,6 +43,7 @@ def encode(record: Record) -> tuple[bytes, bytes]:
         for number, array in enumerate(arrays):
             # An explicit entry has a fixed date, where `np.savez` may stamp the clock's.
             entry = zipfile.ZipInfo(f"{number}.npy")
+            entry.create_system = _UNIX  # Or the same plan would have another digest on Windows.
             member = io.BytesIO()
             np.lib.format.write_array(member, array, allow_pickle=False)
             archive.writestr(entry, member.getvalue(), zipfile.ZIP_DEFLATED, compresslevel=1)
@@ -97,7 +103,7 @@ def write_together(files: Mapping[Path, bytes]) -> None:
                     file.flush()
                     os.fsync(file.fileno())
             for path in files:
-                partials[path].replace(path)
+                _replace(partials[path], path)
         finally:
             for partial in begun:
                 partial.unlink(missing_ok=True)
@@ -106,7 +112,22 @@ def write_together(files: Mapping[Path, bytes]) -> None:
         raise RRDPOError(
             f"cannot write {path}: {blocker} is not a folder. Choose another place."
         ) from error
+    except PermissionError as error:
+        raise RRDPOError(
+            f"cannot write {path}: {error.strerror}. If a program such as Excel has it open, close "
+            "it there. Otherwise choose another place."
+        ) from error
     except OSError as error:
         raise RRDPOError(
             f"cannot write {path}: {error.strerror}. Free some space or choose another place."
         ) from error
+
+
+def _replace(partial: Path, path: Path) -> None:
+    for pause in _REPLACE_PAUSES:
+        try:
+            partial.replace(path)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    partial.replace(path)

@@ -48,7 +48,7 @@ class Store:
                 ) from None
         else:
             self.filesystem = fs.LocalFileSystem()
-            self.root = os.fspath(Path(location).expanduser().absolute())
+            self.root = Path(location).expanduser().absolute().as_posix()
 
     def __str__(self) -> str:
         """The location, without the credentials that a URI may hold."""

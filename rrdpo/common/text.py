@@ -6,6 +6,9 @@ import logging
 import math
 import os
 import re
+import shlex
+import subprocess
+import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -161,6 +164,17 @@ def parse_number(text: str) -> float | None:
 def quoted(text: str) -> str:
     """Users' text for a message: short, on one line, and with no control characters."""
     return repr(text if len(text) <= 60 else text[:59] + "…")
+
+
+def as_typed(*words: str) -> str:
+    """Words quoted for the user's shell. That of Windows knows no single quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    # The list's own quoting covers spaces, but not the characters that end a command.
+    escaped = (subprocess.list2cmdline([word]) for word in words)
+    return " ".join(
+        f'"{w}"' if w[0] != '"' and re.search(r"[&|<>^();,]", w) else w for w in escaped
+    )
 
 
 def printable(text: str) -> str:
