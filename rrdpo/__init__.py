@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from rrdpo.distributed.connection import connect
     from rrdpo.history.api import fit
     from rrdpo.oracles.baselines import baseline
+    from rrdpo.oracles.request import OracleRequest
+    from rrdpo.policies.custom import CustomPolicy
     from rrdpo.policies.plan import Plan, load_plan
     from rrdpo.problem.checker import check_problem
     from rrdpo.problem.domains.custom import ArmSimulator
@@ -25,8 +27,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ArmSimulator",
+    "CustomPolicy",
     "GymnasiumArm",
     "InputError",
+    "OracleRequest",
     "Plan",
     "Problem",
     "RRDPOError",
@@ -45,7 +49,9 @@ __all__ = [
 # Imported on first use, so that opening a plan loads neither Ray nor torch.
 _HOMES = {
     "ArmSimulator": "rrdpo.problem.domains.custom",
+    "CustomPolicy": "rrdpo.policies.custom",
     "GymnasiumArm": "rrdpo.problem.domains.gymnasium_arm",
+    "OracleRequest": "rrdpo.oracles.request",
     "Plan": "rrdpo.policies.plan",
     "Problem": "rrdpo.problem.model",
     "audit": "rrdpo.api.solving",

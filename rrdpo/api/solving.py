@@ -1,9 +1,10 @@
 """`rrdpo.solve` and `rrdpo.audit`."""
 
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from rrdpo.api.checkpoints import Checkpoint, solving
@@ -17,6 +18,7 @@ from rrdpo.distributed.timing import TIMING_FILE, Timing
 from rrdpo.double_oracle.solver import audit_plan
 from rrdpo.double_oracle.state import Progress
 from rrdpo.double_oracle.unused_settings import warn_of_unused_settings
+from rrdpo.oracles.own_code import check_own_policies, with_own_code
 from rrdpo.policies.plan import PLAN_FILE, PLAN_FILES, Plan
 from rrdpo.policies.plan_store import REPORT_FILE, read_plan, write_plan
 from rrdpo.problem.files import build_problem
@@ -35,6 +37,7 @@ def solve(
     *,
     preset: str | None = None,
     settings: Mapping[str, Any] | None = None,
+    start_from: Sequence[Plan] = (),
     out: Location | None = None,
     address: str | None = None,
     workers: int | None = None,
@@ -49,6 +52,8 @@ def solve(
         seed: A whole number, 0 or more, from which every random number is derived.
         preset: "default", "neural" or "paper". It replaces a `preset` in `settings`.
         settings: The keys of a `--config` file, nested or dotted.
+        start_from: Plans whose policies the double oracle starts with, and may keep. With `out`,
+            they must be plans that can be saved.
         out: A folder or URI in which to save the plan and `timing.json`. The same call continues
             a solve that was cut short there, and reads one that has finished.
         address: A Ray cluster, as for `connect`.
@@ -67,7 +72,8 @@ def solve(
     _check(problem, seed)
     overrides = dict(settings or {})
     named = overrides.pop("preset", "default")
-    resolved = resolve_settings(preset or named, overrides)
+    resolved = with_own_code(resolve_settings(preset or named, overrides), Path(), start_from)
+    check_own_policies(problem, resolved, saving=out is not None)
     warn_of_unused_settings(problem, resolved)
 
     def run(checkpoint: Checkpoint | None) -> tuple[Plan, Timing]:

@@ -41,12 +41,16 @@ def solve(
 ) -> None:
     """Find a plan of least worst-case regret, audit it, and write its report."""
     from rrdpo.common.yaml_reader import read_yaml
+    from rrdpo.oracles.own_code import with_own_code
     from rrdpo.problem.checker import check_problem
     from rrdpo.problem.files import load_problem
     from rrdpo.settings.solve import read_settings
 
     loaded = load_problem(problem)
-    settings = read_settings(read_yaml(config), preset)[0] if config else {}
+    settings = {}
+    if config:
+        settings, resolved = read_settings(read_yaml(config), preset)
+        with_own_code(resolved, config.parent)  # Imports the modules that are beside the file.
     if no_learning:
         settings["learning"] = False
     for warning in check_problem(loaded):
@@ -64,7 +68,7 @@ def solve(
 
         def on_progress(now: Progress) -> None:
             regret = "" if now.table_regret is None else f", table regret {now.table_regret:.4g}"
-            # The first step draws up the agenda.
+            # The first step works out how many steps there can be.
             show(now.stage + regret, now.done, now.total if now.done else None)
 
         plan = solving.solve(

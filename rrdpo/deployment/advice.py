@@ -8,6 +8,7 @@ import polars as pl
 from rrdpo.common.arrays import Array, Bools, Floats, Ints
 from rrdpo.common.records import Record
 from rrdpo.deployment.holds import NOTE_COLUMN, Holds
+from rrdpo.deployment.leavers import outbid
 from rrdpo.deployment.names import passive_actions
 from rrdpo.deployment.packing import narrowed, packed, unpacked, widened
 from rrdpo.deployment.roster import Roster
@@ -71,11 +72,13 @@ def advise(
     memory: Memory,
     rng: np.random.Generator,
     ranking: Floats | None = None,
+    shares: Floats | None = None,
 ) -> Advice:
     """Decide a round that has `elapsed` rounds before it, on `states` as the policy knows them.
 
     The policy says how many of each cohort get each action. They are those with the highest
     `ranking`, (N, A) what each action would gain for each person. A lottery breaks every tie.
+    `shares`, (N, A), is how much of that gain comes before each person leaves.
 
     The queue has those to contact first, then the waiting list, then those who are held back.
     Within each part, it follows what the policy expects a contact to gain, and then `ranking`.
@@ -87,6 +90,13 @@ def advise(
     present = lottery[free[lottery]]
     # Policies meet groups in the problem's order, as they do in a simulation.
     present = present[roster.groups[present].argsort(kind="stable")]
+    if shares is not None and len(present):
+        cohorts, cohort_of = tally(layout, roster.groups[present], states[present][None])
+        situation = Situation(elapsed, cohorts, budget, rng, memory)
+        scores = policy.decide(situation).scores[0]
+        gains[present] = _gains(layout, cohorts, scores)[cohort_of[0], passive[present]]
+        present = present[~outbid(layout, situation, scores, cohort_of[0], shares[present])]
+        ranking = shares if ranking is None else ranking - (1 - shares) * np.abs(ranking)
     if len(present):
         cohorts, cohort_of = tally(layout, roster.groups[present], states[present][None])
         decision = policy.decide(Situation(elapsed, cohorts, budget, rng, memory))
@@ -104,6 +114,8 @@ def advise(
         else:
             actions[present] = _rounded_down(dealt)
             gains[present] = scores[cohort_of[0]]
+    if shares is not None:
+        np.multiply(gains, _own_gains(shares, actions, passive), out=gains, where=gains > 0)
     keys = [-gains, np.where(free, actions == passive, 2)]
     if ranking is not None:
         keys.insert(0, -_own_gains(ranking, actions, passive))

@@ -12,6 +12,7 @@ from rrdpo.common.arrays import Bools, Floats, stream
 from rrdpo.common.errors import InputError
 from rrdpo.deployment.people_record import PeopleRecord
 from rrdpo.deployment.round_log import RoundLog
+from rrdpo.policies.ongoing import is_ongoing
 from rrdpo.policies.plan import Plan
 
 CONTROL_COLUMN, CONTROL_NOTE = "control", "control group"
@@ -113,7 +114,7 @@ def _started(plan: Plan, log: RoundLog, number: int, share: float) -> ControlGro
         share=share,
         key=stream(log.seed, "control", log.plan).bytes(16).hex(),
         first_round=number,
-        planned_rounds=_ONGOING_ROUNDS if plan.document.get("ongoing") else planned,
+        planned_rounds=_ONGOING_ROUNDS if is_ongoing(plan.document) else planned,
     )
 
 

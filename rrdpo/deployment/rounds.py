@@ -13,9 +13,11 @@ from rrdpo.deployment.advice import advise
 from rrdpo.deployment.control import CONTROL_COLUMN, CONTROL_NOTE, control_members
 from rrdpo.deployment.evidence import Evidence
 from rrdpo.deployment.holds import Holds
+from rrdpo.deployment.leavers import gain_shares
 from rrdpo.deployment.moves import PersonMoves, look_back
 from rrdpo.deployment.people_record import PeopleRecord
 from rrdpo.deployment.personal_round import PersonalRound
+from rrdpo.deployment.recent_evidence import recent_memory
 from rrdpo.deployment.record_keeping import close_round, open_round
 from rrdpo.deployment.repeats import is_old_file
 from rrdpo.deployment.roster import Roster, Standing
@@ -25,6 +27,7 @@ from rrdpo.deployment.states_file import StatesFile
 from rrdpo.deployment.thin_rows import FINAL_NOTE, in_final_state, warn_of_guesses
 from rrdpo.history.availability import Availability
 from rrdpo.history.tables import MISSING
+from rrdpo.policies.ongoing import fades, is_ongoing
 from rrdpo.policies.plan import Plan
 from rrdpo.policies.policy import Policy
 from rrdpo.policies.simple import NoActionPolicy
@@ -66,7 +69,9 @@ def decide_round(
     assert request.roster is not None
     layout, policy, given = plan.layout, plan.mix.strategies[log.policy], request.roster
     elapsed = number - log.first_round
-    _warn_of_policy(policy, number, elapsed)
+    # An ongoing programme always has a whole horizon ahead of it.
+    planned = 0 if is_ongoing(plan.document) else elapsed
+    _warn_of_policy(policy, number, planned)
 
     # What is known from earlier rounds.
     record, evidence, learnt = PeopleRecord(), Evidence(), {}
@@ -96,7 +101,12 @@ def decide_round(
     if layout.finite_states and layout.finite_actions:
         counted = personal.evidence if personal else moves.rows
         evidence = evidence.adding(layout, counted)
-        memory, moves_seen = evidence.memory_for(policy), len(counted)
+        moves_seen = len(counted)
+        memory = (
+            recent_memory(policy, learnt, counted, number)
+            if fades(policy)
+            else evidence.memory_for(policy)
+        )
     else:
         learnt["memory"] = moves.shown_to(policy, learnt.get("memory"))
         memory, moves_seen = learnt["memory"], 0
@@ -110,7 +120,7 @@ def decide_round(
     budget = layout.budget if request.budget is None else request.budget
     placement = None
     if personal:
-        placement = personal.place(plan, roster, holds.free, control, budget, elapsed)
+        placement = personal.place(plan, roster, holds.free, control, budget, planned)
         roster = replace(roster, groups=placement.groups)
         record, learnt = personal.remembered(record, learnt)
     holds = holds.adding(control, CONTROL_NOTE)  # Last, so that any other reason is noted.
@@ -124,6 +134,7 @@ def decide_round(
         memory=memory,
         rng=stream(log.seed, "round", number),
         ranking=placement.ranking if placement else None,
+        shares=gain_shares(plan, roster, planned),
     )
     if layout.rules:
         advice = rules.noted_in(advice)

@@ -38,6 +38,13 @@ class DeploymentStatus:
         return reach_of(self.latest.record) if self.latest.layout.finite_actions else None
 
     @property
+    def changes(self) -> list[tuple[str, int]]:
+        """The groups whose chances have changed, each with the round in which that last showed."""
+        current = self.latest.entry.round >= self.log.first_round
+        changes = self.latest.learnt.get("changes", {}) if current else {}
+        return sorted(changes.items(), key=lambda change: -change[1])
+
+    @property
     def contradictions(self) -> list[IntervalCheck]:
         return [check for check in self.checks or [] if check.contradicts]
 

@@ -14,8 +14,10 @@ from rrdpo.double_oracle.equilibrium import Equilibrium
 from rrdpo.double_oracle.game import Game
 from rrdpo.double_oracle.regret_matrix import StrategyEntry
 from rrdpo.oracles.baselines import HAWKINS, all_baselines
-from rrdpo.oracles.registry import ORACLES, oracles_for
+from rrdpo.oracles.own_code import own_mixes
+from rrdpo.oracles.registry import oracle_named, oracles_for
 from rrdpo.oracles.request import OracleRequest
+from rrdpo.policies.ongoing import as_ongoing, is_ongoing
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature, StaticNature
@@ -57,21 +59,32 @@ class DoubleOracle:
                 yield game
 
     def first_game(self) -> Game:
-        """The baselines against pessimistic, mean and optimistic nature."""
+        """The baselines and `start_from`, against pessimistic, mean and optimistic nature."""
         problem, settings = self.problem, self.settings
         named = all_baselines(problem, settings, self.seed, self.fan_out)
         # The paper's agent starts from the Hawkins policies alone.
         everyone = settings.protocol != "paper" or not problem.has_law
         rows = [StrategyEntry(each, name, 0, everyone or name in HAWKINS) for name, each in named]
+        own = own_mixes(problem, settings)
+        rows += [StrategyEntry(own[n].strategies[0], n, 0, False) for n in settings.baselines]
+        game = Game(n_baselines=len(rows))
+        rows += [
+            StrategyEntry(self._as_played(policy), name, 0)
+            for name in settings.start_from
+            for policy in own[name].strategies
+        ]
         omegas = (problem.pessimistic(), problem.middle(), problem.optimistic())
         columns: Columns = [
             StrategyEntry(StaticNature(omega), name, 0)
             for name, omega in zip(("pessimistic", "mean", "optimistic"), omegas, strict=True)
         ]
-        game = self._extended(Game(n_baselines=len(rows)), rows, columns)
+        game = self._extended(game, rows, columns)
         if "ascent" not in settings.nature_oracles or not problem.has_law:
             return game
         singles = [np.eye(len(rows))[row] for row, (name, _) in enumerate(named) if name in HAWKINS]
+        for name in settings.start_from:
+            singles.append(np.zeros(len(rows)))
+            singles[-1][[row.playable and row.found_by == name for row in rows]] = own[name].weights
         prior = game.matrix.equilibrium().columns
         jobs = [self._job("ascent", game, mix, prior, f"open {n}") for n, mix in enumerate(singles)]
         columns = [StrategyEntry(n, "ascent", 0) for found in self.fan_out(jobs) for n in found]
@@ -129,9 +142,16 @@ class DoubleOracle:
         responses = self.fan_out([self._job(name, game, mix, prior, number) for name in names])
         found = [(s, name) for name, each in zip(names, responses, strict=True) for s in each]
         return (
-            [StrategyEntry(s, name, number) for s, name in found if isinstance(s, Policy)],
+            [
+                StrategyEntry(self._as_played(s), n, number)
+                for s, n in found
+                if isinstance(s, Policy)
+            ],
             [StrategyEntry(s, name, number) for s, name in found if isinstance(s, Nature)],
         )
+
+    def _as_played(self, policy: Policy) -> Policy:
+        return as_ongoing(policy) if is_ongoing(self.problem.document) else policy
 
     def _extended(self, game: Game, rows: Rows, columns: Columns) -> Game:
         evaluator = CellEvaluator(self.problem, self.settings, derive_seed(self.seed, "table"))
@@ -152,7 +172,7 @@ class DoubleOracle:
         policies, natures = game.matrix.policies(mix), game.matrix.natures(prior)
         seed = derive_seed(self.seed, oracle, occasion)
         request = OracleRequest(self.problem, self.settings, policies, natures, seed)
-        return partial(ORACLES[oracle].respond, request)
+        return partial(oracle_named(self.settings, oracle).respond, request)
 
 
 def _logged(game: Game, equilibrium: Equilibrium, mix: Floats, prior: Floats) -> Game:

@@ -22,10 +22,12 @@ from rrdpo.double_oracle.summary import (
     audit_summary,
     game_summary,
     gap_notes,
+    ongoing_notes,
     simulator_notes,
 )
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.oracles.baselines import all_baselines
+from rrdpo.oracles.own_code import with_code_restored
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.plan import SUMMARY_FORMAT, Plan
 from rrdpo.policies.summary import Summary
@@ -43,6 +45,7 @@ def steps(
 ) -> Iterator[SolveState]:
     """Continue a solve to its end, yielding after each step. Heavy work goes to `fan_out`."""
     loop = DoubleOracle(problem, settings, state.seed, fan_out)
+    state = _with_own_policies(problem, settings, state)
     while not state.finished:
         for game in loop.run(state.game):
             yield (state := replace(state, game=game))
@@ -56,6 +59,7 @@ def advance(problem: Problem, settings: Settings, state: SolveState, fan_out: Fa
 
 
 def finish(problem: Problem, settings: Settings, state: SolveState) -> Plan:
+    state = _with_own_policies(problem, settings, state)
     weights = state.game.plan_weights(settings)
     summary = {
         "format": SUMMARY_FORMAT,
@@ -63,6 +67,7 @@ def finish(problem: Problem, settings: Settings, state: SolveState) -> Plan:
         "stopped": "epsilon" if state.game.converged else "iterations",
         "compute": state.compute,
         "notes": simulator_notes(problem, settings)
+        + ongoing_notes(problem)
         + gap_notes(state.findings.get("selection_gap")),
         **game_summary(state.game, settings, weights),
         **state.findings,
@@ -102,7 +107,17 @@ def audit_plan(problem: Problem, plan: Plan, seed: int, fan_out: FanOut) -> Plan
         **audit_summary(entries),
         "audit_seed": seed,
     }
+    if settings.baselines:
+        left_out = f"This audit imports no code, so it leaves out {', '.join(settings.baselines)}."
+        summary["notes"] = list(dict.fromkeys([*plan.summary.get("notes", ()), left_out]))
     return replace(plan, summary=cast(Summary, summary))
+
+
+def _with_own_policies(problem: Problem, settings: Settings, state: SolveState) -> SolveState:
+    matrix = state.game.matrix
+    policies = with_code_restored(problem, settings, [row.strategy for row in matrix.rows])
+    rows = tuple(replace(row, strategy=p) for row, p in zip(matrix.rows, policies, strict=True))
+    return replace(state, game=replace(state.game, matrix=replace(matrix, rows=rows)))
 
 
 def _next_stage(loop: DoubleOracle, state: SolveState) -> SolveState:

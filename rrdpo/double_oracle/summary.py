@@ -6,7 +6,8 @@ from rrdpo.common.arrays import Floats
 from rrdpo.common.records import Record
 from rrdpo.double_oracle.game import Game
 from rrdpo.evaluation.compute_budget import ComputeBudget
-from rrdpo.oracles.registry import ORACLES
+from rrdpo.oracles.registry import oracle_named
+from rrdpo.policies.ongoing import is_ongoing
 from rrdpo.problem.model import Problem
 from rrdpo.settings.solve import Settings
 
@@ -57,13 +58,22 @@ def simulator_notes(problem: Problem, settings: Settings) -> list[str]:
         "HP",
         "HM",
         "HO",
-        *(f"the {name} oracle" for name in asked if ORACLES[name].needs_law),
+        *(f"the {name} oracle" for name in asked if oracle_named(settings, name).needs_law),
     ]
     sampled = ComputeBudget(problem).has_model
     comparator = "planned on sampled transitions" if sampled else "trained by DDLPO"
     return [
         f"A simulator has no transition law, so these step aside: {', '.join(absent)}.",
         f"Regret is against a policy {comparator} at each ω. The best policy may do better.",
+    ]
+
+
+def ongoing_notes(problem: Problem) -> list[str]:
+    if not is_ongoing(problem.document):
+        return []
+    return [
+        f"The programme is ongoing. Regret covers its first {problem.layout.horizon} rounds under "
+        "a static ω, against a planner who knows ω and counts those rounds alone."
     ]
 
 

@@ -12,6 +12,7 @@ from rrdpo.evaluation.history_tree import HistoryTree, history_tree
 from rrdpo.evaluation.joint import JointSpace
 from rrdpo.evaluation.sampled_law import with_sampled_law
 from rrdpo.evaluation.scenario import Scenario
+from rrdpo.policies.ongoing import is_ongoing
 from rrdpo.problem.model import Problem
 
 # Multiplications in one pass over the joint state.
@@ -75,8 +76,11 @@ class ComputeBudget:
 
     @property
     def learns_exactly(self) -> bool:
-        """Whether policies that learn can be planned and evaluated over every history."""
-        return bool(self.tree and self.tree.complete)
+        """Whether policies that learn can be planned and evaluated over every history.
+
+        The histories of an ongoing programme have no end.
+        """
+        return bool(not is_ongoing(self.problem.document) and self.tree and self.tree.complete)
 
     @property
     def likelihood_ratios(self) -> bool:

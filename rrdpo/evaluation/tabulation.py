@@ -4,6 +4,7 @@ import numpy as np
 
 from rrdpo.common.arrays import Floats, Ints, stream
 from rrdpo.evaluation.joint import JointSpace
+from rrdpo.policies.feasibility import check_allocation
 from rrdpo.policies.lookup import LookupPolicy
 from rrdpo.policies.policy import Policy, Situation
 from rrdpo.problem.cohorts import Cohorts
@@ -18,7 +19,12 @@ def tabulate(space: JointSpace, policy: Policy, probes: int = 6) -> tuple[Floats
     its probabilities are estimated from many more.
     """
     layout = space.problem.layout
-    if isinstance(policy, LookupPolicy) and layout.n_arms == layout.n_groups:
+    lone = layout.n_arms == layout.n_groups
+    if (
+        isinstance(policy, LookupPolicy)
+        and lone
+        and np.array_equal(policy.joint_actions, space.actions)
+    ):
         return space.probabilities(policy.choices.reshape(layout.horizon, -1)), True
     rng, every = stream(0, "tabulate"), np.arange(len(space.states))
     rounds = 1 if policy.stationary else layout.horizon
@@ -44,11 +50,11 @@ def _frequencies(
     layout = space.problem.layout
     cohorts = Cohorts.of_arms(layout.group_of_arm, np.tile(space.states[asked], (draws, 1)))
     allocation = policy.decide(Situation(number, cohorts, layout.budget, rng)).allocation
+    check_allocation(layout, cohorts, allocation, layout.budget)
     # Joint actions are listed in the order of these numbers.
     digits = layout.n_actions ** np.arange(layout.n_arms)[::-1]
     listed, given = space.actions @ digits, allocation @ np.arange(layout.n_actions) @ digits
     chosen = np.minimum(np.searchsorted(listed, given), len(listed) - 1)
-    if (listed[chosen] != given).any():
-        raise RuntimeError(f"a policy of kind {policy.kind} exceeded the budget")
+    assert (listed[chosen] == given).all()
     place = chosen * len(asked) + np.tile(np.arange(len(asked)), draws)
     return np.bincount(place, minlength=len(listed) * len(asked)).reshape(len(listed), -1) / draws

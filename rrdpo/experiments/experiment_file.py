@@ -13,6 +13,7 @@ from rrdpo.common.manifest import fingerprint
 from rrdpo.common.records import Record
 from rrdpo.common.text import closest, find_name, quoted
 from rrdpo.common.yaml_reader import read_yaml
+from rrdpo.oracles.own_code import check_own_policies, with_own_code
 from rrdpo.problem.files import PROBLEM_KEYS, build_problem, load_problem
 from rrdpo.problem.model import Problem
 from rrdpo.settings.solve import NotAListError, Settings, resolve_settings
@@ -25,7 +26,7 @@ MAX_SEEDS, MAX_POINTS = 100_000, 10_000
 
 _FILE_KEYS = ("format", "name", "seeds", "grid")
 _PROBLEM_KEYS = tuple(key for key in PROBLEM_KEYS if key != "format")
-_SETTING_KEYS = tuple(key for key in Settings.model_fields if key != "preset")
+_SETTING_KEYS = tuple(key for key in Settings.model_fields if key not in ("preset", "code_digests"))
 _GRID_KEYS = ("study", "preset", "problem", *_PROBLEM_KEYS, *_SETTING_KEYS)
 
 
@@ -170,8 +171,12 @@ def _point(chosen: dict[str, Node], grid: Node, folder: Path) -> GridPoint:
     document |= {key: value for key, value in values.items() if key in _PROBLEM_KEYS}
     overrides = {key: value for key, value in values.items() if key.split(".")[0] in _SETTING_KEYS}
     try:
-        point = GridPoint(study, document, resolve_settings(preset, overrides), {})
+        settings = with_own_code(resolve_settings(preset, overrides), folder)
+        if settings.own_names() and study != "regret":
+            raise InputError("only the study `regret` takes policies and oracles of your own.")
+        point = GridPoint(study, document, settings, {})
         first = point.problem(0)
+        check_own_policies(first, settings, saving=False)
     except NotAListError as error:
         hint = "Here a list is an axis, so write a list value as [[a, b]]."
         raise grid.error(f"{error} {hint}") from error

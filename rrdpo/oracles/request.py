@@ -15,7 +15,18 @@ from rrdpo.settings.solve import Settings
 
 @dataclass(frozen=True)
 class OracleRequest:
-    """An oracle responds to its opponent's mix. Its own side's may give it somewhere to start."""
+    """What an oracle is asked: to respond to its opponent's mix.
+
+    An oracle is a function from this to a list of new strategies. See docs/extending.md.
+
+    Attributes:
+        problem: The problem that is being solved.
+        settings: The solve's settings.
+        policies: The agent's mix. Iterating gives (policy, probability) pairs, and
+            `rrdpo.Plan(problem.layout, policies, problem.document)` plays it.
+        natures: Nature's mix. `prior` gives it as arrays.
+        seed: For all of the oracle's random numbers, so that a solve repeats.
+    """
 
     problem: Problem
     settings: Settings
@@ -24,7 +35,14 @@ class OracleRequest:
     seed: int
 
     def prior(self, most: int) -> tuple[Floats, Floats]:
-        """Nature's mix as at most `most` static ω, with their weights."""
+        """Nature's mix as static ω with weights.
+
+        Args:
+            most: A larger mix is thinned to this many.
+
+        Returns:
+            (n, groups, parameters) ω, and their (n,) probabilities.
+        """
         return static_prior(self.problem, self.natures, most, stream(self.seed, "prior"))
 
 

@@ -1,6 +1,7 @@
 """A plan: a mix of policies that saves, loads and acts."""
 
 import hashlib
+import inspect
 import os
 import re
 from collections.abc import Mapping
@@ -13,12 +14,15 @@ from rrdpo.common import records
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.policies import personal_files, stored
+from rrdpo.policies.custom import CustomAdapter, CustomPolicy, PolicyFunction, refuse_code
 from rrdpo.policies.mix import Mix
+from rrdpo.policies.ongoing import is_ongoing
 from rrdpo.policies.policy import Policy
 from rrdpo.policies.run import Run
 from rrdpo.policies.summary import Summary
 from rrdpo.problem.files.history import PERSONAL_FILES
 from rrdpo.problem.layout import Layout
+from rrdpo.problem.model import Problem
 
 PLAN_FORMAT = 2
 SUMMARY_FORMAT = 1
@@ -30,7 +34,8 @@ PLAN_FILES = (PLAN_FILE, ARRAYS_FILE, SUMMARY_FILE, *PERSONAL_FILES.values())
 class Plan:
     """A probability mix of policies. One is drawn when a run starts and is kept to its end.
 
-    Get one from `solve`, `baseline` or `load_plan`.
+    Get one from `solve`, `baseline`, `load_plan`, `Plan.from_function` or `Plan.from_policy`.
+    In Jupyter it shows its headline figures.
 
     Attributes:
         layout: The problem's groups, states, actions, budgets, horizon and discount.
@@ -43,6 +48,59 @@ class Plan:
     mix: Mix[Policy]
     document: Record
     summary: Summary = field(default_factory=lambda: Summary())
+
+    @classmethod
+    def from_function(cls, problem: Problem, function: PolicyFunction) -> "Plan":
+        """A plan that follows a function of your own. It can be run and audited, but not saved.
+
+        Args:
+            problem: The problem that the function is for.
+            function: Takes (episodes, arms) states and the round's number from 0, and returns
+                (episodes, arms) actions within the budget and the rules. It must keep nothing
+                between calls: for that, see `CustomPolicy`.
+
+        Returns:
+            A plan of that one policy, with an empty summary.
+
+        Raises:
+            InputError: If `function` cannot be called with those two arguments.
+        """
+        try:
+            inspect.signature(function).bind("states", "round")
+        except TypeError:
+            raise InputError(
+                "Plan.from_function needs the problem, and then a function that takes "
+                "(states, round). For a CustomPolicy, use Plan.from_policy."
+            ) from None
+        return cls._of_code(problem, getattr(function, "__name__", "function"), function)
+
+    @classmethod
+    def from_policy(cls, problem: Problem, policy: CustomPolicy) -> "Plan":
+        """The same for a policy with memory.
+
+        Args:
+            problem: The problem that the policy is for.
+            policy: An instance of your subclass of `CustomPolicy`.
+
+        Returns:
+            A plan of that one policy, with an empty summary.
+
+        Raises:
+            InputError: If `policy` is something else.
+        """
+        if not isinstance(policy, CustomPolicy):
+            raise InputError(
+                "Plan.from_policy needs the problem, and then an instance of a subclass of "
+                "rrdpo.CustomPolicy, as in Mine(problem)."
+            )
+        return cls._of_code(problem, type(policy).__name__, policy)
+
+    @classmethod
+    def _of_code(cls, problem: Problem, name: str, code: CustomPolicy | PolicyFunction) -> "Plan":
+        if not isinstance(problem, Problem):
+            raise InputError("give the problem first, from `load_problem` or `build_problem`.")
+        policy = CustomAdapter(problem.layout, name, code)
+        return cls(problem.layout, Mix.of([policy]), problem.document)
 
     def start(self, episodes: int = 1, seed: int = 0) -> Run:
         """Begin independent episodes, each with its own draw from the mix.
@@ -81,7 +139,8 @@ class Plan:
             overwrite: Whether to replace another plan that is there.
 
         Raises:
-            InputError: If the folder holds another plan and `overwrite` is not set.
+            InputError: If the folder holds another plan and `overwrite` is not set, or if
+                the plan holds a policy of your own, which is code.
             RRDPOError: If a file cannot be written.
         """
         target, files = Path(folder), self.to_files()
@@ -102,11 +161,13 @@ class Plan:
 
     def to_files(self) -> dict[str, bytes]:
         """File names and contents, in the order to write them: `plan.json` marks a whole plan."""
+        refuse_code(self.mix, "this plan cannot be saved or deployed")
         document, personal = personal_files.detach(self.document)
         layout = self.layout
         newer = (
             document.get("format", 1) > 1
             or personal
+            or is_ongoing(document)
             or layout.has_rules
             or layout.has_action_rewards
         )
@@ -151,6 +212,7 @@ class Plan:
             )
         except (KeyError, TypeError, IndexError) as error:
             raise records.damaged(what, repr(error)) from error
+        refuse_code(plan.mix, f"{what} cannot be opened")
         # Written again by this release, the file of an earlier one might differ.
         vars(plan)["fingerprint"] = fingerprint_of(files[PLAN_FILE])
         return plan

@@ -1,14 +1,19 @@
 """Playing a mix of policies, round by round, in many episodes at once."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rrdpo.common.arrays import Array, Floats, Ints, stream
 from rrdpo.common.errors import InputError
+from rrdpo.policies.custom import custom_policies
+from rrdpo.policies.fading import RecentEvidence
+from rrdpo.policies.feasibility import check_allocation
 from rrdpo.policies.index import ScoringPolicy
 from rrdpo.policies.mix import Mix
+from rrdpo.policies.ongoing import fades
 from rrdpo.policies.policy import Policy, Situation
 from rrdpo.policies.selection import knapsack
 from rrdpo.problem.cohorts import Cohorts, Moves, deal, tally
@@ -27,8 +32,16 @@ class Players:
         self._drawn_policies = [(p, own, p.new_memory(len(own))) for p, own in drawn_by if len(own)]
 
     def allocate(self, cohorts: Cohorts, budget: Floats) -> Array:
-        """This round's allocation. The next call is the next round."""
-        number, self.round = self.round, self.round + 1
+        """This round's allocation, checked against the budget and the rules.
+
+        The next call is the next round.
+        """
+        allocation = self._decide(self.round, cohorts, budget)
+        check_allocation(self._drawn_policies[0][0].layout, cohorts, allocation, budget)
+        self.round += 1
+        return allocation
+
+    def _decide(self, number: int, cohorts: Cohorts, budget: Floats) -> Array:
         if len(self._drawn_policies) == 1:
             policy, _, memory = self._drawn_policies[0]
             return policy.decide(Situation(number, cohorts, budget, self._rng, memory)).allocation
@@ -55,6 +68,12 @@ class Players:
                 if policy.remembers:
                     policy.observe(memory, moves.select(episodes))
 
+    def forget(self, moves: Moves) -> None:
+        """Take back moves that were observed. Only their totals matter, so they are subtracted."""
+        for policy, episodes, memory in self._drawn_policies:
+            if fades(policy):
+                policy.observe(memory, replace(moves, counts=-moves.counts).select(episodes))
+
 
 class Run:
     """Independent episodes of a plan, played round by round. Get one from `Plan.start`.
@@ -70,6 +89,8 @@ class Run:
         self._rng = stream(seed, "run")
         self._players = Players(mix, mix.draw(episodes, self._rng), self._rng)
         self._rule_states = np.zeros((episodes, layout.n_arms if layout.rules else 0), np.int64)
+        self._lists_arms = bool(custom_policies(mix))
+        self._recent = RecentEvidence() if any(map(fades, mix.strategies)) else None
         self._last: tuple[Array, Array] | None = None
 
     def act(self, states: ArrayLike) -> Array:
@@ -84,15 +105,20 @@ class Run:
             (episodes, arms) action numbers in file order, or amounts if actions are continuous.
 
         Raises:
-            InputError: If `states` has another shape, or holds something that is not a state.
+            InputError: If `states` has another shape, or holds something that is not a state, or
+                if a policy breaks the budget or a rule.
         """
         layout, now = self._layout, self._checked(states)
         if layout.rules:
             now = layout.product.combine(layout.group_of_arm, now, self._rule_states)
         if self._last is not None:
             ones = np.ones(now.shape[:2], np.int64)
-            self._players.observe([Moves(layout.group_of_arm, *self._last, now, ones)])
-        cohorts, cohort_of = tally(layout, layout.group_of_arm, now)
+            self._learn(Moves(layout.group_of_arm, *self._last, now, ones))
+        if self._lists_arms:
+            cohorts = Cohorts.of_arms(layout.group_of_arm, now)
+            cohort_of = np.broadcast_to(np.arange(layout.n_arms), now.shape[:2])
+        else:
+            cohorts, cohort_of = tally(layout, layout.group_of_arm, now)
         actions = deal(self._players.allocate(cohorts, layout.budget), cohort_of, self._rng)
         self._last = now, actions
         if layout.rules:
@@ -100,6 +126,16 @@ class Run:
                 layout.group_of_arm, self._rule_states, actions
             )
         return actions.copy()
+
+    def _learn(self, moves: Moves) -> None:
+        self._players.observe([moves])
+        if self._recent is not None:
+            own = self._layout.product.observed
+            states, following = own[moves.groups, moves.states], own[moves.groups, moves.following]
+            seen = replace(moves, states=states, following=following)
+            self._recent, dropped = self._recent.adding(self._layout.observed, seen)
+            if len(dropped.moves):
+                self._players.forget(dropped.totals(self._episodes))
 
     def _checked(self, given: ArrayLike) -> Array:
         layout, states = self._layout.observed, np.array(given)

@@ -12,12 +12,14 @@ from rrdpo.problem.nature import Nature
 # Imported on demand, so that opening a plan loads only what it uses.
 _POLICIES = {
     "belief": "rrdpo.policies.belief_policy:BeliefPolicy",
+    "custom": "rrdpo.policies.custom:CustomAdapter",  # By name alone, and in checkpoints alone.
     "hawkins": "rrdpo.policies.hawkins:HawkinsPolicy",
     "index": "rrdpo.policies.index:IndexPolicy",
     "lookup": "rrdpo.policies.lookup:LookupPolicy",
     "network": "rrdpo.policies.network_policy:NetworkPolicy",
     "network_2": "rrdpo.policies.network_policy:NetworkPolicy",
     "no_action": "rrdpo.policies.simple:NoActionPolicy",
+    "ongoing": "rrdpo.policies.ongoing:OngoingPolicy",
     "random": "rrdpo.policies.simple:RandomPolicy",
 }
 _NATURES = {
@@ -42,6 +44,10 @@ def nature_from_record(record: Record) -> Nature:
 
 def _class_of(kind: str, known: dict[str, str]) -> Any:
     if kind not in known:
-        raise InputError(f"this rrdpo does not know strategies of kind {kind!r}. Upgrade rrdpo.")
+        raise InputError(
+            f"this rrdpo does not know strategies of kind {kind!r}. If a later release wrote this, "
+            "upgrade rrdpo. If the kind is someone's own Python code, no release can open it: "
+            "opening a plan never runs code."
+        )
     module, name = known[kind].split(":")
     return getattr(import_module(module), name)

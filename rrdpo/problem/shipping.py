@@ -41,9 +41,10 @@ def _pack(content: object) -> bytes:
             cloudpickle.register_pickle_by_value(module)
         return bytes(cloudpickle.dumps(content))
     except Exception as error:
+        name = getattr(content, "__name__", type(content).__name__)
         raise InputError(
-            f"{type(content).__name__} cannot be sent to the workers ({error}). Keep open files, "
-            "locks and connections out of it, or make them inside `step`."
+            f"{name} cannot be sent to the workers ({error}). Keep open files, "
+            "locks and connections out of it, or make them where they are used."
         ) from error
     finally:
         for module in modules:
@@ -51,8 +52,8 @@ def _pack(content: object) -> bytes:
 
 
 def _own_modules(content: object) -> list[ModuleType]:
-    """The modules under the folders that the content's class, or a class that it holds, is from."""
-    parts = (type(content), *getattr(content, "__dict__", {}).values())
+    """The modules under the folders in which the content, or anything that it holds, is defined."""
+    parts = (content, *getattr(content, "__dict__", {}).values())
     homes = (sys.modules.get(str(getattr(part, "__module__", ""))) for part in parts)
     roots = tuple(_import_root(module) for module in homes if module and _is_own(module))
     return [

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from rrdpo.common import records
+from rrdpo.policies.ongoing import is_ongoing
 from rrdpo.policies.plan import SUMMARY_FILE, Plan
 from rrdpo.report.pages import fragment, render
 from rrdpo.report.sections import FOLDED_ROWS, SHOWN_ROWS, Subject, regret
@@ -56,6 +57,7 @@ def _render(template: str, subject: Subject, **own: object) -> str:
     plan = subject.plan
     shared = {
         "layout": plan.layout,
+        "ongoing": is_ongoing(plan.document),
         "summary": plan.summary,
         "policies": list(plan.mix),
         "methods": _METHODS,

@@ -4,20 +4,46 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
+    PrivateAttr,
     ValidationError,
 )
 
 from rrdpo.common.document import Node
 from rrdpo.common.errors import InputError
+from rrdpo.common.users_code import IMPORTABLE
+from rrdpo.problem.shipping import Parcel
 from rrdpo.settings.neural import PAPER_DDLPO, PAPER_MADDLPO, DDLPOSettings, MADDLPOSettings
 
+
+def _built_in_or_own(*built_in: str) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in built_in and not IMPORTABLE.fullmatch(name):
+            # To pydantic this is a bad value, where a ValueError would be taken for a clash.
+            choices = ", ".join(map(repr, built_in))
+            raise AssertionError(f"Input should be {choices} or module:name")
+        return name
+
+    return AfterValidator(check)
+
+
 Episodes = Annotated[int, Field(ge=2)]
+AgentOracle = Annotated[str, _built_in_or_own("DDLPO", "planning")]
+NatureOracle = Annotated[str, _built_in_or_own("MA-DDLPO", "ascent")]
+# Left out of stored settings while empty, so that they stay as earlier releases wrote them.
+OwnNames = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+    AfterValidator(lambda names: tuple(dict.fromkeys(names))),
+    Field(exclude_if=lambda names: not names),
+]
 
 
 class ClashError(InputError):
@@ -46,11 +72,11 @@ class Settings(_Section):
     """docs/method.md explains each setting. None means: chosen by the size of the problem."""
 
     preset: Literal["default", "neural", "paper"] = "default"
-    agent_oracles: Annotated[tuple[Literal["DDLPO", "planning"], ...], Field(min_length=1)] = (
+    agent_oracles: Annotated[tuple[AgentOracle, ...], Field(min_length=1)] = (
         "DDLPO",
         "planning",
     )
-    nature_oracles: Annotated[tuple[Literal["MA-DDLPO", "ascent"], ...], Field(min_length=1)] = (
+    nature_oracles: Annotated[tuple[NatureOracle, ...], Field(min_length=1)] = (
         "MA-DDLPO",
         "ascent",
     )
@@ -69,6 +95,25 @@ class Settings(_Section):
     ddlpo: DDLPOSettings = DDLPOSettings()
     maddlpo: MADDLPOSettings = MADDLPOSettings()
     audit: AuditSettings = AuditSettings()
+    baselines: OwnNames = ()
+    start_from: OwnNames = ()
+    code_digests: OwnNames = ()
+    """Not set by hand: `oracles.own_code.with_own_code` fills in this and `_own_code`."""
+    _own_code: Mapping[str, Parcel[Any]] = PrivateAttr(default_factory=dict)
+
+    def own_names(self) -> list[tuple[str, str]]:
+        """(setting, name) for each policy or oracle of the user's own."""
+        oracles = [(key, getattr(self, key)) for key in ("agent_oracles", "nature_oracles")]
+        return [(key, name) for key, names in oracles for name in names if ":" in name] + [
+            (key, name) for key in ("baselines", "start_from") for name in getattr(self, key)
+        ]
+
+    def carry(self, code: Mapping[str, Any]) -> None:
+        """Take what those names stand for wherever these settings are sent."""
+        self._own_code = {name: Parcel(each) for name, each in code.items()}
+
+    def carried(self, name: str) -> Any:
+        return self._own_code[name].content
 
 
 _NEURAL_ONLY = {
@@ -141,7 +186,11 @@ def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
 def changed_settings(stored: Mapping[str, Any]) -> dict[str, Any]:
     """Where a summary's `settings` differ from their preset, by dotted key."""
     usual = _dotted(resolve_settings(stored.get("preset", "default")).model_dump(mode="json"))
-    return {key: value for key, value in _dotted(stored).items() if value != usual.get(key)}
+    return {
+        key: value
+        for key, value in _dotted(stored).items()
+        if value != usual.get(key) and key != "code_digests"
+    }
 
 
 def _dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -169,7 +218,9 @@ def _explained(error: Any) -> str:
     if error["type"] == "tuple_type":
         return f"{place}: give a list, not {error['input']!r}."
     if error["type"] != "extra_forbidden":
-        return f"{place}: {error['msg']}, not {error['input']!r}."
+        return (
+            f"{place}: {error['msg'].removeprefix('Assertion failed, ')}, not {error['input']!r}."
+        )
     section: Any = Settings
     for key in error["loc"][:-1]:
         section = section.model_fields[key].annotation

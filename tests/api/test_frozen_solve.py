@@ -32,7 +32,7 @@ def test_a_stored_summary_is_printed_and_reported(plan, capsys):
     assert next(row for row in rows if "RR-DPO" in row).split()[2:] == ["0.212", "exact", "0.179"]
     page = render_plan_page(plan)
     assert "0.21" in page
-    assert plan.summary["insights"]["uncertainty"][0]["parameter"] in page
+    assert "persuadable, call → self-motivated" in page
 
 
 def test_a_stored_plan_is_audited_again_from_its_summary(plan):

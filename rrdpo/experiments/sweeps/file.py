@@ -36,7 +36,9 @@ _KEYS = (
     *("tune", "problem", "space", "settings", "search", "trials", "asha", "parallel"),
     *("seeds", "check_seeds", "seed", *_ORACLE_KEYS, "format"),
 )
-_TUNABLE = tuple(key for key in Settings.model_fields if key not in ("preset", "audit"))
+_TUNABLE = tuple(
+    key for key in Settings.model_fields if key not in ("preset", "audit", "code_digests")
+)
 _DEFAULT_TRIALS = 20  # Optuna's first ten are random, which leaves it ten to choose.
 # Four stages, halving after the first and the second, give ASHA two rungs.
 _DEFAULT_STAGES, _DEFAULT_REDUCTION = 4, 2
@@ -108,6 +110,7 @@ def read_sweep(path: Path, trials: int | None = None) -> Sweep:
         if key in top:
             raise top[key].error(f"{key} is for DDLPO and MA-DDLPO only. Remove it.")
     stated, untuned = read_settings(top.get("settings", replace(root, value={})))
+    _refuse_own_code(top.get("settings", root), untuned)
     space = _space(top["space"], target, stated)
     search = _search(top.get("search"), space)
     asked = top.get("trials") if trials is None else Node(trials, "--trials")
@@ -167,15 +170,21 @@ def _space(node: Node, target: TuningTarget, stated: Record) -> Space:
         space[key] = read_axis(child)
         for value in space[key].extremes:
             try:
-                resolve_settings(overrides=with_values(stated, {key: value}))
+                settings = resolve_settings(overrides=with_values(stated, {key: value}))
             except ClashError:
                 continue  # Another axis may resolve it.
             except InputError as error:
                 raise child.error(str(error)) from error
+            _refuse_own_code(child, settings)
         _refuse_fractions(child, key, space, stated)
     if not space:
         raise node.error("there is nothing to vary. Name a setting and its values.")
     return dict(sorted(space.items()))
+
+
+def _refuse_own_code(node: Node, settings: Settings) -> None:
+    if settings.own_names():
+        raise node.error("a sweep takes no policy or oracle of your own. Use an experiment's grid.")
 
 
 def _refuse_fractions(node: Node, key: str, space: Space, stated: Record) -> None:

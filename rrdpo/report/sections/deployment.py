@@ -7,10 +7,15 @@ from rrdpo.report.sections import Subject
 
 
 def values(subject: Subject) -> Record | None:
-    if subject.status is None:
+    status = subject.status
+    if status is None:
         return None
     checks = [
         replace(check, **subject.names.translated(asdict(check), check.group))
-        for check in subject.status.checks or []
+        for check in status.checks or []
     ]
-    return {"status": replace(subject.status, checks=subject.status.checks and checks)}
+    return {
+        "status": replace(status, checks=status.checks and checks),
+        "reach": status.reach,
+        "changes": status.changes,
+    }

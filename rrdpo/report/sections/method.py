@@ -1,6 +1,7 @@
 """How the double oracle converged, and what kinds of policy the plan mixes."""
 
 from rrdpo.common.records import Record
+from rrdpo.policies.ongoing import OngoingPolicy
 from rrdpo.policies.plan import Plan
 from rrdpo.report.sections import Subject
 from rrdpo.report.ticks import count_ticks, value_ticks
@@ -20,7 +21,8 @@ def _policy_kinds(plan: Plan) -> list[tuple[str, bool, int, float]]:
     """(kind, whether it learns, how many, their total weight), with the likeliest first."""
     weights: dict[tuple[str, bool], list[float]] = {}
     for policy, weight in plan.mix:
-        weights.setdefault((policy.kind, policy.remembers), []).append(weight)
+        kind = policy.inner.kind if isinstance(policy, OngoingPolicy) else policy.kind
+        weights.setdefault((kind, policy.remembers), []).append(weight)
     kinds = [(*key, len(own), sum(own)) for key, own in weights.items()]
     return sorted(kinds, key=lambda kind: -kind[3])
 
