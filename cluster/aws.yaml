@@ -5,6 +5,9 @@
 # First fill in each REPLACE. No node has a public address, so run that from inside the VPC or
 # through its VPN. The subnet needs a NAT gateway, for pip. The security group should admit its own
 # members on every port, and SSH from you alone.
+#
+# The head needs an instance profile whose role has aws-head-policy.json, with the same REPLACEs and
+# your bucket. Without one, Ray would give it full access to EC2 and S3. Workers have no role.
 cluster_name: rrdpo
 auth_mode: token
 max_workers: 8
@@ -24,17 +27,20 @@ available_node_types:
   head:
     # It runs the driver, which keeps the results, so it takes no heavy work and is not a spot.
     resources: {CPU: 0}
-    node_config: &node
+    node_config:
       InstanceType: m7i.xlarge
-      ImageId: ami-REPLACE  # Ubuntu 24.04 for x86, in this region
-      NetworkInterfaces:
-        - DeviceIndex: 0
-          AssociatePublicIpAddress: false
-          SubnetId: subnet-REPLACE
-          Groups: [sg-REPLACE]
-      BlockDeviceMappings:
-        - DeviceName: /dev/sda1
-          Ebs: {VolumeSize: 60, Encrypted: true}
+      IamInstanceProfile: {Name: REPLACE}
+      <<: &node
+        ImageId: ami-REPLACE  # Ubuntu 24.04 for x86, in this region
+        NetworkInterfaces:
+          - DeviceIndex: 0
+            AssociatePublicIpAddress: false
+            SubnetId: subnet-REPLACE
+            Groups: [sg-REPLACE]
+        BlockDeviceMappings:
+          - DeviceName: /dev/sda1
+            Ebs: {VolumeSize: 60, Encrypted: true}
+        MetadataOptions: {HttpTokens: required}
   worker:
     min_workers: 1
     max_workers: 8

@@ -21,8 +21,9 @@ RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=none
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
-# Ray would repeat work that runs out of memory for ever.
-export RAY_task_oom_retries=10
+# Ray watches the whole node's memory, so it would end our work when another job fills the node.
+# Slurm enforces this job's own share, and Ray repeats the work of a process that Slurm ends.
+export RAY_memory_monitor_refresh_ms=0
 
 # Set RRDPO_HEAD_IP if this node's name does not give its address on the cluster's own network.
 head_ip=${RRDPO_HEAD_IP:-$(python -c 'import socket as s; print(s.gethostbyname(s.getfqdn()))')}
@@ -43,8 +44,12 @@ stop() {
 trap stop EXIT
 
 # Nodes may be shared, so the system picks the ports, and Ray keeps to the job's share of memory.
+megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_PER_TASK))}
+((megabytes)) || megabytes=$((2048 * SLURM_CPUS_PER_TASK))  # Slurm has set no limit.
+store=$((megabytes < 4096 ? megabytes / 4 : 1024))
 node=(
-    --block --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=1000000000
+    --block --num-cpus="$SLURM_CPUS_PER_TASK"
+    --memory=$(((megabytes - store) << 20)) --object-store-memory=$((store << 20))
     --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0
 )
 
@@ -62,13 +67,27 @@ until [[ -s $scratch/ray_current_cluster ]]; do
     sleep 1
 done
 
-# The work spreads to each of the other nodes as it joins.
 others=$((SLURM_JOB_NUM_NODES - 1))
 if ((others)); then
     srun --nodes="$others" --ntasks="$others" --exclude="$SLURMD_NODENAME" --export=ALL \
         --cpus-per-task="$SLURM_CPUS_PER_TASK" ray start --address="$address" "${node[@]}" \
         > /dev/null &
     started+=($!)
+    # Or the job would run on one node and be charged for all.
+    python - "$address" "$SLURM_JOB_NUM_NODES" "${RRDPO_JOIN_SECONDS:-300}" $! << 'END'
+import sys, time, psutil, ray
+
+wanted, seconds, srun = map(int, sys.argv[2:])
+deadline = time.monotonic() + seconds
+ray.init(sys.argv[1], logging_level="ERROR")
+while (joined := sum(node["Alive"] for node in ray.nodes())) < wanted:
+    if time.monotonic() > deadline or not psutil.pid_exists(srun):
+        sys.exit(
+            f"error: only {joined} of {wanted} nodes joined Ray at {sys.argv[1]}. If the others "
+            "cannot reach that address, set RRDPO_HEAD_IP. If they are slow, set RRDPO_JOIN_SECONDS."
+        )
+    time.sleep(0.5)
+END
 fi
 
 RAY_ADDRESS=$address rrdpo "$@"

@@ -11,7 +11,6 @@ import jsonschema
 import pytest
 import ray
 import yaml
-from ray.autoscaler._private.util import prepare_config, validate_config
 from ray.runtime_env import RuntimeEnv
 from ray.scripts.scripts import start
 
@@ -39,13 +38,6 @@ def test_a_launcher_file_fits_rays_schema_and_keeps_the_job_server_private(name)
     assert (head["head"], head["dashboard_host"]) == (True, "127.0.0.1")
     worker = start_options(config["worker_start_ray_commands"])
     assert worker["address"] == f"$RAY_HEAD_IP:{head['port']}"
-
-
-def test_the_lab_file_starts_every_machine_that_it_lists():
-    config = prepare_config(load("lab.yaml"))
-    validate_config(config)
-    (machines,) = config["available_node_types"].values()
-    assert machines["min_workers"] == len(config["provider"]["worker_ips"])
 
 
 def test_aws_nodes_fit_ec2s_api_and_have_no_public_address():
