@@ -11,9 +11,9 @@ import rrdpo
 from benchmarks.programmes.simulation import Planner, Programme, Record
 
 
-def make_plan(programme: Programme, **columns: list[str]) -> rrdpo.Plan:
-    """Fits and solves. `columns` is `features=` or `groups=`."""
-    problem = rrdpo.fit(
+def fitted(programme: Programme, **columns: list[str]) -> rrdpo.Problem:
+    """`columns` is `features=` or `groups=`."""
+    return rrdpo.fit(
         programme.history(),
         time="week",
         rewards={"lapsed": 0, "engaged": 1},
@@ -24,6 +24,10 @@ def make_plan(programme: Programme, **columns: list[str]) -> rrdpo.Plan:
         discount=1.0,
         **columns,
     )
+
+
+def make_plan(programme: Programme, **columns: list[str]) -> rrdpo.Plan:
+    problem = fitted(programme, **columns)
     return rrdpo.solve(
         problem, seed=programme.seed, workers=0, settings={"audit": {"enabled": False}}
     )

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rrdpo.common.arrays import Floats, Ints
-from rrdpo.deployment.control import CONTROL_COLUMN, CONTROL_NOTE
+from rrdpo.deployment.advice import Advice
+from rrdpo.deployment.control import CONTROL_COLUMN
 from rrdpo.deployment.effect.estimator import ObservedRound
-from rrdpo.deployment.holds import NOTE_COLUMN
 from rrdpo.deployment.people_record import PeopleRecord
 from rrdpo.deployment.roster import match_ids
 from rrdpo.deployment.round_log import DecidedRound
@@ -63,11 +63,18 @@ def observed_rounds(rounds: Iterable[DecidedRound], final: PeopleRecord) -> Iter
         )
 
 
+def policy_states(advice: Advice) -> Ints:
+    """As the policy saw them, with where people stood with the rules."""
+    if "state" in advice.columns:
+        return advice.columns["state"].to_numpy().astype(np.int64)
+    return advice.roster.states
+
+
 def _cohorts(decided: DecidedRound) -> Ints:
-    """Those who are held back for another reason than the control group make one cohort."""
-    roster, notes = decided.advice.roster, decided.advice.columns[NOTE_COLUMN]
-    held = (notes != CONTROL_NOTE).fill_null(False).to_numpy()
-    return np.where(held, MISSING, roster.groups * decided.layout.n_states + roster.states)
+    """Equal where all that decides who is served, but for the score, is equal."""
+    layout, roster = decided.layout, decided.advice.roster
+    cohorts = roster.groups * layout.n_states + policy_states(decided.advice)
+    return np.where(roster.available & roster.has_state, cohorts, MISSING)
 
 
 def _stored(decided: DecidedRound, name: str) -> Floats:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rrdpo.common.arrays import Floats, stream
-from rrdpo.deployment.control import ControlGroup
-from rrdpo.deployment.holds import NOTE_COLUMN
+from rrdpo.deployment.control import CONTROL_COLUMN, ControlGroup
+from rrdpo.deployment.effect.observations import policy_states
 from rrdpo.deployment.interval_checks import problem_of
 from rrdpo.deployment.round_log import DecidedRound, RoundLog
 from rrdpo.policies.plan import Plan
@@ -98,12 +98,13 @@ def simulate_prospects(
     """
     layout, omega, rng = problem.layout, problem.middle(), stream(0, "sizing")
     entry, roster = decided.entry, decided.advice.roster
-    free = np.flatnonzero(decided.advice.columns[NOTE_COLUMN].is_null().to_numpy())
+    control = decided.record.column(CONTROL_COLUMN, 0) == 1
+    free = np.flatnonzero(roster.available & roster.has_state & ~control)
     if not len(free):
         return Prospects(group.share, 0, 0)
     stride = max(1, min(len(free) // _SAMPLE, entry.contacted // _SAMPLE_SERVED))
     sample = free[roster.groups[free].argsort(kind="stable")[::stride]]
-    groups, states = roster.groups[sample], roster.states[sample]
+    groups, states = roster.groups[sample], policy_states(decided.advice)[sample]
     budget = np.array(list(entry.budget.values()))
     later = _later_rewards(problem, problem.transitions(omega), group.planned_rounds)
     fresh, gain, variance = np.ones(len(groups), bool), 0.0, 0.0
