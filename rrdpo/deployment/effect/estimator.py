@@ -61,7 +61,9 @@ def estimate_effect(rounds: Iterable[ObservedRound], planned: int) -> Iterator[E
         rounds: From the one in which the control group was drawn.
         planned: The number of rounds over which the intervals are to be narrowest.
     """
-    control, entered, surplus = np.zeros(0, bool), np.zeros(0), np.zeros(0)
+    # For each person: the part of them that has entered, its sum over the rounds, and their
+    # rewards since then above the forecast.
+    control, (entered, exposure, surplus) = np.zeros(0, bool), np.zeros((3, 0))
     forecast, critical, spent, first = None, None, 0.0, 0
     for seen in rounds:
         if forecast is None:
@@ -70,15 +72,16 @@ def estimate_effect(rounds: Iterable[ObservedRound], planned: int) -> Iterator[E
         size = max(len(control), int(people.max(initial=-1)) + 1)
         control, entered, earlier = (padded(each, size) for each in (control, entered, surplus))
         control[people] = seen.control
+        exposure = padded(exposure, size) + entered
         surplus = earlier - forecast.advance(size, people, seen.rewards, seen.covariates)
         surplus[people] += entered[people] * seen.rewards
 
         if min(control.sum(), (~control).sum()) >= 2:
             sides = _Sides(control, float(entered[control].sum()))
-            covariance = sides.covariance(np.stack([earlier, surplus]))
-            error, margin = float(np.sqrt(covariance[1, 1])), 0.0
+            covariance = sides.covariance(np.stack([earlier, surplus]), exposure)
+            error, margin = float(np.sqrt(max(covariance[1, 1], 0))), 0.0
             if error > 0:
-                correlation = covariance[0, 1] / (np.sqrt(covariance[0, 0]) * error or 1)
+                correlation = covariance[0, 1] / (np.sqrt(max(covariance[0, 0], 0)) * error or 1)
                 allowed = spent_by(seen.round - first, planned)
                 critical, spent = critical_value(allowed - spent, critical, correlation), allowed
                 margin = error * float(stdtrit(sides.degrees_of_freedom, ndtr(critical)))
@@ -107,9 +110,17 @@ class _Sides:
         others = values[~self.control]
         return float(others.sum() - len(others) * values[self.control].mean())
 
-    def covariance(self, values: Floats) -> Floats:
-        """Of the differences in the rows of `values`."""
-        own, others = np.cov(values[:, self.control]), np.cov(values[:, ~self.control])
+    def covariance(self, values: Floats, exposure: Floats) -> Floats:
+        """Of the differences in the rows of `values`.
+
+        Among those who may be served, what grows with `exposure` is the effect and not noise: the
+        budget fixes how many are served.
+        """
+        own = np.cov(values[:, self.control])
+        joint = np.cov(values[:, ~self.control], exposure[~self.control])
+        others, shared = joint[:-1, :-1], joint[-1, :-1]
+        if joint[-1, -1] > 0 and (exposure[~self.control] > 0).sum() > _BORROWED_PEOPLE:
+            others = others - np.outer(shared, shared) / joint[-1, -1]
         borrowed = _BORROWED_PEOPLE / (_BORROWED_PEOPLE + self.entered_control)
         own += borrowed * (others - own)
         size = (~self.control).sum()

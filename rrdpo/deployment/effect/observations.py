@@ -8,6 +8,7 @@ from rrdpo.common.arrays import Floats, Ints
 from rrdpo.deployment.advice import Advice
 from rrdpo.deployment.control import CONTROL_COLUMN
 from rrdpo.deployment.effect.estimator import ObservedRound
+from rrdpo.deployment.leavers import ROUNDS_LEFT
 from rrdpo.deployment.people_record import PeopleRecord
 from rrdpo.deployment.roster import match_ids
 from rrdpo.deployment.round_log import DecidedRound
@@ -74,6 +75,9 @@ def _cohorts(decided: DecidedRound) -> Ints:
     """Equal where all that decides who is served, but for the score, is equal."""
     layout, roster = decided.layout, decided.advice.roster
     cohorts = roster.groups * layout.n_states + policy_states(decided.advice)
+    if ROUNDS_LEFT in roster.details:
+        left = np.fmin(roster.table.numbers(ROUNDS_LEFT), layout.horizon).clip(min=0)
+        cohorts = cohorts * (layout.horizon + 1) + left.astype(np.int64)
     return np.where(roster.available & roster.has_state, cohorts, MISSING)
 
 

@@ -114,3 +114,31 @@ def test_there_is_no_figure_without_people_to_compare(run_cli, tmp_path):
     with pytest.raises(rrdpo.InputError, match="has had a control group"):
         deployment.effect()
     assert not (tmp_path / "effect.json").exists()
+
+
+def test_people_who_are_passed_over_because_they_leave_are_not_the_others_match(tmp_path):
+    """Calls do nothing here, and those about to leave would all have stayed lapsed."""
+    deployment = deployed(tmp_path)
+    people = pl.DataFrame({"id": range(2000), "group": "north", "rounds_left": [1, None] * 1000})
+    deployment.act(people.with_columns(state=pl.lit("lapsed")), control=0.3)
+    deployment.act(people.with_columns(state=np.tile(STATES, 1000), rounds_left=None))
+    effect = deployment.effect()
+    assert effect["served_people"] == 200
+    assert effect["low"] < 0 < effect["high"] < 50
+
+
+def test_a_rule_that_bars_one_action_leaves_people_their_matches(tmp_path):
+    """Calls do nothing here. Only one village is called, and only it recovers."""
+    names = [f"village {number}" for number in range(24)]
+    document = outreach(names, budget=100, actions={"none": 0, "call": 1, "visit": 1})
+    for moves in document["arms"][0]["transitions"].values():
+        moves["visit"] = moves["call"]
+    document["rules"] = {"forbidden": {"lapsed": ["visit"]}}
+    gains = (np.arange(24) == 0)[:, None, None] - 0.5
+    deployment = rrdpo.deploy(plan_of(document, gains), tmp_path)
+    people = pl.DataFrame({"id": range(2400), "group": names * 100})
+    deployment.act(people.with_columns(state=pl.lit("lapsed")), control=0.3)
+    deployment.act(people.with_columns(state=STATES[(np.arange(2400) % 24 == 0).astype(int)]))
+    effect = deployment.effect()
+    assert effect["served_people"] > 50
+    assert effect["low"] < 0 < effect["high"]
