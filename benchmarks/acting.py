@@ -1,7 +1,8 @@
 """Time `rrdpo act` as a planner runs it: a new process, from the states file to the list.
 
-The plan has 40 groups. From the second round on, the command also matches everyone to the round
-before, counts their moves and tests them against the intervals.
+The plan has 40 groups, a cool-down, a limit and a control group. From the second round on, the
+command also matches everyone to the round before, counts their moves and tests them against the
+intervals.
 """
 
 import os
@@ -36,9 +37,9 @@ def measured(*arguments: object) -> tuple[float, float, float]:
 
 
 def run(people: int, folder: Path) -> None:
-    problem = build_problem(
-        {"domain": "armman", "arms": GROUPS, "count": people // GROUPS, "budget": people // 20}
-    )
+    sizes = {"arms": GROUPS, "count": people // GROUPS, "budget": people // 20}
+    rules = {"cooldown": {"1": 3}, "limit": {"1": 2}}
+    problem = build_problem({"domain": "armman", **sizes, "rules": rules})
     omega, rng = problem.middle(), np.random.default_rng(0)
     Plan(problem.layout, Mix.of([hawkins_policy(problem, omega)]), problem.document).save(folder)
     groups = problem.layout.group_of_arm
@@ -48,16 +49,16 @@ def run(people: int, folder: Path) -> None:
             "group": pl.Series(problem.layout.group_names).gather(groups),
         }
     )
-    states = problem.first_states(groups, 1, rng)
+    states = problem.observed.first_states(groups, 1, rng)
     for number in (1, 2):
         week, out = folder / f"states-{number}.csv", folder / f"list-{number}.csv"
         table.with_columns(state=states[0]).sample(fraction=1, shuffle=True, seed=0).write_csv(week)
-        wall, cpu, memory = measured("act", folder, week, "--out", out)
+        wall, cpu, memory = measured("act", folder, week, "--out", out, "--control", 0.1)
         print(f"| {people:,} | {number} | {wall:.1f} | {cpu:.1f} | {memory:.0f} |", flush=True)
         listed = pl.read_csv(out, schema_overrides={"id": pl.String})
         actions = table.join(listed, on="id", maintain_order="left")["action"].to_numpy()
         assert len(actions) == people and actions.sum() <= problem.layout.budget[0]
-        states = problem.step(groups, states, actions[None], omega, rng)
+        states = problem.observed.step(groups, states, actions[None], omega, rng)
 
 
 if __name__ == "__main__":
