@@ -54,20 +54,22 @@ class RuleStanding:
                 pl.repeat(None, len(roster), dtype=pl.String, eager=True),
                 unrepresented,
             )
-        own = record.actions.filter(pl.col("person") < len(roster))
-        # Limits count from round 1. An earlier action counts only while its cool-down lasts.
+        actions = record.actions.filter(pl.col("person") < len(roster))
         rests = {name: _rest_after(layout.rules, name) for name in _action_names(layout)}
-        rest = pl.col("action").replace_strict(rests, default=0, return_dtype=pl.Int32)
-        earlier = pl.col("round") < 1
-        own = own.filter(~earlier | (number - pl.col("round") <= rest))
-        # A history can have two actions in one round, and a rule state moves by one.
-        first = pl.struct("person", "round").is_first_distinct()
-        unrepresented[own.filter(~first, number - pl.col("round") <= rest)["person"]] = True
-        rule_states = _replay(layout, own.filter(first), roster.groups, number)
+        recent = actions.filter(pl.col("round") >= number - max(rests.values()))
+        rest = pl.col("action").cast(pl.String).replace_strict(rests, default=0)
+        cooling = recent.filter(number - pl.col("round") <= rest)
+        # Limits count from round 1. An earlier action counts only while its cool-down lasts.
+        earlier = cooling.filter(pl.col("round") < 1)
+        counted = pl.concat([earlier, actions.filter(pl.col("round") >= 1)])
+        # A history can have two actions in one round, and a rule state moves by only one.
+        twice = recent.filter(pl.struct("person", "round").is_duplicated())
+        unrepresented[cooling.join(twice, on=["person", "round"], how="semi")["person"]] = True
+        rule_states = _replay(layout, counted, roster.groups, number)
         states = layout.product.combine(roster.groups, roster.states, rule_states)
         states = np.where(roster.has_state, states, MISSING)
         notes = _notes(layout, roster.groups, states)
-        resting = np.union1d(own.filter(earlier)["person"], np.flatnonzero(unrepresented))
+        resting = np.union1d(earlier["person"], np.flatnonzero(unrepresented))
         return cls(states, notes.scatter(resting, EARLIER_NOTE), unrepresented)
 
     def noted_in(self, advice: Advice) -> Advice:
@@ -78,21 +80,26 @@ class RuleStanding:
 
 def _replay(layout: Layout, actions: pl.DataFrame, groups: Ints, number: int) -> Ints:
     """(N,) rule states after every round before `number`, missed rounds and absences included."""
-    who, position = np.unique(actions["person"].to_numpy(), return_inverse=True)
-    own_groups, rounds = groups[who], actions["round"].to_numpy()
-    numbers = action_numbers(layout, own_groups[position], actions["action"])
-    order, passive = rounds.argsort(kind="stable"), layout.passive[own_groups]
-    rule_states = np.zeros(len(who), np.int64)
-    for past in range(int(rounds.min(initial=number)), number):
-        then, done = (
-            order[slice(*rounds.searchsorted([past, past + 1], sorter=order))],
-            passive.copy(),
-        )
-        done[position[then]] = numbers[then]
-        rule_states = layout.product.advance(own_groups, rule_states, done)
-    everyone = np.zeros(len(groups), np.int64)
-    everyone[who] = rule_states
-    return everyone
+    first = int(actions["round"].to_numpy().min(initial=number))
+    idle, kinds = _after_idle_rounds(layout, number - first), layout.kind_of[groups]
+    rule_states, as_of = np.zeros(len(groups), np.int64), np.full(len(groups), first)
+    for (past,), given in actions.sort("round").group_by("round", maintain_order=True):
+        given = given.unique("person", maintain_order=True)
+        who = given["person"].to_numpy()
+        before = idle[past - as_of[who], kinds[who], rule_states[who]]
+        done = action_numbers(layout, groups[who], given["action"])
+        rule_states[who], as_of[who] = layout.product.advance(groups[who], before, done), past + 1
+    return idle[number - as_of, kinds, rule_states]
+
+
+def _after_idle_rounds(layout: Layout, most: int) -> Ints:
+    """(most + 1, kinds, rule states): each rule state after so many rounds with no action."""
+    groups = np.zeros((len(layout.kinds), 1), np.int64)
+    groups[layout.kind_of, 0] = np.arange(layout.n_groups)  # Any group of a kind stands for it.
+    tables = [np.tile(np.arange(layout.product.size), groups.shape)]
+    for _ in range(most):
+        tables.append(layout.product.advance(groups, tables[-1], layout.passive[groups]))
+    return np.stack(tables)
 
 
 def _rest_after(rules: Sequence[Rule], action: str) -> int:
