@@ -53,7 +53,7 @@ def account(fit: Fit) -> Iterator[str]:
     order = (-widths).argsort(axis=None, stable=True)
     in_use = np.broadcast_to(~fit.forbidden & ~fit.final[:, None], widths.shape).ravel()
     yield from _weakest_table(fit, order[in_use[order]][:_WEAKEST_SHOWN])
-    yield from ("", verdict(fit.check))
+    yield from ("", verdict(fit.check, fit.programme))
 
 
 def _record_ends(fit: Fit) -> Iterator[str]:

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from rrdpo.history.model_check.held_out import FOLDS, Outcomes
+from rrdpo.history.model_check.held_out import FOLDS, Outcomes, Prediction
 from rrdpo.history.model_check.questions import Question
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "model_check.py"))
@@ -36,7 +36,8 @@ def test_the_statistic_is_standard_normal_even_where_people_differ():
     for _ in range(300):
         value = rng.normal(size=400)[person] + rng.normal(size=len(person))
         outcomes = Outcomes(value, cell, cell, person, rng.integers(FOLDS, size=400)[person])
-        ratios.append(outcomes.contrast(outcomes.predict(rng.integers(4, size=400)[person])).z)
+        predicted = outcomes.predict(rng.integers(4, size=400)[person])
+        ratios.append(outcomes.contrast(Prediction(predicted, by_person=True)).z)
     assert np.mean(ratios) == pytest.approx(0, abs=0.2)
     assert np.std(ratios) == pytest.approx(1, abs=0.15)
 
@@ -44,8 +45,10 @@ def test_the_statistic_is_standard_normal_even_where_people_differ():
 def test_the_command_gives_the_size_and_the_option(fit):
     rows = simulate(Setting(people=1000, fault=Question.COLUMN), seed=1)
     printed = fit(rows.rename({"age": "age now"}), base=OPTIONS)[1]
-    assert "differ by 'age now': with it, the chance of '1' next varies by" in printed
-    assert "percentage points. If it is known beforehand, add --feature 'age now'." in printed
+    assert "other columns: the chance of '1' next varies by" in printed
+    assert (
+        "points with 'age now'. If those are known beforehand, add --feature 'age now'." in printed
+    )
     assert "on held-out data from 1,000 people: 1 warning." in printed
     grouped = rows.with_columns(old=pl.col("age") > 48)
     assert "nothing found" in fit(grouped, "--group old --overwrite", OPTIONS)[1]

@@ -1,9 +1,9 @@
 """Whether a signal predicts an outcome within cells, on people from whom it was not learnt.
 
 People are dealt into folds, and each fold's prediction is learnt from the folds before it. If the
-outcome depends on the cell alone, each person's sum of prediction × residual therefore has mean
-zero, and their total over its standard error is close to normal. Ordinary cross-validation would
-count each pair of folds twice, and overstate that ratio.
+outcome depends on the cell alone, the products of prediction and residual are therefore martingale
+differences, and their total over its standard error is close to normal. Ordinary cross-validation
+would count each pair of folds twice, and overstate that ratio.
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -13,10 +13,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from rrdpo.common.arrays import Floats, Ints
+from rrdpo.common.arrays import Bools, Floats, Ints
 
 FOLDS = 8  # the first only teaches, so more folds test more people, with little gain beyond this
-# Pseudo-counts that pull a level's mean residual towards zero, and harder for one state and action.
+# Pseudo-counts that pull a level's mean residual towards a guess, and harder within a stratum.
 # It takes about that many to measure an effect of 5 and of 3 points. They affect only power.
 _LEVEL_PRIOR, _INTERACTION_PRIOR = 100, 300
 
@@ -24,16 +24,27 @@ Name = TypeVar("Name")
 
 
 @dataclass(frozen=True)
+class Prediction:
+    """Of each transition's residual, made without seeing it."""
+
+    values: Floats
+    by_person: bool = False
+    """Count people as the evidence, not transitions. Among a few people who differ, any column
+    would otherwise seem to explain why."""
+
+
+@dataclass(frozen=True)
 class Contrast:
     """The outcome where a prediction is above its cell's mean, less that where it is below."""
 
     size: float
-    z: float  # its ratio to its standard error
+    error: float  # its standard error, however a person's transitions depend on each other
+    z: float  # the evidence against the model, in standard errors
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """One entry for each transition. A person's entries may depend on each other in any way."""
+    """One entry for each transition."""
 
     value: Floats
     cell: Ints  # what the model takes the value to depend on
@@ -49,8 +60,16 @@ class Outcomes:
         means = np.bincount(self.cell, values) / np.bincount(self.cell).clip(1)
         return np.asarray(values - means[self.cell])
 
-    def predict(self, level: Ints) -> Floats:
-        """The residual that earlier folds had at the same level of a signal."""
+    def only_where(self, known: Bools, prediction: Floats) -> Floats:
+        """The prediction, made neutral where its signal was not seen."""
+        means = np.bincount(self.cell, prediction * known) / np.bincount(self.cell, known).clip(1)
+        return np.where(known, prediction, means[self.cell])
+
+    def predict(self, level: Ints, guess: Floats | None = None) -> Floats:
+        """The residual that earlier folds had at the same level of a signal.
+
+        `guess` (levels,) is what to expect of each level before any fold is seen.
+        """
         shape = (FOLDS, self.stratum.max() + 1, level.max() + 1)
         flat = np.ravel_multi_index((self.fold, self.stratum, level), shape)
 
@@ -60,29 +79,31 @@ class Outcomes:
 
         sums, counts = earlier(self.residual), earlier(None)
         sums -= counts * sums.sum(axis=2, keepdims=True) / counts.sum(axis=2, keepdims=True).clip(1)
-        common = sums.sum(axis=1, keepdims=True) / (
-            counts.sum(axis=1, keepdims=True) + _LEVEL_PRIOR
-        )
+        prior = 0 if guess is None else _LEVEL_PRIOR * guess[: shape[2]]
+        total, count = sums.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True)
+        common = (total + prior) / (count + _LEVEL_PRIOR)
         return np.asarray(
             (common + (sums - counts * common) / (counts + _INTERACTION_PRIOR)).flat[flat]
         )
 
-    def contrast(self, prediction: Floats, others: Iterable[Floats] = ()) -> Contrast:
+    def contrast(self, prediction: Prediction, others: Iterable[Prediction] = ()) -> Contrast:
         """With `others`, only what those predictions leave unexplained counts."""
-        weight = self.centred(prediction)
+        weight = self.centred(prediction.values)
         above = self.centred((weight > 0).astype(float))
-        if known := [self.centred(other) for other in others]:
+        if known := [self.centred(other.values) for other in others]:
             basis = np.column_stack(known)
             weight = weight - basis @ np.linalg.lstsq(basis, weight)[0]
-        by_person = np.bincount(self.person, weight * self.residual)
-        total, error, scale = by_person.sum(), np.linalg.norm(by_person), weight @ above
-        if min(error, scale) < 1e-9:
-            return Contrast(0, 0)
-        return Contrast(float(total / scale), float(total / error))
+        products, scale = weight * self.residual, weight @ above
+        error = np.linalg.norm(np.bincount(self.person, products))
+        spread = error if prediction.by_person else np.linalg.norm(products)
+        if min(spread, scale) < 1e-9:
+            return Contrast(0, 0, 0)
+        total = products.sum()
+        return Contrast(float(total / scale), float(error / scale), float(total / spread))
 
     def explanations(
         self,
-        predictions: Mapping[Name, Floats],
+        predictions: Mapping[Name, Prediction],
         least_z: Mapping[Name, float],
         least_size: float,
         allowed_for: Collection[Name],

@@ -16,8 +16,8 @@ _FINDINGS = {
         "better than for the rest. --personal ranks people by their record."
     ),
     Question.COLUMN: (
-        "People in one group differ by {column}: with it, {outcome} varies by {size}. If it is "
-        "known beforehand, add --feature {option}."
+        "People in one group differ by other columns: {outcome} varies by {size}. If those are "
+        "known beforehand, add {options}."
     ),
     Question.PREVIOUS_STATE: (
         "The round before last matters: with the state then, {outcome} varies by {size}. "
@@ -32,40 +32,55 @@ _FINDINGS = {
         "recent rows alone, and add --ongoing so that the plan follows further change."
     ),
     Question.TARGETING: (
-        "Past actions were predictable from {column}: with it, the chance of a paid action varies "
-        "by {size}. If it bears on how people fare too, the intervals are biased. Add "
-        "--feature {option}, or --group if it has few values."
+        "Past actions were predictable from other columns: the chance of a paid action varies by "
+        "{size}. If those bear on how people fare too, the intervals are biased. Add {options}."
     ),
 }
 _NORMAL_95 = 1.96
 
 
 def check_warnings(check: ModelCheck, programme: Programme) -> Iterator[str]:
-    rewards = np.array(programme.states.rewards)
-    outcome, unit = "the next reward", None
-    if len(np.unique(rewards)) == 2:
-        best = np.array(programme.states.names)[rewards == rewards.max()].tolist()
-        outcome, unit = f"the chance of {' or '.join(map(quoted, best))} next", np.ptp(rewards)
-    for (question, column), contrast in check.failed.items():
-        yield _FINDINGS[question].format(
-            outcome=outcome,
-            size=_size(contrast, 1 if question is Question.TARGETING else unit),
-            column=quoted(column),
-            option=printable(shlex.quote(column)),
-        )
+    outcome, unit = _outcome(programme)
+    for question, finding in _FINDINGS.items():
+        failed = {
+            column: each for (asked, column), each in check.failed.items() if asked is question
+        }
+        if failed:
+            scale = 1 if question is Question.TARGETING else unit
+            sizes = (
+                _size(each, scale) + f" with {quoted(column)}" * bool(column)
+                for column, each in failed.items()
+            )
+            options = (f"--feature {printable(shlex.quote(column))}" for column in failed)
+            yield finding.format(
+                outcome=outcome, size=", by ".join(sizes), options=" ".join(options)
+            )
 
 
-def verdict(check: ModelCheck) -> str:
+def verdict(check: ModelCheck, programme: Programme) -> str:
     if not check.people:
         return "Model check: there is too little data for one."
-    count = len(check.failed)
+    count, unit = len({question for question, _ in check.failed}), _outcome(programme)[1]
     found = f"{count} warning{'s' * (count > 1)}" if count else "nothing found"
-    return f"Model check, on held-out data from {check.people:,} people: {found}."
+    least = f"{100 * check.resolution / unit:.0f} points" if unit else f"{check.resolution:.2g}"
+    return (
+        f"Model check, on held-out data from {check.people:,} people: {found}. Effects below about "
+        f"{least} may go unnoticed."
+    )
+
+
+def _outcome(programme: Programme) -> tuple[str, float | None]:
+    """What was predicted and, if it has only two values, how far apart they are."""
+    rewards = np.array(programme.states.rewards)
+    if len(np.unique(rewards)) != 2:
+        return "the next reward", None
+    best = np.array(programme.states.names)[rewards == rewards.max()].tolist()
+    return f"the chance of {' or '.join(map(quoted, best))} next", float(np.ptp(rewards))
 
 
 def _size(contrast: Contrast, unit: float | None) -> str:
     """In percentage points where the outcome has two values, `unit` apart."""
-    margin = _NORMAL_95 * contrast.size / contrast.z
+    margin = _NORMAL_95 * contrast.error
     if unit is None:
         return f"{contrast.size:.2g} ± {margin:.2g}"
-    return f"{100 * contrast.size / unit:.0f} ± {max(100 * margin / unit, 1):.0f} percentage points"
+    return f"{100 * contrast.size / unit:.0f} ± {max(100 * margin / unit, 1):.0f} points"
