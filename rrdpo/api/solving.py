@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from rrdpo.double_oracle.solver import audit_plan
 from rrdpo.double_oracle.state import Progress
 from rrdpo.double_oracle.unused_settings import warn_of_unused_settings
 from rrdpo.oracles.own_code import check_own_policies, with_own_code
+from rrdpo.policies.personal_files import withheld, without_people
 from rrdpo.policies.plan import PLAN_FILE, PLAN_FILES, Plan
 from rrdpo.policies.plan_store import REPORT_FILE, read_plan, write_plan
 from rrdpo.problem.files import build_problem
@@ -78,10 +80,11 @@ def solve(
 
     def run(checkpoint: Checkpoint | None) -> tuple[Plan, Timing]:
         with _workers_for(problem, resolved, address, workers) as drive:
-            result: tuple[Plan, Timing] = result_of(
-                drive, solving(problem, resolved, int(seed), checkpoint, on_progress)
+            plan, timing = result_of(
+                drive,
+                solving(without_people(problem), resolved, int(seed), checkpoint, on_progress),
             )
-        return result
+        return replace(plan, document=problem.document), timing
 
     if out is None:
         return run(None)[0]
@@ -137,8 +140,10 @@ def audit(
         )
     settings = resolve_settings(overrides=plan.summary.get("settings"))
     with _workers_for(problem, settings, address, workers) as drive:
-        audited: Plan = result_of(drive, in_one_step(partial(audit_plan, problem, plan, int(seed))))
-    return audited
+        bare = replace(plan, document=withheld(plan.document))
+        attack = partial(audit_plan, without_people(problem), bare, int(seed))
+        audited: Plan = result_of(drive, in_one_step(attack))
+    return replace(audited, document=plan.document)
 
 
 def fresh_seed() -> int:

@@ -1,5 +1,6 @@
 """The list of commands, and how their failures reach the user."""
 
+import copy
 import io
 import logging
 import sys
@@ -7,7 +8,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperOption
 
 from rrdpo import __version__
 from rrdpo.cli.act import act
@@ -22,18 +23,28 @@ from rrdpo.cli.report import report
 from rrdpo.cli.solve import solve
 from rrdpo.cli.tune import tune
 from rrdpo.common.errors import InputError, RRDPOError
+from rrdpo.common.text import listed
 
 
 class _Command(TyperCommand):
-    """Refuses an option of one value that is given twice, where Typer would keep the last."""
+    """Refuses two values for an option that takes one, where Typer would keep the last."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        given = self.make_parser(ctx).parse_args(list(args))[2]
-        for option in given:
-            takes_one = not (option.multiple or getattr(option, "is_flag", False))
-            if takes_one and given.count(option) > 1:
+        collector = copy.copy(self)
+        collector.params = [copy.copy(each) for each in self.params]
+        single = [
+            each
+            for each in collector.params
+            if isinstance(each, TyperOption) and not (each.multiple or each.is_flag)
+        ]
+        for option in single:
+            option.multiple = True
+        given = collector.make_parser(ctx).parse_args(list(args))[0]
+        for option in single:
+            if len(values := dict.fromkeys(given.get(option.name or "", ()))) > 1:
                 raise InputError(
-                    f"{option.opts[0]} is given more than once, and takes one value. Keep one."
+                    f"{option.opts[0]} is given more than once ({listed(values)}), and takes one "
+                    "value. Keep one."
                 )
         return super().parse_args(ctx, args)
 

@@ -25,6 +25,10 @@ def account(fit: Fit) -> Iterator[str]:
     yield from _left_out(history.rows_left_out, "at")
     groups = (f"{name} ({size:,})" for name, size in zip(fit.names, sizes, strict=True))
     yield f"Groups: {listed(groups)}."
+    if cuts := fit.reading.cuts:
+        lowest, *others = map(printable, fit.programme.states.names)
+        ranges = (f"{name} from {cut:.12g}" for name, cut in zip(others, cuts, strict=False))
+        yield f"States: {lowest} below {cuts[0]:.12g}, {', '.join(ranges)}."
     yield from _record_ends(fit)
     if transitions.step is None:
         yield "Step: one visit, whatever the time between."

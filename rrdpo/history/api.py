@@ -23,6 +23,7 @@ from rrdpo.history.reading import TableSource
 from rrdpo.history.settings import Reading
 from rrdpo.problem.checker import check_problem
 from rrdpo.problem.files import build_problem
+from rrdpo.problem.files.history import PERSONAL_FILES, beside
 from rrdpo.problem.files.reader import DEFAULT_DISCOUNT, DEFAULT_HORIZON
 from rrdpo.problem.model import Problem
 
@@ -62,8 +63,13 @@ class FittedProblem(Problem):
         for place, content in files.items():
             if not overwrite and place.is_file() and place.read_bytes() != content:
                 raise InputError(f"{place} exists. Name another file, or pass --overwrite.")
+        replaced = Path(path).read_bytes() if Path(path).is_file() else b""
         for place, content in files.items():
             write_atomically(place, content)
+        for place in (beside(Path(path), key) for key in PERSONAL_FILES):
+            # Nothing names it any more, and it holds people's ids.
+            if place not in files and place.name.encode() in replaced:
+                place.unlink(missing_ok=True)
         return list(reversed(files))
 
 

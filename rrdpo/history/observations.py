@@ -8,12 +8,12 @@ import polars as pl
 
 from rrdpo.common.arrays import Array, Bools, Floats, Ints
 from rrdpo.common.errors import InputError
-from rrdpo.common.text import closest, find_name, quoted
+from rrdpo.common.text import closest, find_name, listed, quoted
 from rrdpo.history.cuts import cut_states
 from rrdpo.history.groups import Key, fill_within, number_groups, read_labels
 from rrdpo.history.headers import name_rows
 from rrdpo.history.ids import id_column, with_ids
-from rrdpo.history.periods import period_starts
+from rrdpo.history.periods import PERIODS, period_starts
 from rrdpo.history.settings import Programme, Reading
 from rrdpo.history.tables import MISSING, UNKNOWN, Table, is_missing
 from rrdpo.history.times import Step, Times, read_times
@@ -47,6 +47,12 @@ class Observations:
     def continues(self) -> Bools:
         """(rows - 1,): whether the next row is the same person's."""
         return np.asarray(self.person[1:] == self.person[:-1])
+
+    def state_changes(self) -> tuple[Ints, Ints]:
+        """The rows before and after each change of a person's state, however far apart."""
+        known = np.flatnonzero(self.state != MISSING)
+        changed = (np.diff(self.person[known]) == 0) & (np.diff(self.state[known]) != 0)
+        return known[:-1][changed], known[1:][changed]
 
 
 @dataclass(frozen=True)
@@ -96,6 +102,7 @@ def read_history(table: Table, reading: Reading, programme: Programme) -> Histor
     seen = seen.in_order()
     if reading.period:
         before_merging = _in_periods(seen, reading.period, times, table.source)
+        before_merging = _with_exits_kept(before_merging, reading.period, programme)
         seen, merged = _merge_periods(before_merging, programme)
         left_out[f"merged with the first row of its {reading.period}"] = merged
     else:
@@ -115,7 +122,15 @@ def read_history(table: Table, reading: Reading, programme: Programme) -> Histor
 def _read_states(table: Table, reading: Reading, programme: Programme) -> Ints:
     names, column = programme.states.names, reading.state
     if reading.cuts:
-        return cut_states(table, column, names, reading.cuts)
+        states = cut_states(table, column, names, reading.cuts)
+        beyond = range(len(reading.cuts) + 1, len(names))
+        if unused := [names[state] for state in beyond if state not in states]:
+            _log.warning(
+                "--cuts makes ranges for the first %d states, and no row names the others: %s. "
+                "Check the cuts, and the order of --reward.",
+                *(beyond.start, listed(unused)),
+            )
+        return states
     states = table.match(column, names)
     if UNKNOWN not in states:
         return states
@@ -229,6 +244,22 @@ def _in_periods(seen: Observations, period: str, times: Times, source: str) -> O
             *(source, name_rows(np.sort(seen.row[clashes]))),
         )
     return replace(seen, time=period_starts(seen.time, period))
+
+
+def _with_exits_kept(seen: Observations, period: str, programme: Programme) -> Observations:
+    """A final state that is reached within a period opens the next, or merging would lose it."""
+    changes, arrivals = seen.state_changes()
+    names = programme.states.names
+    final = np.isin(names, programme.final) | ~np.isin(range(len(names)), seen.state[changes])
+    late = (seen.time[changes] == seen.time[arrivals]) & (seen.time[arrivals] < seen.time.max())
+    exits = arrivals[late & final[seen.state[arrivals]]]
+    # The rest of that period's rows go with it.
+    block = np.append(True, ~seen.continues | (np.diff(seen.time) != 0)).cumsum()
+    first_exit = np.full(block[-1] + 1, len(block))
+    np.minimum.at(first_exit, block[exits], exits)
+    moved = np.arange(len(block)) >= first_exit[block]
+    later = period_starts(seen.time + 1.5 * PERIODS[period].length, period)
+    return replace(seen, time=np.where(moved, later, seen.time))
 
 
 def _merge_periods(seen: Observations, programme: Programme) -> tuple[Observations, Ints]:

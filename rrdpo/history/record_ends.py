@@ -73,20 +73,18 @@ def end_of_history(seen: Observations) -> float:
 
 def find_final_states(history: History, ends: RecordEnds, programme: Programme) -> Bools:
     """(S,) the states that were declared final, and those that were entered and never left."""
-    names, seen = programme.states.names, history.seen
-    known = np.flatnonzero(seen.state != MISSING)
-    state, same_person = seen.state[known], np.diff(seen.person[known]) == 0
-    changes = np.flatnonzero(same_person & (np.diff(state) != 0))
+    names, seen = programme.states.names, history.before_merging
+    before, after = seen.state_changes()
 
     def count(states: Ints) -> Ints:
         return np.bincount(states[states != MISSING], minlength=len(names))
 
-    entered, left = count(state[changes + 1]), count(state[changes])
-    telling = (count(state) >= _SIGHTINGS_OF_A_FINAL_STATE) | (count(ends.state[ends.stopped]) > 0)
+    entered, left = count(seen.state[after]), count(seen.state[before])
+    telling = (count(seen.state) >= _SIGHTINGS_OF_A_FINAL_STATE) | (
+        count(ends.state[ends.stopped]) > 0
+    )
     declared = np.isin(names, programme.final)
     noticed = (entered > 0) & (left == 0) & telling & ~declared
-    if (noticed | declared).all() or not count(state[:-1][same_person])[~noticed].any():
-        noticed[:] = False  # There would be nothing left to plan.
     for index in np.flatnonzero(noticed):
         _log.warning(
             "%s people entered the state %s and nobody ever left it, so it is taken as final: "
@@ -95,7 +93,7 @@ def find_final_states(history: History, ends: RecordEnds, programme: Programme) 
             *(f"{entered[index]:,}", quoted(names[index])),
         )
     for index in np.flatnonzero(declared & (left > 0)):
-        rows = np.sort(seen.row[known[changes[state[changes] == index]]])
+        rows = np.sort(seen.row[before[seen.state[before] == index]])
         _log.warning(
             "%s, %s: people leave the state %s, which --final says they cannot. Those moves are "
             "not counted. Check the rows.",

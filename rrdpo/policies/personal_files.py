@@ -1,11 +1,13 @@
-"""Keeping people's ids out of a stored plan, in files that can be edited or withheld."""
+"""Keeping people's ids out of a stored plan and off the workers: they go in files of their own."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 
 import numpy as np
 
 from rrdpo.common.records import Record
 from rrdpo.problem.files.history import PERSONAL_FILES
+from rrdpo.problem.model import Problem
 
 
 def detach(document: Record) -> tuple[Record, dict[str, bytes]]:
@@ -19,6 +21,19 @@ def detach(document: Record) -> tuple[Record, dict[str, bytes]]:
         return document, {}
     files = {name: bytes(history[key]) for key, name in names.items() if len(history[key])}
     return document | {"history": history | names}, files
+
+
+def withheld(document: Record) -> Record:
+    """The document as it is when a plan's personal files are absent."""
+    return attach(detach(document)[0], {})
+
+
+def without_people(problem: Problem) -> Problem:
+    """What a solve needs of a problem. It may go to a cluster, and does not grow with people."""
+    if "history" not in problem.document:
+        return problem
+    parts = {each.name: getattr(problem, each.name) for each in fields(Problem)}
+    return Problem(**parts | {"document": withheld(problem.document)})
 
 
 def attach(document: Record, files: Mapping[str, bytes]) -> Record:

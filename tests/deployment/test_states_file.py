@@ -151,12 +151,12 @@ def test_lone_arms_go_by_their_names(planner_of):
 
 def test_unlike_arms_have_their_own_names(planner_of):
     document = outreach(["north"])
-    stay = {"broken": 1}
+    rows = {"leave": "broken", "mend": "working"}
     pump = {
         "name": "pumps",
         "states": {"working": 1, "worn": 0.5, "broken": 0},
         "actions": {"leave": 0, "mend": 2},
-        "transitions": {s: {"leave": stay, "mend": stay} for s in ("working", "worn", "broken")},
+        "transitions": dict.fromkeys(("working", "worn", "broken"), rows),
     }
     document["arms"].append(pump)
     planner = planner_of(plan_of(document, [[[1]], [[5]]]))

@@ -8,7 +8,9 @@ import polars as pl
 import pytest
 
 import rrdpo
+from rrdpo.api import solving
 from rrdpo.history.person_records import PersonRecords, forget
+from support import tiny
 
 HISTORY = Path(__file__).parents[2] / "examples" / "simulated_history.csv"
 FROZEN = Path(__file__).parent / "frozen" / "format-2"
@@ -123,6 +125,24 @@ def test_ids_stay_out_of_the_plan_and_can_be_removed(tmp_path, caplog):
     assert shared.to_files()["plan.json"] == head
     assert PersonRecords.of(shared.document) is None
     assert "has no people.parquet" in caplog.text
+
+
+def test_a_solve_never_sees_people_and_its_plan_has_them(monkeypatch, tmp_path):
+    problem = rrdpo.fit(
+        called({"secret": [6], "b": [5]}), cooldown={"call": 1}, horizon=2, **PROGRAMME
+    )
+    given, solve = [], solving.solving
+    monkeypatch.setattr(solving, "solving", lambda *own: given.append(own[0]) or solve(*own))
+    plan = rrdpo.solve(problem, settings=tiny.SETTINGS | {"audit": {"enabled": False}}, workers=0)
+    people = bytes(problem.document["history"]["people"])
+    assert people in pickle.dumps(problem) and people not in pickle.dumps(given[0])
+    assert plan.to_files()["people.parquet"] == people
+
+
+def test_a_new_fit_leaves_no_old_ids_behind(fit, tmp_path):
+    fit(HISTORY, "--cooldown call=2")
+    fit(HISTORY, "--overwrite")
+    assert [path.name for path in tmp_path.iterdir()] == ["problem.yaml"]
 
 
 def test_a_frozen_fit_of_format_2(tmp_path):

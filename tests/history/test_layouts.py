@@ -61,6 +61,14 @@ def test_a_period_has_its_first_state_and_its_dearest_action(fit):
     assert "Left out 3: merged with the first row of its month (at rows 2, 4, 6)" in printed
 
 
+def test_a_death_within_a_period_is_not_merged_away(fit):
+    rows = [f"b,2025-01-{day},{state},none" for day, state in ((6, "bad"), (13, "ok"), (20, "bad"))]
+    rows += ["a,2025-01-06,ok,none", "a,2025-01-13,bad,call", "a,2025-01-16,dead,"]
+    history = "\n".join(["id,time,state,action", *rows])
+    text = fit(history, "--period week --reward dead=0 --final dead", OK_OR_BAD)[0]
+    assert counts_in(text) == [[0, 2, 0], [1, 0, 0], [0, 0, 1]]
+
+
 def test_weeks_begin_on_monday_and_cross_the_new_year(fit):
     days = ["2024-12-29", "2024-12-30", "2025-01-05", "2025-01-06"]
     rows = "".join(f"a,{day},lapsed,none\n" for day in days)
@@ -88,7 +96,9 @@ def test_numbers_are_cut_in_fit_and_in_act(fit, act, names):
     rewards = " ".join(f"--reward {name}={at}" for at, name in enumerate([*names, "died"]))
     base = f"--state bp {rewards} --cost none=0 --cost call=1 --budget 1"
     assert "--cuts" in fit(history.replace("died", "7").replace(',5"', '"'), base=base)[1]
-    text = fit(history, "--cuts 120 --cuts 140", base)[0]
+    assert "no row names the others: " + names[2] in fit(history, "--cuts 120", base)[1]
+    text, printed = fit(history, "--cuts 120 --cuts 140 --overwrite", base)
+    assert "States: {} below 120, {} from 120, {} from 140.".format(*names) in printed
     assert counts_in(text) == [[0, 1, 0, 1], [0, 1, 1, 0]]
     rows, listed = act("id,bp\na,2\nb,120\nc,1e3\nd,\n")
     assert [rows[who]["state"] for who in "abcd"] == [*names, ""]

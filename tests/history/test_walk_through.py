@@ -1,5 +1,7 @@
 from pathlib import Path
 
+import polars as pl
+
 import rrdpo
 from support.pages import blocks, commands
 
@@ -16,4 +18,6 @@ def test_the_page_shows_what_its_commands_give(tmp_path, monkeypatch, run_cli):
     # A baseline stands in for the solved plan, which takes too long here.
     rrdpo.baseline(rrdpo.load_problem(solve[1]), "HM").save(solve[-1])
     assert run_cli(*act)[0] == 0
-    assert Path(act[-1]).read_text("utf-8").count(",call,") == 20
+    assert pl.read_excel(act[-1])["action"].to_list().count("call") == 20
+    # Without overwrite, saving succeeds only if the file is the same as the command's.
+    exec(blocks(PAGE, "python")[0], {})
