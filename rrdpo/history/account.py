@@ -16,6 +16,7 @@ _WEAKEST_SHOWN = 5
 
 
 def account(fit: Fit) -> Iterator[str]:
+    """Line by line."""
     history, transitions, sizes = fit.history, fit.transitions, fit.sizes
     first, last = (history.times.show(float(end(history.seen.time))) for end in (np.min, np.max))
     yield (
@@ -88,6 +89,7 @@ def _weakest_table(fit: Fit, flat_rows: Ints) -> Iterator[str]:
     states = fit.programme.states
     for row in zip(*np.unravel_index(flat_rows, fit.counts.shape[:-1]), strict=True):
         low, high = fit.lower[row], fit.upper[row]
+        # The widest interval of the row and, of equally wide ones, that of the best state.
         to = np.lexsort((states.rewards, (high - low).round(9)))[-1]
         interval = f"{low[to]:g} to {high[to]:g}"
         lines.append([*_names(fit, row), states.names[to], interval, str(fit.counts[row].sum())])

@@ -27,28 +27,32 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember décembre diciembre dezembro dicembre",
 )
+# Words that may stand in a date and say nothing of it.
 _FILLER = re.compile(r"st|nd|rd|th|of|de|[年月日년월일]|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _WEEK = re.compile(r"(\d{4})[-/ ]?(?:w|wk|week) ?(\d\d?)(?:-([1-7]))?")
 _QUARTER = re.compile(r"(\d{4})[-/ ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
 _INVALID = -1
 
 
-def read_dates(examples: Table, column: str, order: str | None) -> Ints:
-    """Day numbers (`date.toordinal`) of a column with no blanks and no times of day."""
-    texts = examples[column].to_list()
+def read_dates(table: Table, column: str, order: str | None) -> Ints:
+    """Day numbers (`date.toordinal`) of a column with no blanks and no times of day.
+
+    With no `order`, every order is tried, and those that read all of the column must agree.
+    """
+    texts = table[column].to_list()
     readings = {each: _days(texts, each) for each in ([order] if order else ORDERS)}
-    hopeless = np.all([days == _INVALID for days in readings.values()], axis=0)
-    if hopeless.any():
-        raise examples.error(
-            hopeless,
-            f"{quoted(texts[hopeless.argmax()])} in column {quoted(column)} is not a time"
+    unreadable = np.all([days == _INVALID for days in readings.values()], axis=0)
+    if unreadable.any():
+        raise table.error(
+            unreadable,
+            f"{quoted(texts[unreadable.argmax()])} in column {quoted(column)} is not a time"
             f"{f' in the order {order}' if order else ''}. Give every time as a number, or every "
             "time as a date such as 2025-03-31.",
         )
     valid = {each: days for each, days in readings.items() if (days != _INVALID).all()}
     if not valid:
         clash = np.array([(readings[each] == _INVALID).argmax() for each in ("dmy", "mdy")])
-        raise examples.error(
+        raise table.error(
             clash,
             f"column {quoted(column)} mixes orders of day and month: {quoted(texts[clash[0]])} and "
             f"{quoted(texts[clash[1]])}. Write every date one way.",
@@ -61,7 +65,7 @@ def read_dates(examples: Table, column: str, order: str | None) -> Ints:
         if (differ := other != first).any():
             at = differ.argmax()
             one, two = (date.fromordinal(days[at]) for days in (first, other))
-            raise examples.error(
+            raise table.error(
                 differ,
                 f"{quoted(texts[at])} in column {quoted(column)} could be {one.day} {one:%B %Y} or "
                 f"{two.day} {two:%B %Y}: nothing shows whether the day or the month is first. "
@@ -119,4 +123,5 @@ def _year(digits: str) -> int:
     if len(digits) not in (2, 4):
         raise ValueError(digits)
     year = int(digits)
+    # The POSIX convention for two digits.
     return year if len(digits) == 4 else year + (2000 if year < 69 else 1900)

@@ -45,6 +45,7 @@ def read_labels(table: Table, columns: Sequence[str]) -> tuple[list[list[str]], 
                 f"--group: column {quoted(column)} has {len(typed):,} different values, which is "
                 "too many. Choose a coarser column, or use --clusters."
             )
+        # A column with blanks may have been saved as floats, so 2.0 is 2.
         forms = [re.sub(r"^(\d+)[.,]0+$", r"\1", fold(each)) for each in typed]
         absent, spellings = is_missing(typed), typed.to_list()
         uses = np.bincount(codes[codes != MISSING], minlength=len(typed))
@@ -64,6 +65,7 @@ def fill_within(
     for column, name in zip(labels.T, columns, strict=True):
         blank, known = np.flatnonzero(column == MISSING), np.flatnonzero(column != MISSING)
         after = np.searchsorted(known, blank)
+        # The row before is tried last, so that it wins.
         for neighbour in (after, after - 1) if len(known) else ():
             donor = known[neighbour.clip(0, len(known) - 1)]
             same = person[donor] == person[blank]
@@ -101,4 +103,5 @@ def name_of(key: Key, columns: Sequence[str]) -> str:
 
 
 def _natural_order(text: str) -> tuple[list[str], str]:
+    """A key that puts "ward 2" before "ward 10"."""
     return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", text)], text

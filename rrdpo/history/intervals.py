@@ -18,6 +18,7 @@ def row_intervals(counts: Ints, confidence: float) -> tuple[Floats, Floats]:
     others = counts.sum(axis=-1, keepdims=True) - counts
     lower = np.where(counts > 0, betaincinv(np.maximum(counts, 1), others + 1, tail), 0)
     upper = np.where(others > 0, betaincinv(counts + 1, np.maximum(others, 1), 1 - tail), 1)
-    # Rounding outwards keeps the guarantee, and costs at most 4% of the width.
+    # Rounding outwards keeps the guarantee, and costs at most 4% of the width: each end moves by
+    # under a fiftieth of it. Three decimals are kept at least.
     scale = 10 ** np.maximum(3, np.ceil(np.log10(50 / (upper - lower))))
     return np.floor(lower * scale) / scale, np.ceil(upper * scale) / scale

@@ -71,6 +71,7 @@ class History:
 
 
 def read_history(table: Table, reading: Reading, programme: Programme) -> History:
+    """Turn text into numbers, leave out rows that cannot be used, and keep one row for a time."""
     ids, person = with_ids(table, reading.id_columns).distinct(id_column(reading.id_columns))
     times = read_times(table, reading.time, reading.dates)
     no_id = np.append(is_missing(ids), True)[person]
@@ -160,13 +161,14 @@ def _merge_spellings(
 ) -> tuple[Observations, pl.Series]:
     """Ids that differ only in letter case are one person, unless they have rows at one time."""
     uses = np.bincount(seen.person, minlength=len(ids))
-    forms = ids.str.to_lowercase()
+    lower_case = ids.str.to_lowercase()
     person_of = np.arange(len(ids))
-    if (alike := forms.is_duplicated().to_numpy()).any():
-        form = forms.rank("dense").to_numpy().astype(np.int64)
-        some = seen.take(alike[seen.person])
-        frame = pl.DataFrame({"form": form[some.person], "time": some.time, "id": some.person})
+    if (has_twin := lower_case.is_duplicated().to_numpy()).any():
+        form = lower_case.rank("dense").to_numpy().astype(np.int64)
+        twins = seen.take(has_twin[seen.person])
+        frame = pl.DataFrame({"form": form[twins.person], "time": twins.time, "id": twins.person})
         apart = frame.unique().filter(pl.len().over("form", "time") > 1)["form"].to_numpy()
+        # Each spelling goes to the one of its form that has the most rows.
         order = np.lexsort((-uses, form))
         commonest = order[np.searchsorted(form[order], form)]
         person_of = np.where(np.isin(form, apart), person_of, commonest)
@@ -277,6 +279,7 @@ def _merge_periods(seen: Observations, programme: Programme) -> tuple[Observatio
 
     costs = np.array(programme.actions.costs)
     shares = costs / np.maximum(list(programme.budget.values()), 1e-12)
+    # A missing action ranks below all others. Costs in several resources add up as budget shares.
     by_cost = np.append(MISSING, shares.sum(axis=1).argsort(kind="stable"))
     dearness = by_cost.argsort()[seen.action + 1]
     merged = replace(

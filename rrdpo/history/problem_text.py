@@ -20,7 +20,7 @@ from rrdpo.problem.files.intervals import REST
 from rrdpo.problem.files.spaces import SOLE_RESOURCE
 
 _YAML_WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
-_START_DECIMALS = 4
+_START_DECIMALS = 4  # rounded down, so that `rest` is never negative
 
 
 @dataclass(frozen=True)

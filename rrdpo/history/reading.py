@@ -12,8 +12,8 @@ from rrdpo.common.arrays import Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import decode, read_bytes
 from rrdpo.history.csv_text import unguarded
-from rrdpo.history.delimited import read_delimited
-from rrdpo.history.frames import read_frame, read_parquet
+from rrdpo.history.formats.delimited import read_delimited
+from rrdpo.history.formats.frames import read_frame, read_parquet
 from rrdpo.history.headers import ColumnSearch, FoundColumns, header_form, unreadable
 from rrdpo.history.tables import Table
 
@@ -110,7 +110,7 @@ def _read_file(
 ) -> FoundColumns:
     """The content decides the format, not the file's name."""
     if data.startswith(_WORKBOOK_MARKS):
-        from rrdpo.history.workbooks import read_workbook
+        from rrdpo.history.formats.workbooks import read_workbook
 
         return read_workbook(data, search, sheet)
     if sheet is not None:

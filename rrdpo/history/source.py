@@ -145,6 +145,7 @@ class Source:
         return self._lone_arms(table, names)
 
     def _lone_arms(self, table: Table, names: Sequence[str]) -> Ints:
+        """With no column for groups, each id is taken for the name of an arm."""
         arms = self._named(table, self.id, names)
         spellings = np.unique(np.column_stack([arms, table.distinct(self.id)[1]]), axis=0)
         known = spellings[spellings[:, 0] != MISSING, 0]
@@ -177,6 +178,7 @@ class Source:
             members = members_in(bytes(self.members), PERSONAL_FILES["members"])["members"]
         lists = [pl.Series(members.get(name, []), dtype=pl.String) for name in names]
         sizes = np.array([len(ids) for ids in lists])
+        # Someone whom the members file does not list joins the largest group with their key.
         largest = {key_of_group[group]: group for group in reversed((-sizes).argsort(stable=True))}
         keys, key_index = np.unique(key_of_row, return_inverse=True)
         groups = np.array([largest.get(key, MISSING) for key in keys], np.int64)[key_index]

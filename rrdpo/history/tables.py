@@ -12,7 +12,9 @@ from rrdpo.common.text import closest, find_name, fold, parse_number, quoted
 from rrdpo.history.headers import header_form, name_rows
 
 MISSING = -1
+"""The index of a value that is blank, or marked as not known."""
 UNKNOWN = -2
+"""The index of a value that is none of the expected names."""
 UNCALCULATED = "#UNCALCULATED!"
 """The text of a workbook's cell that has a formula and no stored result."""
 
@@ -122,6 +124,7 @@ class Table:
         cells = self[column]
         numbers = cells.cast(pl.Float64, strict=False).to_numpy(writable=True)
         others = np.flatnonzero(~np.isfinite(numbers) & ~self.missing(column))
+        # Such as 0,5 or 12,34, in which the comma cannot be separating thousands.
         commas = cells.str.contains(r"^[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))$").any()
         for position, cell in zip(others, cells.gather(others), strict=True):
             # Other cells can show that the comma in 1,234 is a decimal one.

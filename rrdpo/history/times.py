@@ -13,6 +13,8 @@ from rrdpo.common.text import fold, parse_number, quoted
 from rrdpo.history.dates import read_dates
 from rrdpo.history.tables import Table
 
+# A number in any common spelling; one with a label, as in "week 3"; 20250331 or 202503; and a time
+# of day at the end of a date, with any zone.
 _NUMERIC = r"(?i)^[-+−]?([\d\s,']*\.?\d+\.?|[\d.]+,\d+)(e[-+]?\d+)?$"
 _LABELLED = r"^(\D*?)\s*(\d+)\s*(\D*)$"
 _COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?$"
@@ -29,6 +31,8 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 @dataclass(frozen=True)
 class Times:
+    """The time of each row of a table."""
+
     values: Floats  # NaN where missing; days for dates, with the time of day as a fraction
     are_dates: bool
 
@@ -56,6 +60,7 @@ class Step:
         return self.size * (_MONTH_DAYS if self.unit == "month" else 1)
 
     def spans(self, before: Floats, after: Floats) -> Bools:
+        """Which pairs of times are this one step apart."""
         gaps = after - before
         if self.unit != "month":
             return np.abs(gaps - self.size) <= 1e-8 + self.slack * self.size
@@ -64,6 +69,7 @@ class Step:
 
     @classmethod
     def parse(cls, text: str, are_dates: bool) -> "Step":
+        """From the text of --step: a number, and for dates any beginning of a unit's name."""
         amount = fold(text).rstrip(ascii_lowercase)
         size, word = parse_number(amount or "1"), fold(text).removeprefix(amount)
         stem = word.replace("daily", "day").removesuffix("ly").removesuffix("s") if word else "day"
@@ -90,28 +96,30 @@ class Step:
         gaps, counts = np.unique((after - before).round(8), return_counts=True)
         steps = [cls(float(gaps[counts.argmax()]), "day" if are_dates else "")]
         if are_dates and (months := round(steps[0].size / _MONTH_DAYS)):
+            # On a tie, whole weeks stay weeks: visits 28 days apart also fall in successive months.
             steps.insert(int(steps[0].size % 7 == 0), cls(months, "month"))
         return max(steps, key=lambda step: int(step.spans(before, after).sum()))
 
 
 def read_times(table: Table, column: str, order: str | None) -> Times:
     """Numbers, numbers with one label (``week 3``), or dates. Each spelling is parsed once."""
-    examples, codes = _examples(table, column)
-    cells = examples[column]
+    distinct, codes = _distinct_rows(table, column)
+    cells = distinct[column]
     numeric = cells.str.contains(_NUMERIC) & (not cells.str.contains(_COMPACT_DATE).all())
+    # The majority decides, so that an error names the odd cell and not all the others.
     if numeric.sum() * 2 >= len(cells):
-        values, are_dates = examples.numbers(column), False
+        values, are_dates = distinct.numbers(column), False
     elif (labelled := _labelled_numbers(cells)) is not None:
         values, are_dates = labelled, False
     else:
-        dates = Table(table.source, cells.str.replace(_CLOCK, "").to_frame(column), examples.rows)
-        days, day_of = _examples(dates, column)
+        dates = Table(table.source, cells.str.replace(_CLOCK, "").to_frame(column), distinct.rows)
+        days, day_of = _distinct_rows(dates, column)
         values, are_dates = np.append(read_dates(days, column, order), np.nan)[day_of], True
         values += _time_of_day(cells)
     return Times(np.append(values, np.nan)[codes], are_dates)
 
 
-def _examples(table: Table, column: str) -> tuple[Table, Ints]:
+def _distinct_rows(table: Table, column: str) -> tuple[Table, Ints]:
     """The first row with each value, and each row's index among those (-1 if it is missing)."""
     codes = table.distinct(column)[1]
     firsts = np.flatnonzero(table[column].is_first_distinct().to_numpy())

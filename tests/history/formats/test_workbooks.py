@@ -37,7 +37,7 @@ def book_of(*rows, header=("id", "state", "available", "notes")):
 
 def test_the_error_cell_case_is_refused_as_its_csv_is(tmp_path):
     (tmp_path / "a.csv").write_text("id,available\na,#REF!\nb,yes\nc,no\n")
-    for path in (Path(__file__).parent / "cases" / "error-cell.xlsx", tmp_path / "a.csv"):
+    for path in (Path(__file__).parents[1] / "cases" / "error-cell.xlsx", tmp_path / "a.csv"):
         with pytest.raises(InputError, match=r"row 2: .* spreadsheet error '#REF!'"):
             Availability(("available",)).excluded(read_table(path, ("id",), ("available",)))
 

@@ -86,7 +86,7 @@ def _quotes_are_regular(body: bytes, delimiter: str) -> bool:
     """Whether quotes only ever enclose whole cells, which the fast reader relies on."""
     if b'"' not in body:
         return True
-    edge = np.zeros(256, bool)
+    edge = np.zeros(256, bool)  # The bytes that may precede an opening quote or follow a closing.
     edge[list(f'{delimiter}\n"'.encode())] = True
     seen, step = 0, _SCAN_BYTES
     for start in range(0, len(body), step):
@@ -104,6 +104,7 @@ def _requote(body: bytes, delimiter: str, width: int, source: str, first_row: in
     """Write cells again with regular quotes, reading stray ones as a spreadsheet does."""
     tidy = io.StringIO()
     writer = csv.writer(tidy, delimiter=delimiter, lineterminator="\n")
+    # A quoted cell that holds a line with all of a row's delimiters has swallowed that row.
     whole_row = re.compile(
         rf"\n([^\n{re.escape(delimiter)}]*{re.escape(delimiter)}){{{width - 1}}}"
     )
