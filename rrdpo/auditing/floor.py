@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.common.records import Record
 from rrdpo.evaluation.compute_budget import ComputeBudget
-from rrdpo.evaluation.lagrangian import TIGHT, first_occupancy, relax, round_weights
+from rrdpo.evaluation.lagrangian import TIGHT, first_occupancy, relax
 from rrdpo.evaluation.regret import best_return
 from rrdpo.evaluation.share_limits import constraint_costs
 from rrdpo.oracles.request import static_prior
@@ -52,9 +52,7 @@ def _relaxed(compute: ComputeBudget, omegas: Floats, weights: Floats, seed: int)
             compute, compute.scenario(omega, tight.prices), compute.episodes, seed + number
         )
         feasible, variance = feasible + weight * best.mean, variance + weight**2 * best.variance
-        later += weight * float(
-            round_weights(layout)[1:] @ (tight.prices * tight.limits)[1:].sum(1)
-        )
+        later += weight * tight.value_of(tight.limits, first_round=1)
         first_limits = tight.limits[0]  # The first round's do not depend on ω.
         first_backups = first_backups + weight * tight.best.backups[0]
         first_prices = first_prices + weight * tight.prices[0]

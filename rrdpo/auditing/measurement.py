@@ -10,6 +10,7 @@ from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.lagrangian import TIGHT, relax
 from rrdpo.evaluation.returns import MixReturn
 from rrdpo.evaluation.rollouts import plain_returns
+from rrdpo.oracles.lp_following import best_for_table
 from rrdpo.oracles.planning import planned_policy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
@@ -52,7 +53,10 @@ def _against_the_best(
         regret = space.best_return(scenario.transitions) - own.mean
         return _entry(regret, regret, own.mean, own.variance, "exact", evaluator.exact)
     tight = relax(compute.problem, scenario.transitions, TIGHT, scenario.relaxation.prices)
-    comparator = Mix.of([compute.scenario(omega, tight.prices).informed_policy])
+    informed: Policy = compute.scenario(omega, tight.prices).informed_policy
+    if compute.follows_lp or not tight.shares_are_certain:
+        informed = best_for_table(compute, scenario.relaxation, seed)
+    comparator = Mix.of([informed])
     feasible = MixReturn(compute, comparator, episodes, seed).at(scenario)
     low, high = min(feasible.mean, tight.bound) - own.mean, tight.bound - own.mean
     return _entry(low, high, own.mean, own.variance + feasible.variance, "bracket", exact=False)

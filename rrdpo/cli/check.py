@@ -32,6 +32,8 @@ def check(problem: Annotated[Path, typer.Argument(help="A problem file.")]) -> N
             if of == number
         )
         print(f"{listed(own, 4)}: {_describe(kind)}.")
+    if layout.has_rules:
+        print(f"Rules: {'; '.join(map(str, (*layout.rules, *layout.shares)))}.")
     if not model.has_law:
         print("With a simulator, the oracles and baselines that need a transition law step aside.")
     for warning in warnings:

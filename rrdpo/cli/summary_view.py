@@ -50,6 +50,8 @@ def print_findings(summary: Summary, document: Record | None = None) -> None:
                 print("\n" + textwrap.fill(f"{label}: {text}", 80, break_on_hyphens=False))
     if scenario := audits.get("plan", {}).get("scenario"):
         _print_scenario(scenario)
+    if rules := summary.get("rules"):
+        _print_rule_costs(rules)
     for note in summary.get("notes") or ():
         print("\n" + textwrap.fill(f"Note: {note}", 80))
 
@@ -131,6 +133,16 @@ def _print_scenario(scenario: list[Record]) -> None:
         print(
             f"These are the {len(shown)} of {len(scenario):,} values farthest from their middles."
         )
+
+
+def _print_rule_costs(rules: Record) -> None:
+    rows = [(each["rule"], each["cost"]) for each in rules["each"]]
+    rows += [("all together", rules["all"]["cost"])] if len(rows) > 1 else []
+    figure = _figures_like([rules["gain_without"], *(cost for _, cost in rows)])
+    print(f"\nWhat the rules cost at the middle, of a gain of {figure(rules['gain_without'])}:")
+    width = max(len(figure(cost)) for _, cost in rows)
+    for words, cost in rows:
+        print(f"  {figure(cost):>{width}}  {words}")
 
 
 def _distance_from_middle(parameter: Record) -> float:

@@ -15,7 +15,9 @@ from rrdpo.common.jobs import FanOut, in_process
 from rrdpo.common.records import Record
 from rrdpo.double_oracle import insights
 from rrdpo.double_oracle.game import Game, StepsLeft
+from rrdpo.double_oracle.reach import reach
 from rrdpo.double_oracle.rr_dpo import DoubleOracle
+from rrdpo.double_oracle.rule_costs import rule_costs
 from rrdpo.double_oracle.state import SolveState, Stage
 from rrdpo.double_oracle.summary import (
     WITHOUT_LEARNING,
@@ -96,7 +98,7 @@ def audit_plan(problem: Problem, plan: Plan, seed: int, fan_out: FanOut) -> Plan
         name: [problem.project(np.array(entry["omega"]))]
         for name, entry in plan.summary.get("audit", {}).items()
     }
-    stale = () if problem.document == plan.document else ("floor", "insights")
+    stale = () if problem.document == plan.document else ("floor", "insights", "rules")
     mixes = [("plan", plan.mix), *((name, Mix.of([policy])) for name, policy in named)]
     subjects = [Subject(name, mix, earlier.get(name, [])) for name, mix in mixes]
     audit = Audit(problem, settings, derive_seed(seed, "later audit"), subjects)
@@ -200,17 +202,21 @@ def _explain(problem: Problem, settings: Settings, state: SolveState, fan_out: F
     compared = ("HM", "Rand", "No Action")
     methods = {"plan": plan} | {n: Mix.of([p]) for n, p in game.baselines() if n in compared}
     more = {"worst for HM": np.array(state.audit["HM"]["omega"])} if "HM" in methods else {}
-    returns, floor, priority, uncertainty, gap = fan_out(
+    returns, floor, priority, uncertainty, gap, rules, reached = fan_out(
         [
             partial(insights.scenario_returns, problem, methods, more, seed),
             partial(regret_floor, problem, natures, seed),
             partial(insights.priorities, problem, plan, seed),
             partial(insights.costly_uncertainty, problem, plan, natures[-1], seed),
             partial(insights.selection_gap, problem, plan, seed),
+            partial(rule_costs, problem, seed),
+            partial(reach, problem, plan, seed),
         ]
     )
-    found = {"returns": returns, "priority": priority, "uncertainty": uncertainty}
+    found = {"returns": returns, "priority": priority, "uncertainty": uncertainty, "reach": reached}
     if game.fixed is not None:
         without = state.audit[WITHOUT_LEARNING if WITHOUT_LEARNING in state.audit else "plan"]
         found["learning"] = {"with": state.audit["plan"]["regret"], "without": without["regret"]}
-    return {"floor": floor, "selection_gap": gap, "insights": found}
+    return {"floor": floor, "selection_gap": gap, "insights": found} | (
+        {"rules": rules} if rules else {}
+    )

@@ -33,6 +33,10 @@ _SAMPLED_ROWS = 20_000  # With more, even 30 draws of each cost more than simula
 _ARMS_PER_SIMULATION, _EPISODES = 14_000, (16, 2500)
 _COHORT_COST = 5  # A multinomial draw for a cohort costs as much as moving this many lone arms.
 
+# Entries of the occupancy LP that HiGHS solves in some seconds. With unknown dynamics it is solved
+# in every iteration, and gets a twentieth of them.
+_LP_ENTRIES, _LP_ENTRIES_IF_UNKNOWN = 1_000_000, 50_000
+
 _HELD_PROBABILITIES = 2e7  # 160 MB of transition tables in one job
 
 
@@ -92,6 +96,20 @@ class ComputeBudget:
         """Whether a count for every move, in every episode, is small enough to keep."""
         layout = self.problem.layout.observed
         return layout.n_states**2 * layout.n_actions <= 1000
+
+    @property
+    def follows_lp(self) -> bool:
+        """Whether to solve the occupancy LP, and try policies that follow it.
+
+        A group needs many arms to have occupancies. Plans for problems with neither rules nor
+        action rewards go without, so that the first release can still open them.
+        """
+        layout = self.problem.layout
+        if not (layout.has_rules or layout.has_action_rewards) or is_ongoing(self.problem.document):
+            return False
+        entries = layout.horizon * layout.permitted.sum() * (layout.observed.n_states + 2)
+        most = _LP_ENTRIES_IF_UNKNOWN if self.problem.dimension else _LP_ENTRIES
+        return bool((layout.counts > layout.observed.state_counts).any() and entries <= most)
 
     def evaluators(self) -> dict[str, str]:
         """The choices above in words, for `summary.json` and `solve --verbose`."""

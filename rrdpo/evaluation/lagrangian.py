@@ -108,12 +108,20 @@ class Relaxation:
     def bound(self) -> float:
         return self.total(self.best) + self.value_of(self.limits)
 
-    def value_of(self, limits: Floats) -> float:
-        """Σ_t β^t λ_t · limits_t"""
+    @cached_property
+    def passive_return(self) -> float:
+        """The return of doing nothing at all, not even to meet a least share."""
         layout = self.problem.layout
-        weights, budgets = round_weights(layout), len(layout.budget)
-        subsidies = np.vdot(weights[:, None] * self.prices[:, budgets:], limits[:, budgets:])
-        return float(weights @ self.prices[:, :budgets] @ layout.budget + subsidies)
+        passive = np.eye(layout.n_actions)[layout.passive][:, None]
+        policy = np.broadcast_to(passive, self.best.policy.shape)
+        return self.total(follow_arms(layout, self.transitions, self.charges, policy))
+
+    def value_of(self, limits: Floats, first_round: int = 0) -> float:
+        """Σ_t β^t λ_t · limits_t"""
+        layout, prices = self.problem.layout, self.prices[first_round:]
+        weights, budgets = round_weights(layout)[first_round:], len(layout.budget)
+        subsidies = np.vdot(weights[:, None] * prices[:, budgets:], limits[first_round:, budgets:])
+        return float(weights @ prices[:, :budgets] @ layout.budget + subsidies)
 
     def total(self, arms: ArmValues) -> float:
         return float(np.vdot(first_occupancy(self.problem), arms.values[0]))

@@ -9,9 +9,11 @@ from rrdpo.common.arrays import Floats, Ints
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.joint import JointSpace
 from rrdpo.evaluation.lagrangian import Relaxation, follow_arms, occupancy, plan_arms, relax
+from rrdpo.oracles.lp_following import best_for_table
 from rrdpo.oracles.request import OracleRequest
 from rrdpo.policies.index import IndexPolicy
 from rrdpo.policies.lookup import LookupPolicy
+from rrdpo.policies.occupancy_policy import OccupancyPolicy
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
 
@@ -20,7 +22,14 @@ _MOST_SWEEPS = 6  # Sweeps usually settle in two or three; this only stops one t
 
 def planning(request: OracleRequest) -> list[Policy]:
     compute = ComputeBudget(request.problem)
-    return [planned_policy(compute, *request.prior(compute.prior_scenarios))]
+    omegas, weights = request.prior(compute.prior_scenarios)
+    policies = [planned_policy(compute, omegas, weights)]
+    if compute.follows_lp and compute.space is None:
+        mean = mean_relaxation(compute.model, compute.model.transitions(omegas), weights)
+        best = best_for_table(compute, mean, request.seed)
+        if isinstance(best, OccupancyPolicy) or not request.problem.dimension:
+            policies.append(best)
+    return policies
 
 
 def planned_policy(compute: ComputeBudget, omegas: Floats, weights: Floats) -> Policy:

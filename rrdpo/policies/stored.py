@@ -20,6 +20,7 @@ _POLICIES = {
     "network_2": "rrdpo.policies.network_policy:NetworkPolicy",
     "no_action": "rrdpo.policies.simple:NoActionPolicy",
     "ongoing": "rrdpo.policies.ongoing:OngoingPolicy",
+    "occupancy": "rrdpo.policies.occupancy_policy:OccupancyPolicy",
     "random": "rrdpo.policies.simple:RandomPolicy",
 }
 _NATURES = {

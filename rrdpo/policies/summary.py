@@ -37,4 +37,5 @@ class Summary(TypedDict, total=False):
     audit_seed: int
     floor: dict[str, Any] | None
     selection_gap: float
+    rules: dict[str, Any]
     insights: dict[str, Any]

@@ -11,7 +11,9 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.text import listed, quoted
 from rrdpo.problem.domains.custom import Simulated
 from rrdpo.problem.dynamics import Law
+from rrdpo.problem.layout import Layout
 from rrdpo.problem.model import Problem
+from rrdpo.problem.shares import ROUNDING
 from rrdpo.problem.spaces import Amount, ArmKind, BoxStates, FiniteStates
 from rrdpo.problem.thin_rows import RowSupport
 
@@ -32,12 +34,12 @@ def check_problem(problem: Problem) -> list[str]:
     Raises:
         InputError: If a simulator fails, does not repeat itself, or lets arms affect each other.
     """
-    warnings = list(_budget_warnings(problem))
+    warnings = [*_budget_warnings(problem), *_rule_warnings(problem.layout)]
     if (support := RowSupport.of(problem)) and (guesses := support.before_solving()):
         warnings.append(guesses)
     if not problem.dimension:
         warnings.append("Every parameter is known, so there is nothing to be robust against.")
-    if problem.layout.finite_states:
+    if problem.layout.finite_states and not problem.layout.has_action_rewards:
         states = [kind.states for kind in problem.layout.kinds]
         if all(len(set(s.rewards)) == 1 for s in states if isinstance(s, FiniteStates)):
             warnings.append("All states have the same reward, so every plan is as good as another.")
@@ -73,6 +75,31 @@ def _budget_warnings(problem: Problem) -> Iterator[str]:
         yield f"Nobody can get these actions, which cost more than the budget: {listed(beyond)}."
 
 
+def _rule_warnings(layout: Layout) -> Iterator[str]:
+    """Shares that the other rules must leave short, since those rules come first."""
+    if not layout.shares:
+        return
+    table, product = layout.share_table, layout.product
+    # (G, Q, K) the most that one person can take in the rounds that are left, by their rule state.
+    groups = np.arange(layout.n_groups)[:, None, None]
+    following = product.advance(groups, product.rule_state[..., None], np.arange(layout.n_actions))
+    most = np.zeros((layout.n_groups, product.size, len(layout.budget)))
+    for _ in range(layout.horizon):
+        totals = (layout.costs[:, None] + most[groups, following]) * layout.permitted[..., None]
+        most = np.zeros_like(most)
+        np.maximum.at(most, (groups[..., 0], product.rule_state), totals.max(axis=2))
+    possible = table.members @ (layout.counts[:, None] * most[:, 0])
+    wanted = table.least(layout.budget) * layout.horizon
+    for share, can, must in zip(table.shares, possible, wanted, strict=True):
+        if (short := can < must * (1 - ROUNDING)).any():
+            causes = " and ".join(map(str, layout.rules)) or "the number of its people"
+            yield (
+                f"The rule of {share} clashes with {causes}: in {layout.horizon:,} rounds it asks "
+                f"for {must[short][0]:,.6g}, and its people can take {can[short][0]:,.6g} at most. "
+                "They will get all that they can."
+            )
+
+
 def _costs(kind: ArmKind) -> Floats:
     actions = kind.actions
     if isinstance(actions, Amount):
@@ -84,6 +111,7 @@ def _law_warnings(problem: Problem, law: Law, groups: Ints) -> Iterator[str]:
     rng = stream(0, "check")
     omega = problem.from_unit(rng.random(problem.dimension))[groups, : len(law.parameters)]
     same = np.ptp(law.transitions(omega), axis=-2).max(axis=(1, 2)) < 1e-12
+    same &= ~problem.layout.action_rewards[groups].any(axis=(1, 2))
     if same.any():
         names = (problem.layout.group_names[group] for group in groups[same])
         yield f"Actions make no difference to these arms: {listed(names)}."

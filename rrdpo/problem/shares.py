@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ ROUNDING = 1e-9
 class LeastShare:
     """It holds for each resource, as far as the other rules leave people to serve."""
 
+    key: ClassVar[str] = "min_share"
     name: str
     share: float
     groups: tuple[int, ...]

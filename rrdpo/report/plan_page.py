@@ -21,6 +21,7 @@ SECTIONS = (
     "regret",
     "scenario",
     "priority",
+    "rules",
     "uncertainty",
     "learning",
     "deployment",

@@ -42,6 +42,28 @@ def ruled_document(seed, counts, budget, horizon=5, costs=None, known=False):
     return document | ({"uncertainty": 0} if known else {})
 
 
+def published_document(moves, rewards, budget, horizon):
+    """1,000 arms as papers give them: P[action][state][next] and R[state][action], undiscounted."""
+    moves, actions = np.array(moves) / np.sum(moves, axis=2, keepdims=True), ["rest", "act"]
+    states = [f"s{state}" for state in range(len(rewards))]
+
+    def named(table, *axes):
+        rows = [named(row, *axes[1:]) for row in table] if axes[1:] else table.tolist()
+        return dict(zip(axes[0], rows, strict=True))
+
+    arm = {"count": 1000, "transitions": named(moves.swapaxes(0, 1), states, actions, states)}
+    return {
+        "domain": "tabular",
+        "states": dict.fromkeys(states, 0),
+        "actions": {"rest": 0, "act": 1},
+        "action_rewards": named(np.array(rewards), states, actions),
+        "budget": budget,
+        "horizon": horizon,
+        "discount": 1,
+        "arms": [arm],
+    }
+
+
 class Rulebook:
     """A document's rules, for arms that all have the same states and actions, and one budget."""
 

@@ -15,18 +15,16 @@ from rrdpo.problem.product import names_of
 from rrdpo.problem.rules import Names, rule_classes
 from rrdpo.problem.shares import ROUNDING, LeastShare
 
-_SHARES_KEY = "min_share"
-
 
 def read_rules(node: Node, layout: Layout) -> Layout:
     """The layout with the rules that `node` gives."""
     classes = rule_classes()
-    fields = node.fields((*classes, _SHARES_KEY), what="rule")
+    fields = node.fields((*classes, LeastShare.key), what="rule")
     if not fields:
         return layout
     _require_finite(node, layout)
     names = names_of(layout.kinds)
-    shares = _read_shares(fields.pop(_SHARES_KEY), layout) if _SHARES_KEY in fields else []
+    shares = _read_shares(fields.pop(LeastShare.key), layout) if LeastShare.key in fields else []
     rules = [rule for key, given in fields.items() for rule in classes[key].read(given, names)]
     layout = replace(layout, rules=tuple(dict.fromkeys(rules)), shares=tuple(shares))
     try:

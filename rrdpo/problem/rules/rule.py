@@ -65,6 +65,7 @@ class Rule(ABC):
 def rule_classes() -> dict[str, type[Rule]]:
     """Every rule that this folder defines, by its key."""
     package = import_module(__package__)
-    for module in pkgutil.iter_modules(package.__path__):
-        import_module(f"{__package__}.{module.name}")
-    return {each.key: each for each in Rule.__subclasses__()}
+    names = [f"{__package__}.{each.name}" for each in pkgutil.iter_modules(package.__path__)]
+    found = (each for name in names for each in vars(import_module(name)).values())
+    classes = (each for each in found if isinstance(each, type) and issubclass(each, Rule))
+    return {each.key: each for each in classes if hasattr(each, "key")}
