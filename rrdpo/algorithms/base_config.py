@@ -1,5 +1,6 @@
 """What the configs of DDLPO and MA-DDLPO share."""
 
+import copy
 import os
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -142,6 +143,14 @@ class BaseConfig(AlgorithmConfig):
         if state.get("config_format") != options.CONFIG_FORMAT:
             state = vars(self.from_state({**state, "class": type(self)}))
         vars(self).update(state)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # RLlib copies a config five times for each algorithm, and nearly all of it is immutable.
+        twin = object.__new__(type(self))
+        for name, value in vars(self).items():
+            plain = value is None or isinstance(value, int | float | str)
+            vars(twin)[name] = value if plain else copy.deepcopy(value, memo)
+        return twin
 
     @property
     def is_multi_agent(self) -> bool:

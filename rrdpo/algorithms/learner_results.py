@@ -8,6 +8,7 @@ from rrdpo.algorithms.networks.torch_path import TorchLoss
 from rrdpo.common.arrays import Floats, Ints
 
 
+@torch.inference_mode()
 def policy_results(loss: Loss, outputs: Floats, log_std: Floats) -> dict[str, Floats]:
     """(n,) figures of the policies that `loss` was for, given their outputs after the updates."""
     objective = TorchLoss(loss)
