@@ -58,7 +58,10 @@ class TrainingTask:
 
     @cached_property
     def discount(self) -> float:
-        """γ: the problem's discount, lowered where it would look further than the horizon."""
+        """γ: the problem's discount, lowered where it would look further than the horizon.
+
+        Hawkins keeps any β below 1, as the paper defines it. Networks that do so learn worse.
+        """
         return min(self.layout.discount, self.layout.horizon_discount)
 
     @property

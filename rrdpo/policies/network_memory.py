@@ -49,6 +49,7 @@ class EvidenceModel:
     slopes: Floats  # (G, B, d, F)
     variances: Floats  # (G, B, F) of the noise, on the same basis
     least_variances: Floats  # (G, F)
+    timed: bool = True  # False for an ongoing programme, which always has a whole horizon left
 
     @property
     def n_inputs(self) -> int:
@@ -95,7 +96,10 @@ class EvidenceModel:
         mean = np.einsum("egij,egj->egi", covariance, memory["information"])
         deviation = np.sqrt(PRIOR_PRECISION * np.einsum("egii->egi", covariance))
         weights = layout.discount ** np.arange(layout.horizon)
-        left = np.full((*mean.shape[:2], 1), weights[: len(weights) - number].sum() / weights.sum())
+        left = np.full(
+            (*mean.shape[:2], 1),
+            weights[: len(weights) - number * self.timed].sum() / weights.sum(),
+        )
         return np.concatenate([left, mean.clip(-_FURTHEST_MEAN, _FURTHEST_MEAN), deviation], axis=2)
 
     def to_record(self) -> Record:

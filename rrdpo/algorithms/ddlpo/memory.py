@@ -9,6 +9,7 @@ from rrdpo.algorithms.transitions import PerEpisodeNature
 from rrdpo.common.arrays import Array, Floats, stream
 from rrdpo.common.errors import InputError
 from rrdpo.policies.network_memory import EvidenceModel, move_basis
+from rrdpo.policies.ongoing import is_ongoing
 from rrdpo.problem.cohorts import Moves
 
 # A group's posterior has at most this many coordinates: those that its moves say most about. More
@@ -49,9 +50,14 @@ class GroupMemory:
             basis = move_basis(task.layout, task.features, *own)[:, 0].astype(float)
             following = task.features.of_arms(group, after[:, group])[:, 0]
             fits.append(_fit(basis, positions[:, group[0]], following, task.features.ordered))
-        self.directions, *tables = (np.array(part, np.float32) for part in zip(*fits, strict=True))
+        directions, means, slopes, variances, least = (
+            np.array(part, np.float32) for part in zip(*fits, strict=True)
+        )
+        self.directions = directions
         """(G, n, d): from positions in the intervals to the model's coordinates."""
-        self.model = EvidenceModel(*tables)
+        self.model = EvidenceModel(
+            means, slopes, variances, least, not is_ongoing(problem.document)
+        )
 
     def _basis(self, states: Array, actions: Array) -> Floats:
         return move_basis(self.task.layout, self.task.features, self.task.groups, states, actions)

@@ -54,8 +54,9 @@ class DDLPOModule(StackedModules):
         self.intervals = None
         if getattr(settings, "shared", False):
             self.intervals = interval_inputs(task.problem, task.problem)
-        # A policy with memory sees the round, so no lower discount need stand for the horizon.
-        self.discount = task.layout.discount if self.memory else task.discount
+        self.sees_the_round = self.memory is not None and self.memory.model.timed
+        # If it does, no lower discount need stand for the horizon.
+        self.discount = task.layout.discount if self.sees_the_round else task.discount
 
         layout, n_features = task.layout, task.features.size
         inputs, outputs = n_features + len(layout.budget), 1

@@ -115,7 +115,7 @@ def _errors(module: DDLPOModule, net: Floats, values: Floats) -> Floats:
         by_start = net.reshape(-1, module.settings.starts, net.shape[2])
         net = (by_start - by_start.mean(axis=0)).reshape(net.shape)
     later = module.discount * values[1:]
-    if module.memory and len(net) == module.task.layout.horizon:
+    if module.sees_the_round and len(net) == module.task.layout.horizon:
         later[-1] = 0  # A policy that sees the round knows that nothing follows the last.
     return net + later - values[:-1]
 
