@@ -11,7 +11,6 @@ from rrdpo.deployment.acting import describe_round, issue_list, undo_round
 from rrdpo.deployment.budgets import Budget, parse_budget
 from rrdpo.deployment.control import checked_share
 from rrdpo.deployment.destination import Destination
-from rrdpo.deployment.effect.summary import Effect
 from rrdpo.deployment.export import history_table
 from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.deployment.forgetting import forget, without_people
@@ -196,6 +195,8 @@ class Deployment:
         Raises:
             InputError: No round has had a control group.
         """
+        from rrdpo.deployment.effect.summary import Effect  # It loads SciPy.
+
         effect = Effect.refresh(self._stored)
         if effect is None:
             raise InputError(
@@ -207,7 +208,8 @@ class Deployment:
         """Carry on an earlier plan's rounds, with their cool-downs, limits and control group.
 
         Args:
-            old: The earlier plan's folder, or its deployment's. That may be this one's own.
+            old: The earlier plan's folder, or its deployment's. If that is this one's own,
+                this plan replaces any copy of the earlier one there.
 
         Returns:
             The number of this plan's first round. Its horizon begins there.

@@ -7,6 +7,7 @@ import polars as pl
 
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import fold, parse_number
+from rrdpo.deployment.features import feature_columns
 from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.deployment.names import action_names, group_names, state_names
 from rrdpo.deployment.people_record import PeopleRecord
@@ -14,7 +15,6 @@ from rrdpo.deployment.roster import Standing
 from rrdpo.deployment.round_log import DecidedRound
 from rrdpo.history.availability import Availability
 from rrdpo.history.ids import ID_SEPARATOR
-from rrdpo.history.people.stored import StoredModel
 from rrdpo.history.source import GROUP_COLUMN, Source
 from rrdpo.policies.plan import Plan
 
@@ -41,8 +41,6 @@ def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, s
         yes = right["away"] if availability.unavailable else ~right["away"]
         recorded.append(pl.Series(name, ["no", "yes"]).gather(yes.cast(pl.UInt8)))
     by_name = not source.group_columns and GROUP_COLUMN in left.columns
-    stored = StoredModel.of(plan.document)
-    features = stored.model.features if stored else []
     options = {
         "--id": source.id_columns,
         "--time": [time],
@@ -52,7 +50,7 @@ def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, s
         "--available": availability.available,
         "--unavailable": availability.unavailable,
         "--group": [GROUP_COLUMN] if by_name else source.group_columns,
-        "--feature": [each.name for each in features if each.name in left.columns],
+        "--feature": [name for name in feature_columns(plan) if name in left.columns],
     }
     words = [word for option, names in options.items() for name in names for word in (option, name)]
     ids = len(source.id_columns)

@@ -43,7 +43,9 @@ def forget(places: Sequence[Path], ids: Sequence[str]) -> str:
     if removal.ids.is_empty():
         raise InputError("name at least one id to remove.")
     for place in places:
-        if not (place.is_file() or (place / PLAN_FILE).exists() or (place / LOG_FILE).exists()):
+        if place.is_file():
+            person_records.files_of(place)  # It refuses any other file than a problem.
+        elif not ((place / PLAN_FILE).exists() or (place / LOG_FILE).exists()):
             raise InputError(
                 f"{place} is no plan, deployment or problem file. Nothing was removed. Check it."
             )
@@ -58,7 +60,7 @@ def forget(places: Sequence[Path], ids: Sequence[str]) -> str:
 
 def without_people(plan: Plan, ids: Sequence[str]) -> Plan:
     """A plan in memory without some people. Its deployments still know it."""
-    slimmer = replace(plan, document=person_records.document_without(plan.document, ids))
+    slimmer = replace(plan, document=person_records.document_without(plan.document, ids)[0])
     vars(slimmer)["fingerprint"] = plan.fingerprint
     return slimmer
 
@@ -139,11 +141,7 @@ def _from_plan(place: Path, removal: _Removal) -> None:
     _from_files(place, removal)
     plan = load_plan(place)
     # What is still there lies inside the plan, as the members of clusters may.
-    inside = [
-        who
-        for who in removal.ids
-        if person_records.document_without(plan.document, [who]) is not plan.document
-    ]
+    inside = person_records.document_without(plan.document, removal.ids.to_list())[1]
     if inside:
         write_plan(without_people(plan, inside), place)
         removal.found.update(inside)
@@ -157,7 +155,6 @@ def _from_plan(place: Path, removal: _Removal) -> None:
 
 
 def _from_files(place: Path, removal: _Removal) -> None:
-    for who in removal.ids:
-        for path in person_records.forget(place, [who]):
-            removal.found.add(who)
-            removal.lines.append(f"{path}: removed {quoted(who)}.")
+    for path, found in person_records.forget(place, removal.ids.to_list()).items():
+        removal.found.update(found)
+        removal.lines.append(f"{path}: removed {listed(map(quoted, found))}.")

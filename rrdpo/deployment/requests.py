@@ -5,7 +5,6 @@ import logging
 from rrdpo.common.arrays import stream
 from rrdpo.common.errors import InputError
 from rrdpo.deployment.control import check_past_round, settle_control
-from rrdpo.deployment.effect.sizing import judge_size
 from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.deployment.repeats import chance_explains
 from rrdpo.deployment.round_log import DecidedRound, RoundEntry, RoundLog
@@ -74,7 +73,10 @@ def round_for(
         )
     settle_control(plan, log, number, request.control)
     decided = decide_round(plan, log, before, number, request)
-    decided.entry.sizing = judge_size(plan, log, decided)
+    if log.control:
+        from rrdpo.deployment.effect.sizing import judge_size  # It loads SciPy.
+
+        decided.entry.sizing = judge_size(plan, log, decided)
     return decided, False
 
 

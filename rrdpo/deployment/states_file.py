@@ -10,12 +10,12 @@ import polars as pl
 from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import fold, listed, quoted
+from rrdpo.deployment.features import feature_columns
 from rrdpo.deployment.holds import NOTE_COLUMN, UNAVAILABLE_NOTE
 from rrdpo.deployment.leavers import ROUNDS_LEFT
 from rrdpo.deployment.names import action_names_by_kind, state_names_by_kind
 from rrdpo.deployment.roster import Roster, Standing, has_state
 from rrdpo.history.availability import Availability
-from rrdpo.history.people.stored import StoredModel
 from rrdpo.history.reading import TableSource
 from rrdpo.history.source import Source
 from rrdpo.history.tables import MISSING, Table
@@ -49,8 +49,7 @@ class StatesFile:
 
 def extra_columns(plan: Plan) -> list[str]:
     """Further columns that bear on this plan's decisions. They become `Roster.details`."""
-    stored = StoredModel.of(plan.document)
-    features = [feature.name for feature in stored.model.features] if stored else []
+    features = feature_columns(plan)
     return features if ROUNDS_LEFT in features else [*features, ROUNDS_LEFT]
 
 

@@ -17,11 +17,13 @@ import polars as pl
 
 from rrdpo.common import records
 from rrdpo.common.arrays import Ints
+from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
-from rrdpo.common.text import read_bytes
+from rrdpo.common.text import fold, read_bytes
+from rrdpo.common.yaml_reader import read_yaml
 from rrdpo.history.ids import look_up
 from rrdpo.history.tables import MISSING
-from rrdpo.problem.files.history import PERSONAL_FILES, beside, members_in
+from rrdpo.problem.files.history import PERSONAL_FILES, members_in
 
 PEOPLE_FORMAT = 1
 _ID, _FORMAT_KEY = "id", "rrdpo.format"
@@ -92,47 +94,62 @@ class PersonRecords:
         return np.append(since, MISSING)[self.rows_of(ids)]
 
 
-def forget(place: str | os.PathLike[str], ids: Sequence[str]) -> list[Path]:
-    """Remove people from the files in a plan's folder, or beside a problem file.
+def files_of(place: Path) -> dict[str, Path]:
+    """The personal files in a plan's folder, or those that a problem file names, by their keys."""
+    if place.is_dir():
+        return {key: place / name for key, name in PERSONAL_FILES.items()}
+    node = read_yaml(place)
+    keys = {fold(key): value for key, value in node.items().items()} if node.is_mapping else {}
+    if "domain" not in keys:
+        raise InputError(f"{place} is no problem file. Edit your own files yourself.")
+    named = keys["history"].items() if "history" in keys else {}
+    return {
+        fold(key): place.parent / value.name()
+        for key, value in named.items()
+        if fold(key) in PERSONAL_FILES
+    }
 
-    Returns the files that were changed.
-    """
-    place, wanted, changed = Path(place), pl.Series(ids, dtype=pl.String), []
-    for key, name in PERSONAL_FILES.items():
-        path = place / name if place.is_dir() else beside(place, key)
-        if path.is_file() and (content := _REMOVERS[key](read_bytes(path), wanted, str(path))):
-            records.write_atomically(path, content)
-            changed.append(path)
+
+def forget(place: str | os.PathLike[str], ids: Sequence[str]) -> dict[Path, list[str]]:
+    """Remove people from the files of `files_of`. Gives those of `ids` that each file held."""
+    wanted, changed = pl.Series(ids, dtype=pl.String), {}
+    for key, path in files_of(Path(place)).items():
+        if path.is_file():
+            content, found = _REMOVERS[key](read_bytes(path), wanted, str(path))
+            if found:
+                records.write_atomically(path, content)
+                changed[path] = found
     return changed
 
 
-def document_without(document: Record, ids: Sequence[str]) -> Record:
-    """A problem's document without some people. It is the same object if it holds none of them."""
-    history, wanted, changed = document.get("history", {}), pl.Series(ids, dtype=pl.String), {}
+def document_without(document: Record, ids: Sequence[str]) -> tuple[Record, list[str]]:
+    """A problem's document without some people, and those of `ids` that it held."""
+    history, wanted, held = dict(document.get("history", {})), pl.Series(ids, dtype=pl.String), []
     for key, name in PERSONAL_FILES.items():
-        held = bytes(history.get(key, b""))
-        if held and (content := _REMOVERS[key](held, wanted, name)) is not None:
-            changed[key] = np.frombuffer(content, np.uint8)
-    return document | {"history": history | changed} if changed else document
+        if data := bytes(history.get(key, b"")):
+            content, found = _REMOVERS[key](data, wanted, name)
+            history[key] = np.frombuffer(content, np.uint8) if found else history[key]
+            held += found
+    return (document | {"history": history} if held else document), list(dict.fromkeys(held))
 
 
-def _without_records(data: bytes, ids: pl.Series, source: str) -> bytes | None:
+def _without_records(data: bytes, ids: pl.Series, source: str) -> tuple[bytes, list[str]]:
     people = PersonRecords.from_bytes(data, source)
-    gone = np.isin(np.arange(len(people.frame)), people.rows_of(ids))
-    return PersonRecords(people.frame.filter(~gone)).to_bytes() if gone.any() else None
+    rows = people.rows_of(ids)
+    kept = people.frame.filter(~np.isin(np.arange(len(people.frame)), rows))
+    return PersonRecords(kept).to_bytes(), ids.filter(rows != MISSING).to_list()
 
 
-def _without_members(data: bytes, ids: pl.Series, source: str) -> bytes | None:
+def _without_members(data: bytes, ids: pl.Series, source: str) -> tuple[bytes, list[str]]:
     stored = members_in(data, source)
     everyone = pl.Series(
         [who for ids in stored["members"].values() for who in ids], dtype=pl.String
     )
     rows = PersonRecords(everyone.to_frame(_ID)).rows_of(ids)
-    if not (gone := set(everyone.gather(rows[rows != MISSING]))):
-        return None
+    gone = set(everyone.gather(rows[rows != MISSING]))
     for members in stored["members"].values():
         members[:] = [who for who in members if who not in gone]
-    return json.dumps(stored, ensure_ascii=False).encode()
+    return json.dumps(stored, ensure_ascii=False).encode(), ids.filter(rows != MISSING).to_list()
 
 
 _REMOVERS = {"members": _without_members, "people": _without_records}

@@ -13,6 +13,7 @@ import pytest
 import rrdpo
 from rrdpo.history.person_records import PersonRecords
 from support.programmes import latest_round, outreach, plan_of
+from support.tiny import write_yaml
 
 FORMAT_1 = Path(__file__).parent / "frozen" / "format-1"
 SECRET = "wanjiru-17"
@@ -98,5 +99,14 @@ def test_they_leave_rounds_of_format_1(run_cli, tmp_path):
 
 def test_a_wrong_place_removes_nothing(planner, run_cli, tmp_path):
     planner.list(ROWS)
-    assert run_cli("forget", planner.folder, tmp_path / "typo", "--id", SECRET)[0] == 2
+    for wrong in ("typo", "states.csv"):
+        assert run_cli("forget", planner.folder, tmp_path / wrong, "--id", SECRET)[0] == 2
     assert holding(tmp_path)
+
+
+def test_they_leave_the_file_that_a_problem_names(run_cli, tmp_path):
+    members = {"format": 1, "members": {"north": [SECRET], "south": ["b"]}}
+    (tmp_path / "any name.json").write_text(json.dumps(members))
+    write_yaml(tmp_path / "p.yaml", outreach(history={"members": "any name.json"}))
+    assert run_cli("forget", tmp_path / "p.yaml", "--id", SECRET)[0] == 0
+    assert holding(tmp_path) == [] and rrdpo.load_problem(tmp_path / "p.yaml")

@@ -114,7 +114,7 @@ def test_ids_stay_out_of_the_plan_and_can_be_removed(tmp_path, caplog):
         assert b"secret" not in head + b"".join(each.tobytes() for each in arrays.values())
     for place in (folder, tmp_path / "problem.yaml"):
         assert len(forget(place, ["SECRET-A", "nobody"])) == 2
-        assert forget(place, ["secret-a"]) == []
+        assert forget(place, ["secret-a"]) == {}
     for opened in (rrdpo.load_plan(folder), rrdpo.load_problem(tmp_path / "problem.yaml")):
         assert PersonRecords.of(opened.document).frame.rows() == [("secret-b", 2)]
         members = json.loads(bytes(opened.document["history"]["members"]))["members"]
