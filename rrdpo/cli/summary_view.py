@@ -41,13 +41,13 @@ def print_findings(summary: Summary, document: Record | None = None) -> None:
     )
     _print_regrets(audits, summary.get("table_regret_by_method") or {}, figure)
     print()
-    for paragraph in _explanations(summary, audits, figure):
-        print(textwrap.fill(paragraph, 80))
+    paragraphs = _explanations(summary, audits, figure)
     if support := RowSupport.of_document(document or {}):
-        priorities = (summary.get("insights") or {}).get("priorities")
-        for label, text in (("Caution", support.of_plan(priorities)), ("Note", support.withheld())):
-            if text:
-                print("\n" + textwrap.fill(f"{label}: {text}", 80, break_on_hyphens=False))
+        if guesses := support.of_plan((summary.get("insights") or {}).get("priority")):
+            paragraphs.insert(1, f"Caution: {guesses}")  # Right below the headline.
+        paragraphs += filter(None, [support.withheld()])
+    for paragraph in paragraphs:
+        print(textwrap.fill(paragraph, 80, break_on_hyphens=False))
     if scenario := audits.get("plan", {}).get("scenario"):
         _print_scenario(scenario)
     if rules := summary.get("rules"):

@@ -37,7 +37,7 @@ def find_forbidden(counts: Ints, people: Floats, final: Bools, programme: Progra
     hardly = (seen < _FEW_TRANSITIONS) & (people[:, None] >= _MANY) & (best_seen >= _MANY)
     if (untried := open_rows & (never | hardly)).any():
         rows = (
-            f"{quoted(actions[a])} in {quoted(states[s])} ({seen[s, a] or 'never'} seen)"
+            f"{quoted(actions[a])} in {quoted(states[s])} ({_times(seen[s, a])})"
             for s, a in np.argwhere(untried)
         )
         _log.warning(
@@ -47,3 +47,7 @@ def find_forbidden(counts: Ints, people: Floats, final: Bools, programme: Progra
             listed(rows, 8),
         )
     return np.asarray(forbidden | untried)
+
+
+def _times(count: int) -> str:
+    return {0: "never seen", 1: "seen once"}.get(count, f"seen {count} times")

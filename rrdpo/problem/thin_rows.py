@@ -23,7 +23,7 @@ THIN_WIDTH = 0.6
 _NOTABLE_SHARE = 0.05  # of a round's paid actions: less would hardly show in any figure
 _LOOK_AHEAD = 20  # rounds: enough for people to reach any state that many will be in
 _REMEDY = (
-    "To mend that, gather a few dozen more transitions for each and fit again, use fewer groups, "
+    "To mend that, gather a few dozen more such cases and fit again, use fewer groups, "
     "or narrow the intervals if you know better. If nobody leaves such a state, declare it with "
     "`fit --final`. To spend nothing there, forbid the action: `fit --forbid`, or `forbidden` in "
     "the problem's `rules`."
@@ -86,15 +86,19 @@ class RowSupport:
     def before_solving(self) -> str | None:
         """A warning, if enough people are in thin rows to sway a plan."""
         rows = self._notable_rows()
-        return self._warning(rows, "A plan may spend its budget there, and its figures will rest")
+        return self._warning(
+            rows, "A plan may spend its budget there, and its figures will rest in part"
+        )
 
     def of_plan(self, priorities: Iterable[Record] | None) -> str | None:
-        """Likewise for a solved plan, given the `priorities` among its summary's insights."""
+        """Likewise for a solved plan, given the `priority` rows of its summary's insights."""
         rows, spending = self._notable_rows(), "The plan's"
         if rows.any() and (given := self._as_table(priorities or ())).any():
             share = given[self.guessed].sum() / given.sum()
-            spending = f"They decide {share:.0%} of the plan's paid actions. Its"
-        return self._warning(rows, f"{spending} regret, and its lead over the baselines, rest")
+            spending = f"That decides {share:.0%} of the plan's paid actions. Its"
+        return self._warning(
+            rows, f"{spending} regret, and its lead over the baselines, rest in part"
+        )
 
     def of_list(self, given: Floats) -> str | None:
         """A warning, if thin rows decide much of a round's (G, S, A) numbers of actions."""
@@ -134,13 +138,13 @@ class RowSupport:
         if not rows.any():
             return None
         return (
-            "Almost nothing is known of these rows, which were never or hardly seen (their "
-            f"intervals are wider than {THIN_WIDTH}): {self._named(rows)}. {effect} on guesses "
-            f"about them. {_REMEDY}"
+            f"Almost nothing is known of what follows {self._named(rows)}. That was never or "
+            f"hardly seen, so the chances are uncertain by over {100 * THIN_WIDTH:.0f} points. "
+            f"{effect} on guesses. {_REMEDY}"
         )
 
     def _named(self, rows: Bools) -> str:
-        """``'call' in 'lapsed' (north, south); ...``, with the most people first."""
+        """``'call' in the state 'lapsed' (north, south); ...``, with the most people first."""
         groups: dict[tuple[str, str], list[str]] = {}
         places = np.argwhere(rows)
         for group, state, action in places[np.argsort(-self.people[*places.T[:2]], kind="stable")]:
@@ -148,7 +152,7 @@ class RowSupport:
             key = names.actions[action], names.states[state]
             groups.setdefault(key, []).append(printable(self.layout.group_names[group]))
         parts = [
-            f"{quoted(action)} in {quoted(state)}"
+            f"{quoted(action)} in the state {quoted(state)}"
             + f" ({listed(own, 3)})" * (len(own) < self.layout.n_groups)
             for (action, state), own in groups.items()
         ]

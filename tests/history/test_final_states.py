@@ -123,12 +123,13 @@ def test_every_command_says_that_guesses_take_the_budget(tmp_path, solve_and_act
     summary, report, calls, warnings = solve_and_act(CASES / "final-state-now.csv")
     assert f"{calls['dead']} of the {calls.total()} paid actions rest on guesses" in warnings
     for text in (summary, report.replace("&#39;", "'"), warnings):
-        assert GUESSES in text and "'call' in 'dead'" in text and "fit --final" in text
+        assert GUESSES in text and "'call' in the state 'dead'" in text and "fit --final" in text
+    assert "% of the plan's paid actions" in summary
     spending = [
         {"arm": "arm-1", "state": state, "action": "call", "people": people}
         for state, people in (("dead", 15), ("bad", 5))
     ]
-    assert "decide 75% of the plan's" in RowSupport.of_document(document).of_plan(spending)
+    assert "decides 75% of the plan's" in RowSupport.of_document(document).of_plan(spending)
     unreached = hand_written(0.1, {"none": "dead", "call": unknown})
     assert GUESSES not in "".join(rrdpo.check_problem(rrdpo.build_problem(unreached)))
 

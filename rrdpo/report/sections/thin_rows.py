@@ -9,7 +9,7 @@ def values(subject: Subject) -> Record | None:
     if (support := RowSupport.of_document(subject.plan.document)) is None:
         return None
     found = {
-        "guesses": support.of_plan(subject.insight("priorities")),
+        "guesses": support.of_plan(subject.insight("priority")),
         "withheld": support.withheld(),
     }
     return found if any(found.values()) else None
