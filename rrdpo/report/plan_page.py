@@ -22,6 +22,7 @@ SECTIONS = (
     "scenario",
     "priority",
     "rules",
+    "people",
     "uncertainty",
     "learning",
     "deployment",

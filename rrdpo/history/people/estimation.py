@@ -134,7 +134,9 @@ def _with_passing(
     if model.passing_equations is not None:
         equations += model.passing_equations
     blocks = [Block("past", 1, TIREDNESS)] * worn.shape[1] + model.passing_design.blocks
-    coefficients, variances = shrunken_fit(equations, blocks, model.passing_variances)
+    coefficients, variances = shrunken_fit(
+        equations, blocks, model.passing_variances, model.chain.likely
+    )
     wear, passing = np.hsplit(coefficients, [worn.shape[1]])
     return replace(
         model, wear=wear, passing=passing, passing_variances=variances, passing_equations=equations
@@ -151,7 +153,9 @@ def _with_steady(model: PersonModel, people: Profiles, grow: bool) -> PersonMode
     # The average person's: free at baseline, and likely much the same in all states for an action.
     constant = np.where(chain.of_action, np.where(chain.by_state, 0.3, 2), 10)
     equations = NormalEquations.of(columns, information, pull)
-    steady, variances = shrunken_fit(equations, design.blocks, model.steady_variances, constant)
+    steady, variances = shrunken_fit(
+        equations, design.blocks, model.steady_variances, chain.likely, constant
+    )
     model = replace(model, steady=steady, steady_variances=variances)
     if not grow:
         return model

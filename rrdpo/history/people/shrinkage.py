@@ -17,8 +17,9 @@ from rrdpo.common.arrays import Floats
 
 # In log-odds for a standardised column: from nothing to more than any real feature does.
 _SPREADS = np.array([0.003, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64, 1.28])
-# Before any data, in blocks: two in all, so that a handful of real blocks outweigh them.
-_PRIOR_BLOCKS = np.array([0.7, 0.2, 0.2, 0.25, 0.25, 0.2, 0.15, 0.05])
+# Before any data: an odds ratio of about 1.2 for a standard deviation, or else no effect. That
+# counts for as much as a few blocks, so a table with many columns outweighs it.
+_LIKELY_SPREAD, _IDLE_SHARE, _PRIOR_BLOCKS = 0.2, 0.25, 4.0
 _FIRST_VARIANCE = 0.1**2
 _SWEEPS, _WEIGHT_STEPS = 3, 20
 
@@ -30,6 +31,7 @@ class Block:
     kind: str
     width: int
     source: int
+    likely: float = 1.0  # its spread beside that of a feature's main effect, before any data
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,13 @@ def shrunken_fit(
     equations: NormalEquations,
     blocks: Sequence[Block],
     variances: Floats | None,
+    likely: Floats,
     fixed: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The (D, C) posterior mean, and the (D, blocks) prior variances that give it.
 
     `variances` are those of an earlier fit, to start from. `fixed` are the first block's.
+    `likely` is, for each effect, what `Block.likely` is for a block.
     """
     widths = np.array([block.width for block in blocks])
     depth = len(equations.moment) // widths.sum()
@@ -82,7 +86,8 @@ def shrunken_fit(
         evidence, precision = _block_evidence(mean, covariance, widths, variances)
         for kind in np.unique(kinds):
             own = kinds == kind
-            wanted = _matching_variances(evidence[:, own], precision[:, own])
+            first = _first_weights(likely * blocks[own.argmax()].likely)
+            wanted = _matching_variances(evidence[:, own], precision[:, own], first)
             # Half a step, since blocks that say the same would otherwise take turns.
             variances[:, own] = np.sqrt(variances[:, own] * wanted)
     return mean.reshape(depth, -1), variances
@@ -107,11 +112,18 @@ def _block_evidence(
     return evidence, precision
 
 
-def _matching_variances(evidence: Floats, precision: Floats) -> Floats:
+def _first_weights(likely: Floats) -> Floats:
+    """(D, grid), in blocks: some have no effect, and the others a log-normal spread."""
+    distance = np.log(_SPREADS[1:] / (_LIKELY_SPREAD * likely[:, None]))
+    others = softmax(-(distance**2) / 2, axis=1) * (1 - _IDLE_SHARE)
+    return _PRIOR_BLOCKS * np.column_stack([np.full(len(likely), _IDLE_SHARE), others])
+
+
+def _matching_variances(evidence: Floats, precision: Floats, first: Floats) -> Floats:
     """The one variance for each block that shrinks as much as its posterior over the grid does."""
-    weights = np.tile(_PRIOR_BLOCKS, (len(evidence), 1))
+    weights = first
     for _ in range(_WEIGHT_STEPS):
         posterior = softmax(evidence + np.log(weights)[:, None], axis=2)
-        weights = _PRIOR_BLOCKS + posterior.sum(axis=1)
+        weights = first + posterior.sum(axis=1)
     left = posterior / (1 + precision[..., None] * _SPREADS**2)
     return np.asarray(left @ _SPREADS**2 / left.sum(axis=2))

@@ -1,0 +1,36 @@
+"""What sets people apart in the person model, and whether its ranking held on unseen people."""
+
+from rrdpo.common.records import Record
+from rrdpo.history.people.description import shares_of_spread
+from rrdpo.history.people.stored import StoredModel
+from rrdpo.report.sections import Subject
+
+
+def values(subject: Subject) -> Record | None:
+    stored = StoredModel.of(subject.plan.document)
+    if stored is None:
+        return None
+    findings = stored.findings
+    responses = [_response(each, stored) for each in findings["responses"]]
+    return {
+        "shares": [*shares_of_spread(findings).items()],
+        "responses": responses,
+        "transitions": findings["transitions"],
+        "folds": findings["folds"],
+    }
+
+
+def _response(found: Record, stored: StoredModel) -> Record:
+    bands = [_with_ends(band) for band in found["bands"]]
+    return {
+        "action": stored.actions[found["action"]],
+        "bands": bands,
+        "lead": found["lead"] and _with_ends(found["lead"]),
+        "least": min([0, *(band["low"] for band in bands)]),
+        "most": max([0, *(band["high"] for band in bands)]),
+    }
+
+
+def _with_ends(estimate: Record) -> Record:
+    effect, margin = estimate["effect"], estimate["margin"]
+    return estimate | {"low": effect - margin, "high": effect + margin}
