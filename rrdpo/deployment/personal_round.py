@@ -31,6 +31,7 @@ from rrdpo.history.tables import MISSING
 from rrdpo.policies.index import planned_round
 from rrdpo.policies.plan import Plan
 from rrdpo.problem.layout import Layout
+from rrdpo.problem.rules.cooldown import Cooldown
 
 _LEARNT = "person_model"
 
@@ -70,7 +71,7 @@ class PersonalRound:
         if (stored := StoredModel.of(plan.document)) is None:
             return None
         layout, (first, number) = plan.layout, rounds
-        segments, stakes = _segments(stored, layout), _stakes(layout.observed)
+        segments, stakes = _segments(stored, layout), _stakes(layout)
         model = model_from_record(learnt[_LEARNT]) if _LEARNT in learnt else stored.model
         history = PersonRecords.of(plan.document)
         people, absent = _dossiers(model, record, history)
@@ -102,13 +103,20 @@ class PersonalRound:
         return cls(segments, stakes, model, people, evidence)
 
     def place(
-        self, plan: Plan, roster: Roster, free: Bools, control: Bools, budget: Floats, elapsed: int
+        self,
+        plan: Plan,
+        roster: Roster,
+        offered: Bools,
+        control: Bools,
+        budget: Floats,
+        elapsed: int,
     ) -> Placement:
-        """`free` marks those who could be served, if they were not in the `control` group."""
+        """`offered` (N, A) marks what people could get, were they not in the `control` group."""
+        free = offered.any(axis=1)
         rounds = plan.layout.horizon - planned_round(plan.layout, elapsed)
         # The control group is placed like everyone else, so that it can be compared with them.
         budget = budget * free.sum() / max((free & ~control).sum(), 1)
-        found = survey(self.model, self.stakes, self.people, free, budget, rounds)
+        found = survey(self.model, self.stakes, self.people, offered, budget, rounds)
         net, states = found.net(self.stakes, self.segments.reach * budget), roster.states.clip(0)
         groups = self.segments.place(self.segments.key[roster.groups], states, net)
         gains = found.outlook.gains[np.arange(len(roster)), states]
@@ -140,10 +148,12 @@ def _segments(stored: StoredModel, layout: Layout) -> Segments:
 
 def _stakes(layout: Layout) -> Stakes:
     """From the plan, since rewards, costs and rules may have been edited since `fit`."""
-    zeros = np.zeros((layout.n_states, layout.n_actions))
-    return Stakes(
-        layout.rewards[0], layout.costs[0], zeros, np.zeros(layout.n_actions, int), layout.discount
-    )
+    own, names = layout.observed, layout.kinds[0].actions
+    waits = {rule.action: rule.rounds for rule in layout.rules if isinstance(rule, Cooldown)}
+    cooldowns = np.array([waits.get(name, 0) for name in getattr(names, "names", ())])
+    # The first states are those of someone with no past actions.
+    bonuses = np.where(layout.permitted[0], layout.action_rewards[0], -np.inf)[: own.n_states]
+    return Stakes(own.rewards[0], own.costs[0], bonuses, cooldowns, layout.discount)
 
 
 def _dossiers(

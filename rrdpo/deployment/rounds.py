@@ -120,7 +120,8 @@ def decide_round(
     budget = layout.budget if request.budget is None else request.budget
     placement = None
     if personal:
-        placement = personal.place(plan, roster, holds.free, control, budget, planned)
+        offered = layout.permitted[roster.groups, rules.states] & holds.free[:, None]
+        placement = personal.place(plan, roster, offered, control, budget, planned)
         roster = replace(roster, groups=placement.groups)
         record, learnt = personal.remembered(record, learnt)
     holds = holds.adding(control, CONTROL_NOTE)  # Last, so that any other reason is noted.

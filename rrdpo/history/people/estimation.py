@@ -16,6 +16,7 @@ from rrdpo.history.people.own_effects import (
 )
 from rrdpo.history.people.past import tiredness, usual_columns
 from rrdpo.history.people.shrinkage import Block, NormalEquations, shrunken_fit
+from rrdpo.history.people.thresholds import find_thresholds
 from rrdpo.history.people.trees import Trees, boost
 
 # Passes over the history. The past joins late, or habit would take the credit for people's
@@ -146,18 +147,26 @@ def _with_passing(
 def _with_steady(model: PersonModel, people: Profiles, grow: bool) -> PersonModel:
     """The regression, by generalised least squares. With `grow`, new trees for what it leaves."""
     chain, design, columns = model.chain, model.steady_design, model.steady_columns(people)
-    offset = np.zeros((len(columns), chain.depth))
-    if len(model.trees.roots) and not grow:
-        offset = replace(model, steady=0 * model.steady).expected(people)
-    information, pull = marginal_likelihood(chain, model.covariance, offset, people.tallies)
+    main, sources = columns[:, design.is_main], design.sources[design.is_main]
+    zeros = np.zeros((len(columns), chain.depth))
+    information, pull = marginal_likelihood(chain, model.covariance, zeros, people.tallies)
+    gram = NormalEquations.of(columns, information, pull).gram
     # The average person's: free at baseline, and likely much the same in all states for an action.
     constant = np.where(chain.of_action, np.where(chain.by_state, 0.3, 2), 10)
-    equations = NormalEquations.of(columns, information, pull)
-    steady, variances = shrunken_fit(
-        equations, design.blocks, model.steady_variances, chain.likely, constant
-    )
-    model = replace(model, steady=steady, steady_variances=variances)
+
+    def regressed(model: PersonModel, trees: Trees) -> tuple[PersonModel, Floats]:
+        """The model with these trees and the regression beside them, and the pull that is left."""
+        left = pull - np.einsum("nde,ne->nd", information, trees.effects(main, chain.depth))
+        equations = NormalEquations(gram, (left.T @ columns).ravel())
+        steady, variances = shrunken_fit(
+            equations, design.blocks, model.steady_variances, chain.likely, constant
+        )
+        left -= np.einsum("nde,ne->nd", information, columns @ steady.T)
+        return replace(model, steady=steady, steady_variances=variances, trees=trees), left
+
+    model, left = regressed(model, Trees.of([]) if grow else model.trees)
     if not grow:
         return model
-    left = pull - np.einsum("nde,ne->nd", information, columns @ steady.T)
-    return replace(model, trees=boost(columns[:, design.is_main], information, left))
+    if grown := find_thresholds(main, sources, information, left):
+        model, left = regressed(model, Trees.of(grown))
+    return replace(model, trees=Trees.of(grown + boost(main, information, left)))

@@ -20,7 +20,7 @@ from rrdpo.history.people.findings import giveaways, responses_by_rank
 from rrdpo.history.people.held_out import FOLDS, adjusted_counts, judge, whole_counts
 from rrdpo.history.people.model import Occasions, PersonModel, chunks, source_names
 from rrdpo.history.people.outlook import survey
-from rrdpo.history.people.past import blank_pasts, by_position, later_pasts
+from rrdpo.history.people.past import SINCE, blank_pasts, by_position, later_pasts
 from rrdpo.history.people.segments import PastChoices, Segments, choose_segments
 from rrdpo.history.people.stored import StoredModel
 from rrdpo.history.people.worth import Stakes
@@ -97,7 +97,8 @@ def fit_people(
     for some in chunks(len(people.state)):
         own = transitions.firsts[slice(*np.searchsorted(starts, [some.start, some.stop]))]
         absorb(model, people.take(some).profiles, occasions(own, seen.person[own] - some.start))
-    now = survey(model, stakes, people, active, budget, programme.horizon)
+    offered = active[:, None] & (people.pasts[:, SINCE, None] > stakes.cooldowns)
+    now = survey(model, stakes, people, offered, budget, programme.horizon)
     latest = history.group[np.append(~seen.continues, True)]
     of_person = segments.place(latest, people.state, now.net(stakes, segments.reach * budget))
     of_transition = np.full(len(transitions), MISSING, np.int32)

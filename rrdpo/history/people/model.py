@@ -131,7 +131,7 @@ class PersonModel:
         design, columns = self.steady_design, self.steady_columns(people)
         parts = np.zeros((len(columns), len(self.features) - RECORD, self.chain.depth), "f4")
         design.add_to(parts, columns, self.steady)
-        main = np.ascontiguousarray(columns[:, design.is_main])
+        main = columns[:, design.is_main]
         self.trees.add_to(parts, main, design.sources[design.is_main].astype(np.int64))
         return parts
 

@@ -8,7 +8,7 @@ from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.history.people.dossiers import Dossiers
 from rrdpo.history.people.model import RECORD, TIREDNESS, PersonModel, Rows, chunks
 from rrdpo.history.people.own_effects import posterior
-from rrdpo.history.people.past import SINCE, tiredness
+from rrdpo.history.people.past import tiredness
 from rrdpo.history.people.worth import (
     Prospects,
     Stakes,
@@ -45,9 +45,15 @@ class Survey:
 
 
 def survey(
-    model: PersonModel, stakes: Stakes, people: Dossiers, free: Bools, budget: Floats, rounds: int
+    model: PersonModel,
+    stakes: Stakes,
+    people: Dossiers,
+    offered: Bools,
+    budget: Floats,
+    rounds: int,
 ) -> Survey:
-    """`free` marks those who can be served. Someone with no state is taken to be in the first."""
+    """`offered` (n, A) marks what each may get. Someone with no state is put in the first."""
+    free = offered.any(axis=1)
     pool = np.flatnonzero(free) if free.any() else np.arange(len(free))
     sampled = pool[:: len(pool) // _SAMPLE + 1]
     sample, parts = _explained(model, people.take(sampled))
@@ -65,7 +71,7 @@ def survey(
 
     outlook = Outlook.joined(map(outlook_of, chunks(len(free))))
     now = outlook.gains[pool, people.state[pool].clip(0)]
-    now[people.pasts[pool, SINCE, None] <= stakes.cooldowns] = -np.inf
+    now[~offered[pool] & stakes.paid] = -np.inf
     spreads = explainer.shifts(parts, sample.state).std(axis=0)
     return Survey(outlook, now, spreads)
 

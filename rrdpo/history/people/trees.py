@@ -33,6 +33,9 @@ _SETTINGS = {
     "verbose": -1,
 }
 
+Tree = dict[str, Any]
+"""As LightGBM describes one."""
+
 
 @dataclass(frozen=True)
 class Trees:
@@ -46,11 +49,11 @@ class Trees:
     value: Floats  # at a split, the mean of its leaves
 
     @classmethod
-    def of(cls, grown: list[tuple[int, dict[str, Any]]]) -> "Trees":
-        """From pairs of an effect and a tree as LightGBM describes it."""
+    def of(cls, grown: list[tuple[int, Tree]]) -> "Trees":
+        """From pairs of an effect and a tree."""
         nodes: list[list[float]] = []
 
-        def add(node: dict[str, Any]) -> int:
+        def add(node: Tree) -> int:
             at = len(nodes)
             if "leaf_value" in node:
                 nodes.append([_LEAF, 0, 0, node["leaf_value"]])
@@ -70,7 +73,13 @@ class Trees:
     def add_to(self, parts: Floats, columns: Floats, sources: Ints) -> None:
         """Add to (n, sources, D) `parts`, crediting each split to its column's source."""
         if len(self.roots):
-            _walk(parts, columns, sources, *vars(self).values())
+            _walk(parts, np.ascontiguousarray(columns), sources, *vars(self).values())
+
+    def effects(self, columns: Floats, depth: int) -> Floats:
+        """(n, D)"""
+        parts = np.zeros((len(columns), 1, depth), np.float32)
+        self.add_to(parts, columns, np.zeros(columns.shape[1], np.int64))
+        return parts[:, 0]
 
     def is_sound(self, width: int, depth: int) -> bool:
         """Whether every walk stays within the arrays, which the compiled code does not check."""
@@ -84,13 +93,13 @@ class Trees:
         )
 
 
-def boost(columns: Floats, information: Floats, pull: Floats) -> Trees:
+def boost(columns: Floats, information: Floats, pull: Floats) -> list[tuple[int, Tree]]:
     """Trees for each effect in turn, as many as held-out people support: often none.
 
     A row is a person, whose log-likelihood of further effects e is
     ``pull · e - e · information · e / 2``.
     """
-    grown: list[tuple[int, dict[str, Any]]] = []
+    grown: list[tuple[int, Tree]] = []
     pull = pull.copy()
     for effect in range(pull.shape[1] if columns.shape[1] else 0):
         weights = information[:, effect, effect]
@@ -103,7 +112,7 @@ def boost(columns: Floats, information: Floats, pull: Floats) -> Trees:
                 (effect, tree["tree_structure"]) for tree in booster.dump_model()["tree_info"]
             ]
             pull -= information[:, effect] * booster.predict(columns, num_threads=1)[:, None]
-    return Trees.of(grown)
+    return grown
 
 
 def _supported(columns: Floats, targets: Floats, weights: Floats) -> Any:
