@@ -11,6 +11,7 @@ from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.common.text import listed, quoted
+from rrdpo.deployment.evidence import Evidence
 from rrdpo.deployment.moves import PersonMoves
 from rrdpo.deployment.names import action_numbers
 from rrdpo.deployment.people_record import PeopleRecord
@@ -24,16 +25,17 @@ from rrdpo.history.people.outlook import TYPICAL, Outlook, survey
 from rrdpo.history.people.past import SINCE
 from rrdpo.history.people.segments import Segments
 from rrdpo.history.people.stored import StoredModel, model_from_record
-from rrdpo.history.people.updating import brought_forward, learn
+from rrdpo.history.people.updating import brought_forward, faded_dossiers, faded_model, learn
 from rrdpo.history.people.worth import Stakes
 from rrdpo.history.person_records import PersonRecords
 from rrdpo.history.tables import MISSING
 from rrdpo.policies.index import planned_round
+from rrdpo.policies.ongoing import is_ongoing
 from rrdpo.policies.plan import Plan
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.rules.cooldown import Cooldown
 
-_LEARNT = "person_model"
+_MODEL, _CHECKED = "person_model", "counts_to_check"  # in a round's `learnt`
 
 _log = logging.getLogger(__name__)
 
@@ -56,6 +58,7 @@ class PersonalRound:
     model: PersonModel
     people: Dossiers
     evidence: Ints  # (M, 4) last round's moves, as if the served had been drawn by lot
+    to_check: Floats  # see `evidence_to_check`
 
     @classmethod
     def begin(
@@ -71,36 +74,39 @@ class PersonalRound:
         if (stored := StoredModel.of(plan.document)) is None:
             return None
         layout, (first, number) = plan.layout, rounds
-        segments, stakes = _segments(stored, layout), _stakes(layout)
-        model = model_from_record(learnt[_LEARNT]) if _LEARNT in learnt else stored.model
+        stored, stakes = _for_layout(stored, layout), _stakes(layout)
+        model = model_from_record(learnt[_MODEL]) if _MODEL in learnt else stored.model
         history = PersonRecords.of(plan.document)
         people, absent = _dossiers(model, record, history)
-        done = _last_actions(layout, people, record, first)
+        if is_ongoing(plan.document):
+            model = faded_model(model)
+            people, absent = (faded_dossiers(each, number - first) for each in (people, absent))
+        paid = np.append(stakes.paid, False)[_last_actions(layout, people, record, first)]
         if number == first:
             moves = _moves_since_history(people, roster)
         moves = moves.take(people.action[moves.who] != MISSING)
 
-        evidence = np.zeros((0, 4), np.int64)
+        counts = np.zeros(stored.counts.shape)
+        to_check = learnt.get(_CHECKED, counts)
         if len(moves):
             values, pasts = people.values[moves.who], people.pasts[moves.who]
             seen = Occasions(moves.who, values, pasts, moves.states, moves.actions, moves.following)
             model, foreseen = learn(model, people, seen)
             if number > first:
-                evidence = _as_rows(adjusted_counts(layout.n_groups, moves.groups, seen, foreseen))
+                counting = layout.n_groups, moves.groups, seen, foreseen
+                counts = adjusted_counts(*counting)
+                to_check = to_check + adjusted_counts(*counting, like=stored.counts)
         # Without the history's people, a new fit would forget what they showed.
         if len(moves) and history is not None:
-            model = with_tallies(model, Profiles.joined([people.profiles, absent]))
+            model = with_tallies(model, Profiles.joined([people.profiles, absent.profiles]))
 
         _warn_of_absent_features(model, roster)
         values = current_values(roster.table, model.features)
-        paid = np.append(stakes.paid, False)[done]
         people = brought_forward(people, paid, number - first, roster.states, values)
-        since = record.rounds_since_action(number)  # It also knows of rounds with no list.
-        np.minimum(
-            people.pasts[:, SINCE], since, out=people.pasts[:, SINCE], where=since != MISSING
-        )
+        since, own = record.rounds_since_action(number), people.pasts[:, SINCE]
+        np.minimum(own, since, out=own, where=since != MISSING)  # for rounds that had no list
         people = replace(people, action=np.where(roster.available, stakes.passive, MISSING))
-        return cls(segments, stakes, model, people, evidence)
+        return cls(stored.segments, stakes, model, people, _as_rows(counts), to_check)
 
     def place(
         self,
@@ -132,10 +138,22 @@ class PersonalRound:
 
     def remembered(self, record: PeopleRecord, learnt: Record) -> tuple[PeopleRecord, Record]:
         record = record.with_column(DOSSIER_COLUMN, self.people.to_matrix())
-        return record, learnt | {_LEARNT: asdict(self.model)}
+        return record, learnt | {_MODEL: asdict(self.model), _CHECKED: self.to_check}
 
 
-def _segments(stored: StoredModel, layout: Layout) -> Segments:
+def evidence_to_check(learnt: Record) -> Evidence | None:
+    """What a plan's intervals are tested against, or None if it has no person model.
+
+    A group's chances move as people move in and out of it, which is foreseen and no fault. So
+    these are the history's rates, shifted by how far outcomes have been from the model's forecasts.
+    """
+    if _CHECKED not in learnt:
+        return None
+    whole = whole_counts(learnt[_CHECKED])
+    return Evidence(np.argwhere(whole), whole[whole > 0])
+
+
+def _for_layout(stored: StoredModel, layout: Layout) -> StoredModel:
     spaces = {(kind.states.names, getattr(kind.actions, "names", ())) for kind in layout.kinds}
     fitted = tuple(stored.states), tuple(stored.actions)
     if spaces != {fitted} or len(layout.kinds) > 1 or {*stored.groups} != {*layout.group_names}:
@@ -143,7 +161,7 @@ def _segments(stored: StoredModel, layout: Layout) -> Segments:
             "the problem's states, actions or groups were changed after `fit`, so its person model "
             "no longer fits it. Fit again, or remove `model` from the problem's `history`."
         )
-    return stored.segments.take(np.array([stored.groups.index(g) for g in layout.group_names]))
+    return stored.for_groups(layout.group_names)
 
 
 def _stakes(layout: Layout) -> Stakes:
@@ -158,7 +176,7 @@ def _stakes(layout: Layout) -> Stakes:
 
 def _dossiers(
     model: PersonModel, record: PeopleRecord, history: PersonRecords | None
-) -> tuple[Dossiers, Profiles]:
+) -> tuple[Dossiers, Dossiers]:
     """The roster's, and everyone else's. The record's are newer than the history's."""
     matrix = Dossiers.blank(model, 1).to_matrix().repeat(len(record), axis=0)
     unlisted = matrix[:0]
@@ -174,7 +192,7 @@ def _dossiers(
             matrix, record.columns[DOSSIER_COLUMN], where=record.filled[DOSSIER_COLUMN][:, None]
         )
     others = Dossiers.from_matrix(model, np.vstack([matrix[record.listed :], unlisted]))
-    return Dossiers.from_matrix(model, matrix[: record.listed]), others.profiles
+    return Dossiers.from_matrix(model, matrix[: record.listed]), others
 
 
 def _last_actions(layout: Layout, people: Dossiers, record: PeopleRecord, first: int) -> Ints:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from rrdpo.deployment.evidence import Evidence
 from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.deployment.interval_checks import IntervalCheck, compare, problem_of
+from rrdpo.deployment.personal_round import evidence_to_check
 from rrdpo.deployment.reach import GroupReach, reach_of
 from rrdpo.deployment.round_log import DecidedRound, RoundLog
 from rrdpo.policies.plan import Plan
@@ -21,7 +22,9 @@ class DeploymentStatus:
     @classmethod
     def of(cls, plan: Plan, log: RoundLog, latest: DecidedRound) -> "DeploymentStatus":
         # An earlier plan's evidence is counted by that plan's groups.
-        evidence = latest.evidence if latest.entry.round >= log.first_round else Evidence()
+        evidence = Evidence()
+        if latest.entry.round >= log.first_round:
+            evidence = evidence_to_check(latest.learnt) or latest.evidence
         return cls(log, latest, evidence.total, _checks(plan, evidence))
 
     @classmethod

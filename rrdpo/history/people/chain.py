@@ -49,11 +49,6 @@ class Chain:
     def depth(self) -> int:
         return self.loadings.shape[2]
 
-    @property
-    def likely(self) -> Floats:
-        """(D,) relative sizes before any data. Whoever responds in one state does in the others."""
-        return np.where(self.of_action & self.by_state, 0.4, 1.0)
-
     def predict(
         self, states: Ints, actions: Ints, tilts: Floats, variances: Floats
     ) -> tuple[Floats, Floats]:

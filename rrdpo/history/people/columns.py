@@ -10,7 +10,6 @@ from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.history.people.shrinkage import Block
 
 MAIN, CURVE, CODES = "main", "curve", "codes"
-_LIKELY = {MAIN: 1.0, CURVE: 0.3, CODES: 0.15}  # Most effects are nearly straight.
 _KNOTS = np.array([0.005, 0.08, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.995])
 
 
@@ -112,11 +111,7 @@ class Design:
         own = ((at, self.features[at].widths) for at in self.chosen)
         return [
             *self.leading,
-            *(
-                Block(kind, n, at, _LIKELY[kind])
-                for at, widths in own
-                for kind, n in widths.items()
-            ),
+            *(Block(kind, n, at) for at, widths in own for kind, n in widths.items()),
         ]
 
     @cached_property

@@ -7,7 +7,7 @@ import numpy as np
 
 from rrdpo.common.arrays import Bools, Floats, Ints, stream
 from rrdpo.history.people.chain import Chain
-from rrdpo.history.people.columns import Feature
+from rrdpo.history.people.columns import CODES, CURVE, MAIN, Feature
 from rrdpo.history.people.model import TIREDNESS, Forecasts, Occasions, PersonModel, Profiles
 from rrdpo.history.people.own_effects import (
     covariance_equations,
@@ -24,6 +24,18 @@ from rrdpo.history.people.trees import Trees, boost
 _PASSES, _PAST_FROM, _TREES_AT = 7, 2, 4
 # People from whom the shared part is fitted. Beyond this its error is small beside a person's own.
 MOST_PEOPLE = 50_000
+# How large each kind of term is likely to be before any data: at baseline, and in the effect of
+# an action. Most curves are nearly straight. What an action does to later rounds' baselines counts
+# several times over in its gain, so noise there is costly.
+_LIKELY = {
+    MAIN: (1.0, 1.0),
+    CURVE: (0.3, 0.3),
+    CODES: (0.15, 0.15),
+    "record": (1.0, 0.3),
+    "habit": (0.7, 0.3),
+    "tiredness": (0.1, 0.5),
+}
+_BY_STATE = 0.4  # Whoever responds in one state mostly does so in the others.
 
 
 def estimate(
@@ -107,6 +119,11 @@ def count_moves(moves: Occasions, outcomes: Floats, shape: tuple[int, int, int])
     return np.stack(sums, axis=1).reshape(shape)
 
 
+def _likely(chain: Chain) -> dict[str, Floats]:
+    scale = np.where(chain.of_action & chain.by_state, _BY_STATE, 1)
+    return {kind: np.take(sizes, chain.of_action) * scale for kind, sizes in _LIKELY.items()}
+
+
 def _with_covariance(
     model: PersonModel, expected: Floats, moves: Occasions, seen: Forecasts
 ) -> PersonModel:
@@ -134,9 +151,9 @@ def _with_passing(
     equations = NormalEquations.of(columns, information, weighted * tilts[:, None])
     if model.passing_equations is not None:
         equations += model.passing_equations
-    blocks = [Block("past", 1, TIREDNESS)] * worn.shape[1] + model.passing_design.blocks
+    blocks = [Block("tiredness", 1, TIREDNESS)] * worn.shape[1] + model.passing_design.blocks
     coefficients, variances = shrunken_fit(
-        equations, blocks, model.passing_variances, model.chain.likely
+        equations, blocks, model.passing_variances, _likely(model.chain)
     )
     wear, passing = np.hsplit(coefficients, [worn.shape[1]])
     return replace(
@@ -159,7 +176,7 @@ def _with_steady(model: PersonModel, people: Profiles, grow: bool) -> PersonMode
         left = pull - np.einsum("nde,ne->nd", information, trees.effects(main, chain.depth))
         equations = NormalEquations(gram, (left.T @ columns).ravel())
         steady, variances = shrunken_fit(
-            equations, design.blocks, model.steady_variances, chain.likely, constant
+            equations, design.blocks, model.steady_variances, _likely(chain), constant
         )
         left -= np.einsum("nde,ne->nd", information, columns @ steady.T)
         return replace(model, steady=steady, steady_variances=variances, trees=trees), left

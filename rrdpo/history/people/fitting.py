@@ -48,7 +48,9 @@ class PeopleFit:
     def stored(self, programme: Programme, names: list[str], kept: Ints) -> StoredModel:
         """With the segments that are `kept` as groups, and their `names`."""
         spaces = programme.states.names, programme.actions.names
-        return StoredModel(*spaces, names, self.model, self.segments.take(kept), self.findings)
+        return StoredModel(
+            *spaces, names, self.model, self.segments.take(kept), self.counts[kept], self.findings
+        )
 
 
 def fit_people(

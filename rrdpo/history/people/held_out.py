@@ -60,22 +60,29 @@ def _noise(chances: Floats, gains: Floats, scores: Floats, stakes: Stakes) -> Fl
     return np.asarray(worth * np.sqrt((chances @ scores**2 - means**2).clip(0).mean(axis=1)), "f4")
 
 
-def adjusted_counts(n_groups: int, groups: Ints, moves: Occasions, chances: Floats) -> Floats:
+def adjusted_counts(
+    n_groups: int, groups: Ints, moves: Occasions, chances: Floats, like: Floats | None = None
+) -> Floats:
     """(G, S, A, S) counts, as if each action had gone to a fair sample of its cohort.
 
     Those who got an action may be the likeliest, or the least likely, to do well anyway. So the
-    outcomes are shifted by how far their (n, A, S) predicted `chances` lie from their cohort's.
+    outcomes are shifted by how far their (n, A, S) predicted `chances` lie from their cohort's, or
+    from those of the cohorts that gave the counts `like`.
     """
     _, n_actions, n_states = chances.shape
-    cohort, size = groups.astype(np.int64) * n_states + moves.state, n_groups * n_states
+    shape, size = (n_groups, n_states, n_actions, n_states), n_groups * n_states
+    cohort = groups.astype(np.int64) * n_states + moves.state
     row = cohort * n_actions + moves.action
     residuals = np.eye(n_states)[moves.following] - chances[np.arange(len(row)), moves.action]
-    totals = np.bincount(row, minlength=size * n_actions).reshape(size, n_actions, 1)
-    sums = _sums(cohort, chances.reshape(len(row), -1), size).reshape(size, n_actions, n_states)
-    counts = sums * totals / np.maximum(totals.sum(axis=1, keepdims=True), 1)
-    counts = (counts + _sums(row, residuals, size * n_actions).reshape(counts.shape)).clip(0)
-    counts *= totals / np.maximum(counts.sum(axis=2, keepdims=True), 1e-300)
-    return np.asarray(counts.reshape(n_groups, n_states, n_actions, n_states))
+    totals = np.bincount(row, minlength=size * n_actions).reshape(*shape[:3], 1)
+    if like is None:
+        like = _sums(cohort, chances.reshape(len(row), -1), size).reshape(shape)
+    counts = totals * _shares(like) + _sums(row, residuals, size * n_actions).reshape(shape)
+    return np.asarray(totals * _shares(counts.clip(0)))
+
+
+def _shares(counts: Floats) -> Floats:
+    return np.asarray((counts + 1e-9) / (counts + 1e-9).sum(axis=-1, keepdims=True))
 
 
 def whole_counts(counts: Floats) -> Ints:

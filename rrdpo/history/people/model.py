@@ -86,16 +86,14 @@ class PersonModel:
 
     @cached_property
     def steady_design(self) -> Design:
-        first = Block("first state", len(self.usual_past), RECORD)
-        return Design(self.features, False, [Block("constant", 1, RECORD), first])
+        first = Block("record", len(self.usual_past), RECORD)
+        return Design(self.features, False, [Block("record", 1, RECORD), first])
 
     @cached_property
     def passing_design(self) -> Design:
-        widths = past_widths(len(self.usual_past)).items()
-        blocks = [
-            Block("past", n, HABIT if name == "previous" else TIREDNESS) for name, n in widths
-        ]
-        return Design(self.features, True, blocks)
+        previous, *others = past_widths(len(self.usual_past)).values()
+        blocks = [Block("tiredness", width, TIREDNESS) for width in others]
+        return Design(self.features, True, [Block("habit", previous, HABIT), *blocks])
 
     def is_sound(self) -> bool:
         """Whether the arrays fit together, which compiled code takes on trust."""

@@ -59,7 +59,7 @@ def fitted_covariance(chain: Chain, equations: NormalEquations | None = None) ->
     response, which few histories can show: to wrongly suppose so only breaks ties by luck.
     """
     kind = 2 * chain.of_action + chain.by_state
-    mean, doubt = np.array([0.3, 0.3, 0.25, 0.05])[kind], np.array([1, 1, 0.3, 0.1])[kind]
+    mean, doubt = np.array([0.2, 0.2, 0.2, 0.03])[kind], np.array([0.5, 0.5, 0.3, 0.05])[kind]
     covariance = np.diag(mean)
     if equations is None:
         return covariance

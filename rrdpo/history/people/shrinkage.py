@@ -6,7 +6,7 @@ Stephens 2017), so that a few strong features among many idle ones suit it as we
 ones. Each of the D effects has its own weights: an action's effect is shrunk apart from the rest.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,7 +31,6 @@ class Block:
     kind: str
     width: int
     source: int
-    likely: float = 1.0  # its spread beside that of a feature's main effect, before any data
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,9 @@ class NormalEquations:
 
     def __add__(self, other: "NormalEquations") -> "NormalEquations":
         return NormalEquations(self.gram + other.gram, self.moment + other.moment)
+
+    def __mul__(self, weight: float) -> "NormalEquations":
+        return NormalEquations(self.gram * weight, self.moment * weight)
 
     @classmethod
     def of(cls, columns: Floats, information: Floats, pull: Floats) -> "NormalEquations":
@@ -62,13 +64,13 @@ def shrunken_fit(
     equations: NormalEquations,
     blocks: Sequence[Block],
     variances: Floats | None,
-    likely: Floats,
+    likely: Mapping[str, Floats],
     fixed: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """The (D, C) posterior mean, and the (D, blocks) prior variances that give it.
 
     `variances` are those of an earlier fit, to start from. `fixed` are the first block's.
-    `likely` is, for each effect, what `Block.likely` is for a block.
+    `likely` gives each kind of block its (D,) relative spreads before any data.
     """
     widths = np.array([block.width for block in blocks])
     depth = len(equations.moment) // widths.sum()
@@ -86,7 +88,7 @@ def shrunken_fit(
         evidence, precision = _block_evidence(mean, covariance, widths, variances)
         for kind in np.unique(kinds):
             own = kinds == kind
-            first = _first_weights(likely * blocks[own.argmax()].likely)
+            first = _first_weights(likely[kind])
             wanted = _matching_variances(evidence[:, own], precision[:, own], first)
             # Half a step, since blocks that say the same would otherwise take turns.
             variances[:, own] = np.sqrt(variances[:, own] * wanted)

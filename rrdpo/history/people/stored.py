@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rrdpo.common import records
+from rrdpo.common.arrays import Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.history.people.chain import Chain
@@ -30,7 +31,15 @@ class StoredModel:
     groups: Sequence[str]
     model: PersonModel
     segments: Segments
+    counts: Ints  # (G, S, A, S) from which the groups' intervals were made
     findings: Record
+
+    def for_groups(self, names: Sequence[str]) -> "StoredModel":
+        """With its groups in another order."""
+        order = np.array([self.groups.index(name) for name in names])
+        return replace(
+            self, groups=names, segments=self.segments.take(order), counts=self.counts[order]
+        )
 
     def to_bytes(self) -> bytes:
         record = {"format": MODEL_FORMAT, **asdict(self)}
@@ -49,7 +58,8 @@ class StoredModel:
             names = record["states"], record["actions"], record["groups"]
             parts = record["segments"]
             segments = Segments(**parts | _arrays(parts, np.int64, "key", "actions"))
-            return cls(*names, model_from_record(record["model"]), segments, record["findings"])
+            model, counts = model_from_record(record["model"]), np.array(record["counts"], np.int64)
+            return cls(*names, model, segments, counts, record["findings"])
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:

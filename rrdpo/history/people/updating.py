@@ -12,6 +12,26 @@ from rrdpo.history.people.past import later_pasts
 from rrdpo.history.people.worth import Prospects
 from rrdpo.history.tables import MISSING
 
+# In a programme with no last round, evidence counts half after about 70 rounds. That follows slow
+# change, and keeps most of what a steady programme has shown.
+_FADING = 0.99
+
+
+def faded_model(model: PersonModel) -> PersonModel:
+    """A round later."""
+    passing, covariance = model.passing_equations, model.covariance_equations
+    return replace(
+        model,
+        passing_equations=passing and passing * _FADING,
+        covariance_equations=covariance and covariance * _FADING,
+    )
+
+
+def faded_dossiers(people: Dossiers, number: int) -> Dossiers:
+    """As of round `number`."""
+    weights = (_FADING ** (number - people.round)).astype(np.float32)
+    return replace(people, tallies=people.tallies * weights[:, None, None])
+
 
 def learn(model: PersonModel, people: Dossiers, moves: Occasions) -> tuple[PersonModel, Floats]:
     """Add at most one transition for each person to their tallies, in place.
