@@ -59,7 +59,16 @@ def show(name: str, *arguments: object) -> None:
 
 def run(people: int, folder: Path) -> None:
     features = [part for name in write_files(people, folder) for part in ("--feature", name)]
-    programme = "--reward lapsed=0 --reward engaged=1 --cost none=0 --cost call=1".split()
+    programme = [
+        "--reward",
+        "lapsed=0",
+        "--reward",
+        "engaged=1",
+        "--cost",
+        "none=0",
+        "--cost",
+        "call=1",
+    ]
     problem, plan = folder / "problem.yaml", folder / "plan"
     print("| command | CPU s | wall s | peak GB |\n|---|---|---|---|")
     options = (*programme, *features, "--budget", people // 20, "--out", problem)

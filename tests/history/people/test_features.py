@@ -64,7 +64,7 @@ def test_categories_ignore_case_and_a_new_one_counts_as_average(caplog):
     assert (feature.levels, values[:3].tolist()) == (["north", "007"], [0, 0, 1])
     (feature,) = scaled([feature], values[:, None], 4)
     columns = feature.columns(later(feature, ["NORTH", "west", None]))
-    assert columns.T == pytest.approx(np.array([[1 / 3, -1 / 3], [0, 0], [0, 0]]))
+    assert pytest.approx(np.array([[1 / 3, -1 / 3], [0, 0], [0, 0]])) == columns.T
     assert "knows nothing of 'west'" in caplog.text
 
 
