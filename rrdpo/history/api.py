@@ -21,6 +21,7 @@ from rrdpo.history.options import check_reading, column_names, one_or_more, read
 from rrdpo.history.problem_text import ProblemText
 from rrdpo.history.reading import TableSource
 from rrdpo.history.settings import Reading
+from rrdpo.history.shares import with_share_columns
 from rrdpo.problem.checker import check_problem
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.files.history import PERSONAL_FILES, beside
@@ -137,7 +138,8 @@ def fit(
         cooldown: For an action, the rounds after it in which that person may not get it again.
         limit: For an action, the most that one person may get under the plan.
         forbid: For a state, the action or actions that are never given in it.
-        min_share: For a group, or a value of a column in `groups`, its least share of the budget.
+        min_share: The least share of each round's budget for a group, for a value of a column in
+            `groups`, or for "COLUMN=VALUE" of one in `features`.
         clusters: Into how many parts to split each group, by behaviour.
         confidence: The chance that all the intervals of one row hold.
         period: Makes a round a calendar period.
@@ -173,7 +175,7 @@ def fit(
         time=Node(time, "--time").name(),
         state=Node(state, "--state").name(),
         action=Node(action, "--action").name(),
-        groups=column_names(groups, "--group"),
+        groups=with_share_columns(column_names(groups, "--group"), feature_names, programme),
         features=feature_names,
         personal=Node(personal, "--personal").flag() or bool(feature_names),
         availability=Availability(

@@ -5,6 +5,20 @@ from collections.abc import Sequence
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import closest, find_name, fold, quoted
 from rrdpo.history.groups import Key, name_of
+from rrdpo.history.headers import header_form
+from rrdpo.history.settings import Programme
+
+
+def with_share_columns(
+    groups: tuple[str, ...], features: Sequence[str], programme: Programme
+) -> tuple[str, ...]:
+    """The group columns, and any feature that a share names as COLUMN=VALUE.
+
+    A share is for whole groups, so no group may mix that column's values.
+    """
+    named = {header_form(each.partition("=")[0]) for each in programme.min_share if "=" in each}
+    named -= set(map(header_form, groups))
+    return (*groups, *(column for column in features if header_form(column) in named))
 
 
 def arms_of_share(
@@ -32,6 +46,6 @@ def arms_of_share(
     if not found:
         raise InputError(
             f"--min-share: there is no group {quoted(wanted)}. {closest(wanted, names)} For a "
-            "value of another column, name that column with --group too."
+            "value of another column, name that column with --group, or write FEATURE=VALUE=X."
         )
     return list(found.pop())

@@ -82,6 +82,14 @@ def test_rules_reach_the_file(fit, tmp_path):
     }
 
 
+def test_a_share_may_be_for_a_value_of_a_feature():
+    shares = {"district=north": 0.5}
+    problem = rrdpo.fit(HISTORY, time="week", features="district", min_share=shares, **PROGRAMME)
+    north = [arm["where"] == {"district": "north"} for arm in problem.document["arms"]]
+    assert problem.layout.share_table.members.tolist() == [north]
+    assert problem.layout.counts[north].sum() == 50
+
+
 def called(calls, weeks=6, last_action="none"):
     rows = [
         (who, week, "lapsed", "call" if week in own else last_action if week == weeks else "none")
