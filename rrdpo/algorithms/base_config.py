@@ -222,7 +222,8 @@ class BaseConfig(AlgorithmConfig):
         Raises:
             InputError: There is no problem, or an option is wrong or would have no effect.
         """
-        self.check_values()
+        if not self.in_evaluation:  # That config is RLlib's copy of one that has been checked.
+            self.check_values()
         # RLlib's advice on going back to its old API stack does not apply here.
         log_once(f"{self.algo_class.__name__}_on_new_api_stack")
         super().validate()

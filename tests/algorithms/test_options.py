@@ -126,6 +126,7 @@ def test_what_is_already_so_may_be_said():
     config.evaluation(evaluation_config={"explore": False})
     usual = weights_after(small_agent().build_algo(), 1)
     assert (weights_after(config.build_algo(), 1) == usual).all()
+    assert DDLPO.default_resource_request(config.to_dict()).required_resources == {"CPU": 1}
 
 
 def test_evaluation_may_have_another_opponent():
