@@ -69,7 +69,7 @@ MEASURES = (
 
 
 @dataclass(frozen=True)
-class Estimate:
+class SeedMean:
     """A mean with its 95% interval, which one seed does not have."""
 
     seeds: int
@@ -80,7 +80,7 @@ class Estimate:
     @classmethod
     def of(
         cls, point: PanelPoint, method: str, preset: str, metric: str, per_arm: bool
-    ) -> "Estimate | None":
+    ) -> "SeedMean | None":
         divisor = point.labels["arms"] if per_arm else 1
         values = [value / divisor for value in point.values(method, preset, metric)]
         return cls(len(values), *mean_interval(values)) if values else None
@@ -93,7 +93,7 @@ class Plot:
     title: str
     axis: str
     ticks: list[str]
-    series: dict[str, dict[int, Estimate]] = field(default_factory=dict)
+    series: dict[str, dict[int, SeedMean]] = field(default_factory=dict)
     bounds: dict[str, dict[int, float]] = field(default_factory=dict)
     """Where the audit brackets the regret, the mean of the brackets' upper ends."""
 
@@ -226,9 +226,9 @@ def _chart(
 
 def _fill(plot: Plot, position: int, point: PanelPoint, measure: Measure, several: bool) -> None:
     """Add one point's bars. A baseline that ran under several presets gets one, its best."""
-    chosen: dict[str, tuple[tuple[bool, int, float], str, str, Estimate]] = {}
+    chosen: dict[str, tuple[tuple[bool, int, float], str, str, SeedMean]] = {}
     for method, preset in in_order(point):
-        estimate = Estimate.of(point, method, preset, measure.metric, measure.per_arm)
+        estimate = SeedMean.of(point, method, preset, measure.metric, measure.per_arm)
         # Doing nothing has so much regret that it would flatten every other bar.
         if estimate is None or (measure.study, method) == ("regret", "No Action"):
             continue
@@ -242,7 +242,7 @@ def _fill(plot: Plot, position: int, point: PanelPoint, measure: Measure, severa
             chosen[name] = merit, method, preset, estimate
     for name, (_, method, preset, estimate) in chosen.items():
         plot.series.setdefault(name, {})[position] = estimate
-        bound = Estimate.of(point, method, preset, "regret_high", measure.per_arm)
+        bound = SeedMean.of(point, method, preset, "regret_high", measure.per_arm)
         visible = bound and bound.mean > 1.005 * estimate.mean  # A pixel or more above the bar.
         if measure.metric == "worst_case_regret" and bound and visible:
             plot.bounds.setdefault(name, {})[position] = bound.mean

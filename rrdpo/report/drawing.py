@@ -14,7 +14,7 @@ from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from rrdpo import __version__
 from rrdpo.common.arrays import Floats
-from rrdpo.report.charts import BASELINES, Chart, Estimate, Plot
+from rrdpo.report.charts import BASELINES, Chart, Plot, SeedMean
 
 _INK, _SOFT = "#1b2733", "#566573"
 # Ours are cool and the baselines warm or grey. Neighbours differ in lightness too, for print.
@@ -148,7 +148,7 @@ def _lines(axes: Axes, plot: Plot, colours: dict[str, str]) -> None:
     )
 
 
-def _arrays(estimates: dict[int, Estimate]) -> tuple[Floats, Floats, Floats]:
+def _arrays(estimates: dict[int, SeedMean]) -> tuple[Floats, Floats, Floats]:
     """Positions, means and half-widths of intervals."""
     own = estimates.values()
     halves = [np.nan if each.high is None else each.high - each.mean for each in own]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rrdpo.common.records import Record
-from rrdpo.report.charts import MEASURES, Estimate, charts_of, describe, in_order, series_name
+from rrdpo.report.charts import MEASURES, SeedMean, charts_of, describe, in_order, series_name
 from rrdpo.report.drawing import draw
 from rrdpo.report.pages import render
 from rrdpo.report.panels import PanelPoint, points_of
@@ -36,7 +36,7 @@ def _table(point: PanelPoint, points: Sequence[PanelPoint]) -> Record:
     study = point.labels.get("study")
     pairs = in_order(point)
     columns = {
-        measure: [Estimate.of(point, *pair, measure.metric, measure.per_arm) for pair in pairs]
+        measure: [SeedMean.of(point, *pair, measure.metric, measure.per_arm) for pair in pairs]
         for measure in MEASURES
         if measure.study == study
     }
