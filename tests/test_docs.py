@@ -17,7 +17,7 @@ from support import programmes, tiny
 from support.pages import DOCS, blocks, commands
 
 README = "../README.md"
-PAGES = [README, *sorted(page.name for page in DOCS.glob("*.md"))]
+PAGES = [README, "../CONTRIBUTING.md", *sorted(page.name for page in DOCS.glob("*.md"))]
 
 
 @pytest.fixture

@@ -37,7 +37,7 @@ def progress_display(first: str) -> Iterator[ShowProgress]:
     if not console.is_terminal:
         print(first, file=sys.stderr, flush=True)
         yield lambda text, done, total: print(
-            f"[{done}/{total or '?'}] {text}", file=sys.stderr, flush=True
+            f"[{done}/{total}] {text}" if total else text, file=sys.stderr, flush=True
         )
         return
     columns = (
@@ -50,7 +50,11 @@ def progress_display(first: str) -> Iterator[ShowProgress]:
     with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
         task = bar.add_task(first, total=None, count="")
         yield lambda text, done, total: bar.update(
-            task, description=text, completed=done, total=total, count=f"{done}/{total or '?'}"
+            task,
+            description=text,
+            completed=done,
+            total=total,
+            count=f"{done}/{total}" if total else "",
         )
 
 
