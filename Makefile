@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 BENCH ?= $(wildcard benchmarks/[a-z]*.py)
 SEEDS ?=
 
-.PHONY: demo test lint check bench paper figures lock
+.PHONY: api quick demo test lint check bench paper figures lock
 
 # A robust plan for ARMMAN with five arms and a budget of one.
 demo: $(VENV)/.runtime
@@ -17,6 +17,14 @@ demo: $(VENV)/.runtime
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+# The tests that need neither Ray, RLlib, a browser nor a whole solve.
+QUICK = tests/common/test_[rty]*.py tests/settings tests/problem tests/history/test_[it]*.py
+quick: $(VENV)/.dev
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(QUICK)
+
+api: $(VENV)/.runtime
+	$(BIN)/python docs/make_api.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

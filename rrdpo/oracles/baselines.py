@@ -19,7 +19,20 @@ NAMES = (*HAWKINS, "RLvMid", "Rand", "No Action")
 
 
 def baseline(problem: Problem, name: str, seed: int = 0) -> Plan:
-    """One baseline as a plan: HP, HM, HO, RLvMid, Rand or "No Action"."""
+    """One of the paper's baselines, as a plan.
+
+    Args:
+        problem: From `load_problem`, `build_problem` or `fit`.
+        name: "HP", "HM" or "HO" (Hawkins' policy at the pessimistic, middle or optimistic ω),
+            "RLvMid" (DDLPO trained near the middle), "Rand" or "No Action".
+        seed: For RLvMid's training.
+
+    Returns:
+        A plan of that one policy, with an empty summary.
+
+    Raises:
+        InputError: There is no such baseline, or it needs a transition law and there is none.
+    """
     if name not in NAMES:
         raise InputError(f"there is no baseline {name!r}. Choose from {', '.join(NAMES)}.")
     if name in HAWKINS and not problem.has_law:

@@ -113,17 +113,38 @@ class Problem:
         return int(self.free.sum())
 
     def from_unit(self, unit: Floats) -> Floats:
-        """Map (..., dimension) points of the unit cube onto (..., G, P) ω, reaching every ω."""
+        """Map the unit cube onto nature's choices, reaching every one.
+
+        Args:
+            unit: (..., dimension) numbers from 0 to 1.
+
+        Returns:
+            (..., G, P) ω.
+        """
         full = np.zeros((*unit.shape[:-1], *self.lower.shape))
         full[..., self.free] = unit
         return self._by_kind(lambda d, *arrays: d.from_unit(*arrays), full)
 
     def project(self, omega: Floats) -> Floats:
-        """The nearest (..., G, P) ω that nature may choose."""
+        """Move points into nature's choices.
+
+        Args:
+            omega: (..., G, P) any numbers.
+
+        Returns:
+            (..., G, P) the nearest ω that nature may choose.
+        """
         return self._by_kind(lambda d, *arrays: d.project(*arrays), omega)
 
     def extreme(self, direction: Floats) -> Floats:
-        """The ω that goes furthest in a (..., G, P) direction: a corner of nature's choices."""
+        """A corner of nature's choices.
+
+        Args:
+            direction: (..., G, P) a weight for each parameter.
+
+        Returns:
+            (..., G, P) the ω that goes furthest in that direction.
+        """
         return self._by_kind(lambda d, *arrays: d.extreme(*arrays), direction)
 
     def middle(self) -> Floats:
@@ -139,7 +160,14 @@ class Problem:
         return self.extreme(-self._optimism())
 
     def describe(self, omega: Floats) -> list[Record]:
-        """For each free parameter of a (G, P) ω: `arm`, `parameter`, `value`, `low` and `high`."""
+        """An ω in the problem file's own names.
+
+        Args:
+            omega: (G, P)
+
+        Returns:
+            For each free parameter: `arm`, `parameter`, `value`, `low` and `high`.
+        """
         return [
             {
                 "arm": self.layout.group_names[group],

@@ -26,6 +26,9 @@ from rrdpo.settings.neural import PAPER_DDLPO, DDLPOSettings
 class DDLPOConfig(BaseConfig):
     """The `AlgorithmConfig` of DDLPO, whose settings are the fields of `DDLPOSettings`.
 
+    Args:
+        algo_class: The subclass of `DDLPO` to build, if you have one.
+
     Example:
         ``DDLPOConfig().environment(problem, against="middle").training(epochs=30).build_algo()``
     """
@@ -85,6 +88,7 @@ class DDLPO(LagrangianAlgorithm):
 
     Args:
         config: A `DDLPOConfig`, or a dictionary of its attributes.
+        env, options: Passed on to RLlib's `Algorithm`. The problem belongs in the config.
 
     Raises:
         InputError: The config has no problem, a wrong setting, or an option with no effect.

@@ -28,6 +28,9 @@ _OUTWARDS = np.array([1.0, 3.0, 100.0])
 class MADDLPOConfig(BaseConfig):
     """The `AlgorithmConfig` of MA-DDLPO, whose settings are the fields of `MADDLPOSettings`.
 
+    Args:
+        algo_class: The subclass of `MADDLPO` to build, if you have one.
+
     Example:
         ``MADDLPOConfig().environment(problem, against=plan).build_algo()``
     """
@@ -58,6 +61,7 @@ class MADDLPO(LagrangianAlgorithm):
 
     Args:
         config: A `MADDLPOConfig`, or a dictionary of its attributes.
+        env, options: Passed on to RLlib's `Algorithm`. The problem belongs in the config.
 
     Raises:
         InputError: The config has no problem, a wrong setting, or an option with no effect.

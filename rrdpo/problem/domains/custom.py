@@ -61,11 +61,26 @@ class ArmSimulator(ABC):
         """
 
     def reward(self, states: Array) -> Floats:
-        """(n,) rewards of (n, D) states. Continuous states need this, and finite ones do not."""
+        """The rewards of continuous states. Finite ones need no such method.
+
+        Args:
+            states: (n, D) real numbers.
+
+        Returns:
+            (n,) rewards.
+        """
         raise NotImplementedError("continuous states need a method `reward(self, states)`")
 
     def start(self, n: int, rng: np.random.Generator) -> Array:
-        """(n, D) first states, where these are continuous: by default, uniform in their ranges."""
+        """Draw first states, where these are continuous: by default, uniformly in their ranges.
+
+        Args:
+            n: How many.
+            rng: The source of all chance.
+
+        Returns:
+            (n, D) states.
+        """
         assert isinstance(self.states, Mapping)
         low, high = np.array(list(self.states.values()), float).T
         return rng.uniform(low, high, (n, len(low)))

@@ -60,7 +60,13 @@ class GymnasiumArm(ArmSimulator):
             self.states = {**dict(self.states), "reward": reward_range}
 
     def restore(self, env: Any, state: Any, parameters: Mapping[str, float]) -> None:
-        """Put `env` in a state. Override this where setting attributes is not enough."""
+        """Put an environment in a state. Override this where setting attributes is not enough.
+
+        Args:
+            env: The environment, without its wrappers.
+            state: One arm's state, as the environment observes it.
+            parameters: That arm's values, by name.
+        """
         setattr(env, self._state_attribute, state)
         for name, value in parameters.items():
             setattr(env, name, value)
