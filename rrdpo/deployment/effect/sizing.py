@@ -26,7 +26,7 @@ _SAMPLE, _SAMPLE_SERVED = 20_000, 100  # Larger programmes are simulated on a sa
 
 
 @dataclass(frozen=True)
-class Prospects:
+class ExpectedEffect:
     """What the model expects at the end of the planned rounds."""
 
     share: float
@@ -90,7 +90,7 @@ def judge_size(plan: Plan, log: RoundLog, decided: DecidedRound) -> str:
 
 def simulate_prospects(
     problem: Problem, policy: Policy, log: RoundLog, group: ControlGroup, decided: DecidedRound
-) -> Prospects:
+) -> ExpectedEffect:
     """Plays on from a decided round, in the middle of the intervals, and adds up two expectations.
 
     Each service adds its advantage over never serving again. Each person's first service adds the
@@ -101,7 +101,7 @@ def simulate_prospects(
     control = decided.record.column(CONTROL_COLUMN, 0) == 1
     free = np.flatnonzero(roster.available & roster.has_state & ~control)
     if not len(free):
-        return Prospects(group.share, 0, 0)
+        return ExpectedEffect(group.share, 0, 0)
     stride = max(1, min(len(free) // _SAMPLE, entry.contacted // _SAMPLE_SERVED))
     sample = free[roster.groups[free].argsort(kind="stable")[::stride]]
     groups, states = roster.groups[sample], policy_states(decided.advice)[sample]
@@ -118,7 +118,7 @@ def simulate_prospects(
         variance += spread[groups, states][first].sum()
         fresh &= ~first
         states = problem.step(groups, states[None], actions[None], omega, rng)[0]
-    return Prospects(group.share, float(stride * gain), float(stride * variance))
+    return ExpectedEffect(group.share, float(stride * gain), float(stride * variance))
 
 
 def _later_rewards(problem: Problem, law: Floats, rounds: int) -> list[tuple[Floats, Floats]]:
