@@ -7,7 +7,7 @@ from rrdpo.common import records
 from rrdpo.policies.ongoing import is_ongoing
 from rrdpo.policies.plan import SUMMARY_FILE, Plan
 from rrdpo.report.pages import fragment, render
-from rrdpo.report.sections import FOLDED_ROWS, SHOWN_ROWS, Subject, regret
+from rrdpo.report.sections import FOLDED_ROWS, SHOWN_ROWS, PageSubject, regret
 
 if TYPE_CHECKING:
     from rrdpo.deployment.effect.summary import Effect
@@ -47,15 +47,15 @@ def render_plan_page(
     effect: "Effect | None" = None,
 ) -> str:
     """The page, with what a deployment has seen so far if its `status` and `effect` are given."""
-    return _render("plan.html", Subject(plan, status, effect), title=title)
+    return _render("plan.html", PageSubject(plan, status, effect), title=title)
 
 
 def render_notebook_summary(plan: Plan) -> str:
     """The top of the page and the table of regrets, as HTML for a notebook's cell."""
-    return _render("notebook.html", Subject(plan), regrets=regret.ranked(plan.summary))
+    return _render("notebook.html", PageSubject(plan), regrets=regret.ranked(plan.summary))
 
 
-def _render(template: str, subject: Subject, **own: object) -> str:
+def _render(template: str, subject: PageSubject, **own: object) -> str:
     plan = subject.plan
     shared = {
         "layout": plan.layout,

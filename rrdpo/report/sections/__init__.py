@@ -23,7 +23,7 @@ FOLDED_ROWS = 200  # and past these only counted, so that 10,000 arms still make
 
 
 @dataclass(frozen=True)
-class Subject:
+class PageSubject:
     """What a page is about. Any block of the plan's summary may be null or absent."""
 
     plan: Plan

@@ -3,10 +3,10 @@
 from dataclasses import asdict, replace
 
 from rrdpo.common.records import Record
-from rrdpo.report.sections import Subject
+from rrdpo.report.sections import PageSubject
 
 
-def values(subject: Subject) -> Record | None:
+def values(subject: PageSubject) -> Record | None:
     status = subject.status
     if status is None:
         return None

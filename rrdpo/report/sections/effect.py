@@ -3,14 +3,14 @@
 from typing import TYPE_CHECKING
 
 from rrdpo.common.records import Record
-from rrdpo.report.sections import Subject
+from rrdpo.report.sections import PageSubject
 from rrdpo.report.ticks import count_ticks, value_ticks
 
 if TYPE_CHECKING:
     from rrdpo.deployment.effect.estimator import Estimate
 
 
-def values(subject: Subject) -> Record | None:
+def values(subject: PageSubject) -> Record | None:
     effect = subject.effect
     if effect is None:
         return None
@@ -46,7 +46,7 @@ def _plot(estimates: "list[Estimate]") -> Record:
     }
 
 
-def _counted_state(subject: Subject) -> str | None:
+def _counted_state(subject: PageSubject) -> str | None:
     """The state whose rounds the reward counts, if it is worth 1 and all else nothing."""
     layout = subject.plan.layout
     if not layout.finite_states or layout.action_rewards.any():

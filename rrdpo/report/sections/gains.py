@@ -1,7 +1,7 @@
 """The plan's return beside the baselines', in a few scenarios."""
 
 from rrdpo.common.records import Record
-from rrdpo.report.sections import Difference, Subject
+from rrdpo.report.sections import Difference, PageSubject
 
 _SCENARIOS = {
     "average": "On average over the ranges",
@@ -12,7 +12,7 @@ _SCENARIOS = {
 }
 
 
-def values(subject: Subject) -> Record | None:
+def values(subject: PageSubject) -> Record | None:
     returns = subject.insight("returns") or {}
     rows = {
         key: {

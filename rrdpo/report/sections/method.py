@@ -3,12 +3,12 @@
 from rrdpo.common.records import Record
 from rrdpo.policies.ongoing import OngoingPolicy
 from rrdpo.policies.plan import Plan
-from rrdpo.report.sections import Subject
+from rrdpo.report.sections import PageSubject
 from rrdpo.report.ticks import count_ticks, value_ticks
 from rrdpo.settings.solve import changed_settings
 
 
-def values(subject: Subject) -> Record:
+def values(subject: PageSubject) -> Record:
     summary = subject.plan.summary
     return {
         "convergence": _convergence(summary.get("iterations") or []),

@@ -3,10 +3,10 @@
 from rrdpo.common.records import Record
 from rrdpo.history.people.description import shares_of_spread
 from rrdpo.history.people.stored import StoredModel
-from rrdpo.report.sections import Subject
+from rrdpo.report.sections import PageSubject
 
 
-def values(subject: Subject) -> Record | None:
+def values(subject: PageSubject) -> Record | None:
     stored = StoredModel.of(subject.plan.document)
     if stored is None:
         return None

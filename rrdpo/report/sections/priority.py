@@ -1,10 +1,10 @@
 """How often the plan serves each group in each state."""
 
 from rrdpo.common.records import Record
-from rrdpo.report.sections import SHOWN_ROWS, Subject
+from rrdpo.report.sections import SHOWN_ROWS, PageSubject
 
 
-def values(subject: Subject) -> Record | None:
+def values(subject: PageSubject) -> Record | None:
     """By rate, but those who take most of the budget first: a rare state can have any rate."""
     served = (row for row in subject.insight("priority") or [] if row["people"] > 0)
     rows = sorted(served, key=lambda row: -row["people"])

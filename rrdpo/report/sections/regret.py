@@ -3,10 +3,10 @@
 import math
 
 from rrdpo.common.records import Record
-from rrdpo.report.sections import Difference, Subject
+from rrdpo.report.sections import Difference, PageSubject
 
 
-def values(subject: Subject) -> Record:
+def values(subject: PageSubject) -> Record:
     regrets = ranked(subject.plan.summary)
     return {"regrets": regrets, "standing": _standing(regrets)}
 

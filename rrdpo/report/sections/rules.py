@@ -1,10 +1,10 @@
 """What each rule costs, and who the plan reaches."""
 
 from rrdpo.common.records import Record
-from rrdpo.report.sections import Subject
+from rrdpo.report.sections import PageSubject
 
 
-def values(subject: Subject) -> Record | None:
+def values(subject: PageSubject) -> Record | None:
     layout, costs = subject.plan.layout, subject.plan.summary.get("rules")
     reach = sorted(subject.insight("reach") or [], key=lambda row: row["served"])
     if not (layout.has_rules or reach):

@@ -1,10 +1,10 @@
 """The ω at which the plan's regret is largest."""
 
 from rrdpo.common.records import Record
-from rrdpo.report.sections import Subject
+from rrdpo.report.sections import PageSubject
 
 
-def values(subject: Subject) -> Record | None:
+def values(subject: PageSubject) -> Record | None:
     """First the parameters whose uncertainty costs most, then those furthest from their middle."""
     uncertainty = subject.insight("uncertainty") or []
     cost = {(row["arm"], row["parameter"]): row["regret_drop"] for row in uncertainty}

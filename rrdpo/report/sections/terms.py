@@ -2,10 +2,10 @@
 
 from rrdpo.common.records import Record
 from rrdpo.problem.spaces import FiniteActions, FiniteStates
-from rrdpo.report.sections import Subject, regret
+from rrdpo.report.sections import PageSubject, regret
 
 
-def values(subject: Subject) -> Record | None:
+def values(subject: PageSubject) -> Record | None:
     compared = {row["method"] for row in regret.ranked(subject.plan.summary)}
     compared.update(*(subject.insight("returns") or {}).values())
     if not compared:
@@ -13,7 +13,7 @@ def values(subject: Subject) -> Record | None:
     return {"compared": compared, "names": subject.names, "codes": _codes(subject)}
 
 
-def _codes(subject: Subject) -> list[tuple[str, str]]:
+def _codes(subject: PageSubject) -> list[tuple[str, str]]:
     """The numbers that files use for what the page calls by name, where all arms share them."""
     layout, names = subject.plan.layout, subject.names
     group, (kind, *others) = layout.group_names[0], layout.kinds

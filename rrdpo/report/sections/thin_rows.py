@@ -2,10 +2,10 @@
 
 from rrdpo.common.records import Record
 from rrdpo.problem.thin_rows import RowSupport
-from rrdpo.report.sections import Subject
+from rrdpo.report.sections import PageSubject
 
 
-def values(subject: Subject) -> Record | None:
+def values(subject: PageSubject) -> Record | None:
     if (support := RowSupport.of_document(subject.plan.document)) is None:
         return None
     found = {
