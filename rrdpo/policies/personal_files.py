@@ -1,7 +1,7 @@
 """Keeping people's ids out of a stored plan and off the workers: they go in files of their own."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def without_people(problem: Problem) -> Problem:
     if "history" not in problem.document:
         return problem
     parts = {each.name: getattr(problem, each.name) for each in fields(Problem)}
-    return Problem(**parts | {"document": withheld(problem.document)})
+    return replace(Problem(**parts), document=withheld(problem.document))
 
 
 def attach(document: Record, files: Mapping[str, bytes]) -> Record:

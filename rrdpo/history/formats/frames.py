@@ -57,7 +57,7 @@ def _from_pandas(column: Any) -> pl.Series:
         column = column.astype(object).infer_objects()
     if column.dtype.kind == "O":  # Text, mixed types, or a type that only pandas has.
         column = column.astype("string")
-    return pl.from_pandas(column.rename("cell"))
+    return pl.Series("cell", column, nan_to_null=True)
 
 
 def _as_text(column: pl.Series) -> pl.Series:

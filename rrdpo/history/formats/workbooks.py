@@ -48,7 +48,9 @@ def read_workbook(data: bytes, search: ColumnSearch, sheet: str | None) -> Found
                 f"{search.source} has no sheet {quoted(sheet)}. {closest(sheet, names)}"
             )
         names = [names[chosen]]
-    visible, hidden, failures = {}, {}, []
+    visible: dict[str, pl.DataFrame] = {}
+    hidden: dict[str, pl.DataFrame] = {}
+    failures = []
     for name in names:
         try:
             loaded = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")

@@ -96,7 +96,7 @@ class Outcomes:
         products, scale = weight * self.residual, weight @ above
         error = np.linalg.norm(np.bincount(self.person, products))
         spread = error if prediction.by_person else np.linalg.norm(products)
-        if min(spread, scale) < 1e-9:
+        if spread < 1e-9 or scale < 1e-9:
             return Contrast(0, 0, 0)
         total = products.sum()
         return Contrast(float(total / scale), float(error / scale), float(total / spread))
