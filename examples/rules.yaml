@@ -2,7 +2,7 @@
 domain: tabular
 states: {lapsed: 0, engaged: 1}     # name: reward
 actions: {none: 0, call: 1}         # name: cost
-budget: 40
+budget: 70
 horizon: 12
 rules:
   cooldown: {call: 3}               # after a call, three rounds with none for that person

@@ -21,8 +21,7 @@ def constraint_costs(layout: Layout) -> Floats:
     """
     if not layout.shares:
         return layout.costs
-    own = -layout.costs[:, :, None] * layout.share_table.members.T[:, None, :, None]
-    return np.concatenate([layout.costs, own.reshape(*own.shape[:2], -1)], axis=2)
+    return np.concatenate([layout.costs, -layout.share_table.costs], axis=2)
 
 
 def constraint_limits(layout: Layout, owed: Floats) -> Floats:

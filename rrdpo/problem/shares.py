@@ -57,6 +57,12 @@ class ShareTable:
         return np.where(steps > 0, actions * steps, wanted)
 
     @cached_property
+    def costs(self) -> Floats:
+        """(G, A, J × K) what an action adds to each set's spending."""
+        own = self._layout.costs[:, :, None] * self.members.T[:, None, :, None]
+        return np.asarray(own.reshape(*own.shape[:2], -1))
+
+    @cached_property
     def capacity(self) -> Floats:
         """(G, S, K) the most that the rules let one person take of each resource."""
         layout = self._layout

@@ -1,6 +1,6 @@
 """The policy, with either solver."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
@@ -14,7 +14,6 @@ from rrdpo.policies.hawkins.gurobi import HawkinsLP, integer_knapsack
 from rrdpo.policies.hawkins.planes import Planes
 from rrdpo.policies.policy import Decision, Policy, Situation
 from rrdpo.policies.selection import knapsack
-from rrdpo.policies.selection.least_shares import by_budget
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.model import Problem
 
@@ -50,43 +49,12 @@ class HawkinsPolicy(Policy):
         if not len(cohorts.groups):
             nobody = np.zeros((cohorts.episodes, 0, self.layout.n_actions), np.int64)
             return Decision(nobody, nobody.astype(float))
-        if self.layout.shares:
-            gains = self._gains_with_shares(situation)
-        else:
-            gains = self.planner.gains(cohorts, self.prices(situation))
+        gains = self.planner.gains(cohorts, self.prices(situation))
         if self.layout.has_action_rewards:
             gains = gains + cohorts.look_up(self.layout.action_rewards)
         gains = np.rint(gains / self._grain) * self._grain
         select = integer_knapsack if isinstance(self.planner, HawkinsLP) else knapsack
         return Decision(select(self.layout, situation, gains), gains)
-
-    def _gains_with_shares(self, situation: Situation) -> Floats:
-        """A set that would get less than its share at λ* has a lower price of its own.
-
-        That is the price at which it uses just its share. The others then divide what is left.
-        """
-        cohorts, table, common = situation.cohorts, self.layout.share_table, self.prices(situation)
-        gains = np.empty((*cohorts.counts.shape, self.layout.n_actions))
-        apart, left = (
-            np.zeros(cohorts.counts.shape, bool),
-            np.tile(situation.budget, (len(common), 1)),
-        )
-        sets = zip(table.members[:, cohorts.groups], table.least(situation.budget), strict=True)
-        for members, least in reversed(list(sets)):
-            if len(own := np.flatnonzero(members)):
-                prices = self.planner.prices(cohorts.among(own), least * self._rounds)
-                binding = np.flatnonzero((prices < common).all(axis=1) & ~apart[:, own].any(axis=1))
-                if len(binding):
-                    where, some = np.ix_(binding, own), cohorts.select(binding).among(own)
-                    gains[where], apart[where] = self.planner.gains(some, prices[binding]), True
-                    left[binding] -= least
-        others = replace(cohorts, counts=cohorts.counts * ~apart)
-        for episodes, budget in by_budget(left.clip(min=0)):
-            if apart[episodes].any():
-                common[episodes] = self.planner.prices(
-                    others.select(episodes), budget * self._rounds
-                )
-        return np.where(apart[..., None], gains, self.planner.gains(cohorts, common))
 
     def to_record(self) -> Record:
         if isinstance(self.planner, HawkinsLP):

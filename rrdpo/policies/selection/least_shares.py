@@ -83,7 +83,7 @@ def _serve_first(
     def spend(how: Select, people: Ints, most: Floats) -> Ints:
         chosen = np.zeros(values.shape, np.int64)
         left = np.clip(situation.budget - spending(allocation, costs), 0, most)
-        for episodes, budget in by_budget(left):
+        for episodes, budget in _by_budget(left):
             some = replace(cohorts, counts=people).select(episodes)
             own = replace(situation, cohorts=some, budget=budget)
             chosen[episodes] = how(layout, own, values[episodes])
@@ -115,8 +115,10 @@ def _top_up(
         while True:
             spent = spending_on_sets(layout, cohorts, allocation)[:, number, resource]
             missing = least[resource] * (1 - ROUNDING) - spent
+            if not (short := own & (missing > 0)[:, None]).any():
+                break
             left = spendable(budget) - spending(allocation, layout.costs[cohorts.groups])
-            wanted = allocation * (own & (missing > 0)[:, None])[..., None]
+            wanted = allocation * short[..., None]
             possible, extra = upgrades(layout, cohorts, wanted, left)
             possible &= extra[..., resource] > 0
             if not possible.any():
@@ -133,7 +135,10 @@ def _top_up(
             allocation[each, cohort, new] += moved
 
 
-def by_budget(budgets: Floats) -> Iterator[tuple[Ints, Floats]]:
+def _by_budget(budgets: Floats) -> Iterator[tuple[Ints, Floats]]:
     """The episodes that have each distinct row of (E, K) `budgets`, with that row."""
-    distinct, which = np.unique(budgets, axis=0, return_inverse=True)
-    return ((np.flatnonzero(which.ravel() == at), row) for at, row in enumerate(distinct))
+    left = np.arange(len(budgets))
+    while len(left):  # There are few, so this is quicker than sorting.
+        same = (budgets[left] == budgets[left[0]]).all(axis=1)
+        yield left[same], budgets[left[0]]
+        left = left[~same]

@@ -75,7 +75,7 @@ def knapsack_gap(layout: Layout, situation: Situation, values: Floats, allocatio
     """(E,) the most that `knapsack`'s allocation may have missed, as a share of the best gain.
 
     It is 0 where `knapsack` is exact, and elsewhere the gap to the linear relaxation's bound.
-    That bound knows nothing of least shares, so with those it overstates the gap.
+    That bound knows nothing of least shares, so with those it judges the choice without them.
     """
     action_costs, cohorts = action_costs_of(layout), situation.cohorts
     if (
@@ -84,7 +84,10 @@ def knapsack_gap(layout: Layout, situation: Situation, values: Floats, allocatio
         or spending_table(action_costs, situation) is not None
     ):
         return np.zeros(len(values))
-    gains = action_costs.gains(cohorts.groups, without_barred(layout, cohorts, values))
+    values = without_barred(layout, cohorts, values)
+    if layout.shares:
+        allocation = knapsack_on_budget(layout, situation, values)
+    gains = action_costs.gains(cohorts.groups, values)
     options, costs = (
         gains_of_candidates(action_costs, situation, gains),
         action_costs.costs[cohorts.groups],

@@ -8,7 +8,7 @@ budget could pay for. Such a change is an upgrade.
 import numpy as np
 
 from rrdpo.common.arrays import Bools, Floats, Ints
-from rrdpo.policies.selection.action_costs import action_costs_of, spendable
+from rrdpo.policies.selection.action_costs import action_costs_of, spendable, spending
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.shares import ROUNDING
@@ -16,10 +16,8 @@ from rrdpo.problem.shares import ROUNDING
 
 def spending_on_sets(layout: Layout, cohorts: Cohorts, allocation: Ints) -> Floats:
     """(E, J, K) what an (E, C, A) allocation spends on each least share's groups."""
-    by_cohort = np.einsum("eca,cak->ekc", allocation, layout.costs[cohorts.groups])
-    members = layout.share_table.members[:, cohorts.groups].T.astype(float)
-    totals = by_cohort.reshape(-1, len(members)) @ members
-    return totals.reshape(*by_cohort.shape[:2], -1).swapaxes(1, 2)
+    totals = spending(allocation, layout.share_table.costs[cohorts.groups])
+    return totals.reshape(len(totals), len(layout.shares), -1)
 
 
 def shortfalls(
@@ -36,7 +34,7 @@ def shortfalls(
         own = np.flatnonzero(table.members[number, cohorts.groups])
         members = cohorts.select(episodes).among(own)
         possible, extra = upgrades(layout, members, allocation[episodes][:, own], room)
-        short[episodes, number] &= np.tensordot(possible, extra, 3) > 0
+        short[episodes, number] &= np.tensordot(possible.astype(float), extra, 3) > 0
     return short
 
 

@@ -27,4 +27,5 @@ class Limit(Rule):
         return min(counter + (action == self.action), self.most)
 
     def __str__(self) -> str:
-        return f"a limit of {self.most} a person on {printable(self.action)}"
+        times = "once" if self.most == 1 else f"{self.most} times"
+        return f"a limit on {printable(self.action)}: {times} for a person"
