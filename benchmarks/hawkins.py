@@ -22,7 +22,7 @@ from scipy.optimize import linprog
 from rrdpo.common.arrays import Floats
 from rrdpo.policies.hawkins import curves, hawkins_policy
 from rrdpo.policies.hawkins.arms import Arms
-from rrdpo.policies.hawkins.gurobi import HawkinsLP
+from rrdpo.policies.hawkins.gurobi import HawkinsLP, licence_held
 from rrdpo.policies.policy import Situation
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.model import Problem
@@ -139,7 +139,8 @@ def main() -> None:
     print("| problem | ours, alone | ours, in a cell | gurobipy | gurobipy, model kept | HiGHS |")
     print("|---|---|---|---|---|---|")
     for name, document in PROBLEMS.items():
-        decisions(name, build_problem(document))
+        with licence_held():
+            decisions(name, build_problem(document))
     print("\n| SIS (10,2), population | HiGHS, s a decision | so for a rollout |\n|---|---|---|")
     for population in POPULATIONS:
         programme_per_decision(population)

@@ -13,6 +13,7 @@ from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.oracles.neural import trained_policy
 from rrdpo.policies.episodes import play
 from rrdpo.policies.hawkins import hawkins_policy
+from rrdpo.policies.hawkins.gurobi import licence_held
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy, Situation
 from rrdpo.policies.simple import NoActionPolicy, RandomPolicy
@@ -56,7 +57,8 @@ def query_time_study(problem: Problem, settings: Settings, seed: int) -> list[Re
         began = time.process_time()
         hawkins = hawkins_policy(problem, problem.middle(), settings.hawkins_solver)
         seconds["Hawkins set-up"] = time.process_time() - began
-        seconds["Hawkins"] = _episode_seconds(problem, hawkins, seed)
+        with licence_held():  # Taking out a Gurobi licence is no part of a decision.
+            seconds["Hawkins"] = _episode_seconds(problem, hawkins, seed)
     return [{"method": name, "seconds": value} for name, value in seconds.items()]
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.policies.baselines import planned_baselines
-from rrdpo.policies.hawkins import curves, gurobi, hawkins_policy
+from rrdpo.policies.hawkins import curves, hawkins_policy
 from rrdpo.policies.plan import load_plan
 from rrdpo.policies.policy import Situation
 from rrdpo.policies.selection.whittle import clearing_charge
@@ -130,10 +130,20 @@ def test_an_answer_that_gurobi_cut_short_is_refused(limit, status, tmp_path, mon
     pytest.importorskip("gurobipy")
     (tmp_path / "gurobi.env").write_text(f"Presolve 0\n{limit}\n")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(gurobi, "_environment", gurobi._environment.__wrapped__)
     problem = drawn("armman", 30, 6)
     with pytest.raises(RRDPOError, match=f"with status {status}"):
         hawkins_policy(problem, problem.middle(), "gurobi").decide(situation_in(problem, 1))
+
+
+def test_a_gurobi_licence_is_taken_once_for_a_decision_and_then_given_back(monkeypatch):
+    gurobipy, made = pytest.importorskip("gurobipy"), []
+    make = gurobipy.Env
+    monkeypatch.setattr(gurobipy, "Env", lambda **given: made.append(make(**given)) or made[-1])
+    problem = drawn("armman", 4, 1)
+    hawkins_policy(problem, problem.middle(), "gurobi").decide(situation_in(problem, 3))
+    (environment,) = made
+    with pytest.raises(gurobipy.GurobiError):
+        gurobipy.Model(env=environment)
 
 
 def test_a_missing_or_unknown_solver_is_refused(monkeypatch):

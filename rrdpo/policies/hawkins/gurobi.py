@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,8 @@ _SETTINGS = {
 }
 # The integer programme's largest gain, so that tiny gains stay above the solver's tolerances.
 _GAIN_SCALE = 1e4
+
+_held: ContextVar[list[Any]] = ContextVar("gurobi_environment")
 
 
 class HawkinsLP:
@@ -136,8 +138,11 @@ def _model() -> Iterator[Any]:
     except ImportError as error:
         raise InputError(f"gurobipy is not installed. {_REMEDY}, or install gurobipy.") from error
     try:
-        with gurobipy.Model(env=_environment()) as model:
-            yield model
+        with licence_held() as held:
+            if not held:
+                held.append(gurobipy.Env(params=_SETTINGS))
+            with gurobipy.Model(env=held[0]) as model:
+                yield model
     except gurobipy.GurobiError as error:
         if error.errno == _SIZE_LIMIT_EXCEEDED:
             raise InputError(
@@ -147,8 +152,19 @@ def _model() -> Iterator[Any]:
         raise RRDPOError(f"Gurobi failed: {error}. {_REMEDY}.") from error
 
 
-@cache
-def _environment() -> Any:
-    import gurobipy
+@contextmanager
+def licence_held() -> Iterator[list[Any]]:
+    """The block's models share one Gurobi environment, which holds a licence until the block ends.
 
-    return gurobipy.Env(params=_SETTINGS)
+    The list is empty until the first model needs it. Inner blocks use the outermost one's.
+    """
+    if (held := _held.get(None)) is not None:
+        yield held
+        return
+    token = _held.set(held := [])
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+        for environment in held:
+            environment.dispose()

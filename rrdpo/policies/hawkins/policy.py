@@ -10,7 +10,7 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.policies.hawkins.arms import Arms, planning_discount
 from rrdpo.policies.hawkins.curves import Curves
-from rrdpo.policies.hawkins.gurobi import HawkinsLP, integer_knapsack
+from rrdpo.policies.hawkins.gurobi import HawkinsLP, integer_knapsack, licence_held
 from rrdpo.policies.hawkins.planes import Planes
 from rrdpo.policies.policy import Decision, Policy, Situation
 from rrdpo.policies.selection import knapsack
@@ -45,6 +45,12 @@ class HawkinsPolicy(Policy):
         return self.planner.prices(situation.cohorts, situation.budget * self._rounds)
 
     def decide(self, situation: Situation) -> Decision:
+        if not isinstance(self.planner, HawkinsLP):
+            return self._decide(situation)
+        with licence_held():
+            return self._decide(situation)
+
+    def _decide(self, situation: Situation) -> Decision:
         cohorts = situation.cohorts
         if not len(cohorts.groups):
             nobody = np.zeros((cohorts.episodes, 0, self.layout.n_actions), np.int64)
