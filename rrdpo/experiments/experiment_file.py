@@ -50,14 +50,18 @@ class GridPoint:
 
     @cached_property
     def id(self) -> str:
-        """The same for the same work, in whichever file it stands."""
-        work = {key: self.record[key] for key in ("study", "settings", "document")}
-        return "s" + fingerprint(work)[:9]  # The letter keeps a spreadsheet from seeing a number.
+        return point_id(self.record)
 
     def problem(self, seed: int) -> Problem:
         """Drawn arms are drawn anew for each seed, unless the file fixes their `seed`."""
         is_drawn = isinstance(self.document.get("arms"), int)
         return build_problem({"seed": seed, **self.document} if is_drawn else self.document)
+
+
+def point_id(record: Record) -> str:
+    """The same for the same work, in whichever file it stands."""
+    work = {key: record[key] for key in ("study", "settings", "document")}
+    return "s" + fingerprint(work)[:9]  # The letter keeps a spreadsheet from seeing a number.
 
 
 Selection = Callable[[GridPoint], bool]

@@ -14,7 +14,7 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.common.store import Location, Store
 
-RESULTS_FILE, MEANS_FILE = "results.csv", "means.csv"
+RESULTS_FILE, MEANS_FILE, MANIFEST_FILE = "results.csv", "means.csv", "experiment.json"
 
 METRICS = ("table_regret", "worst_case_regret", "regret_high", "return", "seconds")
 """Totals over arms. `table_regret` is the paper's protocol, and the next two are the audit's."""
@@ -54,7 +54,7 @@ def write_results(store: Store, rows: Sequence[Record]) -> None:
 
 
 def is_experiment(folder: Location) -> bool:
-    return Store(folder).read("experiment.json") is not None
+    return Store(folder).read(MANIFEST_FILE) is not None
 
 
 def read_results(folder: Location) -> list[Record]:

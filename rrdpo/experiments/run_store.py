@@ -5,11 +5,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from rrdpo.api.checkpoints import Checkpoint
-from rrdpo.common.manifest import check_folder, claim, differences
+from rrdpo.api.stored_settings import with_newer_settings
+from rrdpo.common.manifest import MANIFEST_FORMAT, check_folder, claim, differences
 from rrdpo.common.records import Record
 from rrdpo.common.store import Location, Store, StoreError
-from rrdpo.experiments.experiment_file import Experiment, GridPoint
-from rrdpo.experiments.results import MEANS_FILE, METRICS, RESULTS_FILE, write_results
+from rrdpo.experiments.experiment_file import Experiment, GridPoint, point_id
+from rrdpo.experiments.results import (
+    MANIFEST_FILE,
+    MEANS_FILE,
+    METRICS,
+    RESULTS_FILE,
+    write_results,
+)
 
 RUN_FORMAT = 1
 FAILURES_FILE = "failures.txt"
@@ -27,19 +34,30 @@ class RunStore:
         self._figures: dict[str, dict[int, list[Record]]] = {p.id: {} for p in experiment.points}
         self._failures: list[str] = []
         self._tables_written = -_TABLE_SECONDS
+        manifest = store.read_record(MANIFEST_FILE, MANIFEST_FORMAT) or {}
+        stored = _by_id(manifest.get("grid"))
+        # An id is a digest of every setting, so a release that adds one changes it. Files keep
+        # the id under which they were first written.
+        self._names = {p.id: stored.get(p.id, {}).get("setting", p.id) for p in experiment.points}
         self.read_runs()
 
     def read_runs(self) -> None:
         """Take in every finished run that the folder holds and this object does not."""
-        for name in self.store.names(_RUNS):
-            point, _, seed = name.removesuffix(".json").partition("-")
-            is_new = (
-                point in self._figures
-                and seed.isdecimal()
-                and int(seed) not in self._figures[point]
-            )
-            if is_new and (record := self.store.read_record(f"{_RUNS}/{name}", RUN_FORMAT)):
-                self._figures[point][int(seed)] = record["rows"]
+        by_name = {name: self._figures[point] for point, name in self._names.items()}
+        for file in self.store.names(_RUNS):
+            name, _, seed = file.removesuffix(".json").partition("-")
+            is_new = name in by_name and seed.isdecimal() and int(seed) not in by_name[name]
+            if is_new and (record := self.store.read_record(f"{_RUNS}/{file}", RUN_FORMAT)):
+                by_name[name][int(seed)] = record["rows"]
+
+    def record_new_settings(self) -> None:
+        """Add to the manifest the settings that the file has gained."""
+        manifest = self.store.read_record(MANIFEST_FILE, MANIFEST_FORMAT) or {}
+        grid = manifest["grid"]
+        known = _by_id(grid)
+        if new := [_entry(point) for point in self.experiment.points if point.id not in known]:
+            grid |= {str(number): entry for number, entry in enumerate(new, len(grid) + 1)}
+            self.store.write_record(MANIFEST_FILE, manifest)
 
     def tidy(self) -> None:
         """Remove what a command that was killed, or whose runs failed, has left."""
@@ -55,12 +73,13 @@ class RunStore:
         return seed in self._figures[point.id]
 
     def checkpoint(self, point: GridPoint, seed: int) -> Checkpoint:
-        return Checkpoint(self.store, f"{_CHECKPOINTS}/{point.id}-{seed}.zip")
+        return Checkpoint(self.store, f"{_CHECKPOINTS}/{self._names[point.id]}-{seed}.zip")
 
     def add(self, point: GridPoint, seed: int, outcome: Record) -> None:
         """`outcome["rows"]` has a method and its metrics in each row."""
-        record = {"format": RUN_FORMAT, "setting": point.id, "seed": seed, **outcome}
-        self.store.write_record(f"{_RUNS}/{point.id}-{seed}.json", record)
+        name = self._names[point.id]
+        record = {"format": RUN_FORMAT, "setting": name, "seed": seed, **outcome}
+        self.store.write_record(f"{_RUNS}/{name}-{seed}.json", record)
         self._figures[point.id][seed] = outcome["rows"]
         self.store.delete(self.checkpoint(point, seed).name)
         if time.monotonic() - self._tables_written >= _TABLE_SECONDS:
@@ -74,7 +93,7 @@ class RunStore:
         """Every finished run, in an order that does not depend on when each finished."""
         return [
             {
-                "setting": point.id,
+                "setting": self._names[point.id],
                 **point.labels,
                 "seed": seed,
                 "method": row["method"],
@@ -97,6 +116,7 @@ def open_run_store(experiment: Experiment, location: Location) -> Iterator[RunSt
     identity, name = _identity(experiment), experiment.name
     with claim(location, "experiment", identity, _OUTPUTS, _changes, name=name) as store:
         run_store = RunStore(experiment, store)
+        run_store.record_new_settings()
         run_store.tidy()
         try:
             yield run_store
@@ -116,31 +136,35 @@ def read_run_store(experiment: Experiment, location: Location) -> RunStore:
 
 
 def _identity(experiment: Experiment) -> Record:
-    points = enumerate(experiment.points, 1)
-    return {"grid": {str(n): {**point.record, "setting": point.id} for n, point in points}}
+    return {"grid": {str(n): _entry(point) for n, point in enumerate(experiment.points, 1)}}
+
+
+def _entry(point: GridPoint) -> Record:
+    return {**point.record, "setting": point.id}
+
+
+def _by_id(grid: Record | None) -> dict[str, Record]:
+    """A manifest's entries, by the ids that this release gives their settings."""
+    return {point_id(entry): entry for entry in map(with_newer_settings, (grid or {}).values())}
 
 
 def _changes(there: Record, here: Record) -> Iterator[str]:
-    """How two grids differ. Settings are matched by id, so their order does not matter."""
+    """A grid may gain settings, in any order. It may lose none, or the tables would lose runs."""
     yield from differences(there | {"grid": None}, here | {"grid": None})
-    old, new = (
-        {entry["setting"]: entry for entry in (side["grid"] or {}).values()}
-        for side in (there, here)
-    )
+    old, new = _by_id(there["grid"]), _by_id(here["grid"])
     gone = [entry for name, entry in old.items() if name not in new]
     added = [entry for name, entry in new.items() if name not in old]
     if gone and added:
         yield from min((_edits(gone[0], entry) for entry in added), key=len)
-    elif gone or added:
-        entries, place = (gone, "there") if gone else (added, "here")
+    elif gone:
         labels = (
             f"{key} {value}"
-            for key, value in entries[0].items()
+            for key, value in gone[0].items()
             if key not in ("setting", "settings", "document") and value is not None
         )
-        yield f"only {place} stands the setting ({', '.join(labels)})"
-        if len(entries) > 1:
-            yield f"and {len(entries) - 1:,} more like it"
+        yield f"only there stands the setting ({', '.join(labels)})"
+        if len(gone) > 1:
+            yield f"and {len(gone) - 1:,} more like it"
 
 
 def _edits(there: Record, here: Record) -> list[str]:

@@ -45,7 +45,7 @@ def test_a_dry_run_lists_the_work_and_writes_nothing(run_cli, tmp_path):
 
 
 @pytest.mark.usefixtures("private_ray")
-def test_a_grid_gives_a_tidy_table_and_takes_more_seeds_but_no_other_settings(run_cli, tmp_path):
+def test_a_grid_gives_a_tidy_table_and_takes_more_seeds_but_loses_no_setting(run_cli, tmp_path):
     content = tiny.PROBLEM | tiny.SETTINGS | {"budget": [0, 1], "seeds": 2}
     file, out = tiny.write_yaml(tmp_path / "e.yaml", content), tmp_path / "out"
     assert run_cli("experiment", file, "--out", out, "--only", "budget=1")[0] == 0
@@ -68,8 +68,7 @@ def test_a_grid_gives_a_tidy_table_and_takes_more_seeds_but_no_other_settings(ru
 
     for budgets, cause in [
         ([2, 0], "settings: budget is 1 there and 2 here."),
-        ([2, 0, 1], "only here stands the setting (study regret, preset default"),
-        ([1], "only there stands the setting"),
+        ([1], "only there stands the setting (study regret, preset default"),
     ]:
         tiny.write_yaml(file, content | {"budget": budgets})
         for dry_run in ([], ["--dry-run"]):

@@ -1,6 +1,9 @@
+import json
+
 import pytest
 
 from rrdpo.common.store import Store
+from rrdpo.experiments.experiment_file import point_id
 from rrdpo.experiments.results import read_results
 from support import tiny
 
@@ -40,3 +43,33 @@ def test_ctrl_c_just_after_a_runs_file_is_written_leaves_it_in_the_tables(
     monkeypatch.setattr(Store, "write_record", interrupted)
     assert run(seeds=3)[0] == 130
     assert {row["seed"] for row in read_results(tmp_path / "out")} == {0}
+
+
+def test_new_settings_run_and_the_old_ones_do_not(run, tmp_path):
+    assert run()[0] == 0
+    (old,) = (tmp_path / "out/runs").iterdir()
+    before, written = read_results(tmp_path / "out"), old.stat().st_mtime_ns
+    wider = {"iterations": [1, 2], "budget": [2, 1]}
+    assert run("--dry-run", **wider)[1].endswith("3 runs to do.\n")
+    assert run(**wider)[0] == 0
+    rows = read_results(tmp_path / "out")
+    assert len({row["setting"] for row in rows}) == 4
+    assert [row for row in rows if row["setting"] == before[0]["setting"]] == before
+    assert old.stat().st_mtime_ns == written
+    # The folder now knows all four, and keeps them in its tables.
+    status, _, errors = run()
+    assert (status, "2 more like it" in errors) == (2, True)
+
+
+def test_a_folder_from_before_a_setting_existed_is_continued(run, tmp_path):
+    out = tmp_path / "out"
+    assert run()[0] == 0
+    manifest = json.loads((out / "experiment.json").read_text())
+    entry = manifest["grid"]["1"]
+    del entry["settings"]["ddlpo"]["memory"]
+    name = entry["setting"] = point_id(entry)
+    (out / "experiment.json").write_text(json.dumps(manifest))
+    next(out.glob("runs/*")).rename(out / f"runs/{name}-0.json")
+    status, _, errors = run(seeds=2)
+    assert (status, "1 runs to do" in errors) == (0, True)
+    assert {(row["setting"], row["seed"]) for row in read_results(out)} == {(name, 0), (name, 1)}
