@@ -7,6 +7,7 @@ ended before it starts. So a sweep's result depends neither on its cluster nor o
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -55,12 +56,26 @@ def suggest(sweep: Sweep, number: int, settled: Sequence[Trial]) -> Record:
 
 
 def falls_behind(sweep: Sweep, trial: Trial, settled: Sequence[Trial]) -> bool:
-    """ASHA: after stages 1, r, r², ... a trial must be in the best 1/r of those that got there."""
-    stage, reduction, sign = len(trial.scores), sweep.reduction, sweep.target.sign
-    if reduction is None or stage not in (reduction**rung for rung in range(stage)):
+    """Whether Tune's ASHA scheduler stops a trial after its latest stage.
+
+    A scheduler that Tune fed would judge by the order in which results happen to arrive, and
+    forget them on a restart. So a new one is shown the settled trials, and then this one.
+    """
+    if sweep.reduction is None:
         return False
-    earlier = [sign * each.means[stage - 1] for each in settled if len(each.scores) >= stage]
-    return bool(earlier and sign * trial.means[-1] < np.quantile(earlier, 1 - 1 / reduction))
+    from ray.tune.schedulers import ASHAScheduler
+
+    scheduler = ASHAScheduler(
+        metric="score", mode="max", max_t=sweep.stages + 1, reduction_factor=sweep.reduction
+    )
+    decision = scheduler.CONTINUE
+    for each in (*settled, trial):
+        shown = SimpleNamespace(trial_id=each.name)
+        scheduler.on_trial_add(None, shown)
+        for stage, mean in enumerate(each.means, 1):
+            result = {"training_iteration": stage, "score": sweep.target.sign * mean}
+            decision = scheduler.on_trial_result(None, shown, result)
+    return bool(decision == scheduler.STOP)
 
 
 def _ask_optuna(sweep: Sweep, number: int, settled: Sequence[Trial]) -> Record:

@@ -7,12 +7,10 @@ import struct
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import yaml
-from ray.tune.schedulers import ASHAScheduler
 from scipy import stats
 from tensorboardX.proto.event_pb2 import Event
 
@@ -59,18 +57,17 @@ def test_optuna_closes_in_on_the_best_score_whichever_way_that_lies(tmp_path, tu
     assert np.median(misses[20:]) < 0.5
 
 
-@pytest.mark.parametrize(("tune", "mode", "reduction"), [("DDLPO", "max", 2), ("RR-DPO", "min", 3)])
-def test_asha_stops_the_trials_that_tunes_own_scheduler_stops(tmp_path, tune, mode, reduction):
-    sweep = replace(sweep_of(DDLPO, tmp_path, asha={"reduction": reduction}), tune=tune)
-    peer = ASHAScheduler(metric="score", mode=mode, max_t=10, reduction_factor=reduction)
+@pytest.mark.parametrize(("tune", "sign", "reduction"), [("DDLPO", 1, 2), ("RR-DPO", -1, 3)])
+def test_asha_keeps_the_best_share_at_each_rung(tmp_path, tune, sign, reduction):
+    sweep = replace(sweep_of(DDLPO, tmp_path, asha={"reduction": reduction}, stages=10), tune=tune)
     rng, trials = np.random.default_rng(0), []
-    for number in range(100):
-        trial, theirs = Trial(str(number), {}), SimpleNamespace(trial_id=number)
-        peer.on_trial_add(None, theirs)
+    for number in range(40):
+        trial = Trial(str(number), {})
         for stage, score in enumerate(rng.normal() + rng.normal(size=9), 1):
             trial.scores.append([score])
-            result = {"training_iteration": stage, "score": score}
-            stops = peer.on_trial_result(None, theirs, result) == "STOP"
+            earlier = [sign * each.means[stage - 1] for each in trials if len(each.scores) >= stage]
+            at_rung = bool(earlier) and stage in (reduction**rung for rung in range(4))
+            stops = at_rung and sign * score < np.quantile(earlier, 1 - 1 / reduction)
             assert falls_behind(sweep, trial, trials) == stops
             if stops:
                 break
