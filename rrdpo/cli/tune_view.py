@@ -7,10 +7,10 @@ from contextlib import redirect_stdout
 from rrdpo.cli.display import print_table, progress_display, resumable
 from rrdpo.common.errors import RRDPOError
 from rrdpo.common.records import Record
-from rrdpo.distributed.connection import connect_for_tune
 from rrdpo.experiments.run_store import FAILURES_FILE
 from rrdpo.experiments.sweeps.file import Sweep
 from rrdpo.experiments.sweeps.results import BEST_FILE, TRIALS_FILE, check, open_trial_store
+from rrdpo.experiments.sweeps.running import run_sweep
 from rrdpo.experiments.sweeps.search import Trial
 from rrdpo.experiments.sweeps.trial_store import UNTUNED, TrialStore
 
@@ -43,16 +43,10 @@ def run(sweep: Sweep, out: str, address: str | None, workers: int | None) -> Non
 
 
 def _run_with_progress(trial_store: TrialStore, address: str | None, workers: int | None) -> None:
-    from rrdpo.experiments.sweeps.ray_tune import run_sweep
-
     sweep = trial_store.sweep
     heading = f"Tuning {sweep.tune}: {sweep.trials:,} trials, and then a check on new seeds"
-    # Ray announces a lost worker on stdout, which is for results.
-    with (
-        progress_display(heading) as show,
-        redirect_stdout(sys.stderr),
-        connect_for_tune(address, workers),
-    ):
+    # On the caller's own Ray, a lost worker is announced on stdout, which is for results.
+    with progress_display(heading) as show, redirect_stdout(sys.stderr):
 
         def on_end(trial: Trial) -> None:
             if trial.status == "failed":
@@ -60,7 +54,7 @@ def _run_with_progress(trial_store: TrialStore, address: str | None, workers: in
             score = f", {sweep.target.score} {trial.means[-1]:z.4g}" if trial.scores else ""
             show(f"{trial.name} {trial.status}{score}", *trial_store.progress())
 
-        run_sweep(trial_store, on_end)
+        run_sweep(trial_store, address, workers, on_end)
 
 
 def _cause(trial_store: TrialStore, name: str) -> str:

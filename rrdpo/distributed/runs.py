@@ -58,10 +58,8 @@ def start_workers(
 
     `trains` says whether jobs are likely to train a network. It affects only the speed.
     """
-    if workers == 0 and address:
-        raise InputError("0 workers means this process, and no cluster. Leave out the address.")
     if workers == 0:
-        with one_thread():
+        with in_this_process(address):
             yield _drive_in_process
         return
     from rrdpo.distributed.connection import connect_for_jobs
@@ -71,9 +69,13 @@ def start_workers(
         yield drive
 
 
-def one_thread() -> Any:
-    """A context with one thread, as on a worker: a sum's last digits depend on how it is split."""
-    return threadpool_limits(1)
+@contextmanager
+def in_this_process(address: str | None) -> Iterator[None]:
+    """Compute with one thread, as a worker does: a sum's last digits depend on how it is split."""
+    if address:
+        raise InputError("0 workers means this process, and no cluster. Leave out the address.")
+    with threadpool_limits(1):
+        yield
 
 
 def result_of(drive: Drive, run: ResumableRun) -> Any:

@@ -1,10 +1,8 @@
 """Small sweeps, and ways to take one to its end without Tune."""
 
-from unittest.mock import patch
-
 from rrdpo.experiments.sweeps.file import read_sweep
 from rrdpo.experiments.sweeps.results import open_trial_store
-from rrdpo.experiments.sweeps.trial_worker import train_trial
+from rrdpo.experiments.sweeps.running import run_sweep
 from support import tiny
 
 DDLPO = {
@@ -34,20 +32,10 @@ def sweep_of(content, folder, **changes):
     return read_sweep(tiny.write_yaml(folder / "sweep.yaml", content | changes))
 
 
-def results_of(trial_input):
-    # Without Ray running, RLlib would learn its address from a socket aimed at a public server.
-    with patch("ray.util.get_node_ip_address", return_value="127.0.0.1"):
-        yield from train_trial(trial_input)
-
-
 def run_in_process(file, out):
     """One trial after another, each unbroken."""
     with open_trial_store(read_sweep(file), out) as trial_store:
-        while trial := next(trial_store.ready(), None):
-            for result in results_of(trial_store.input_of(trial)):
-                trial_store.add_result(trial, result)
-                if trial.status != "unfinished":
-                    break
+        run_sweep(trial_store, None, 0, lambda _: None)
     return out
 
 

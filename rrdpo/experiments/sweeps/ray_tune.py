@@ -32,8 +32,8 @@ from rrdpo.experiments.sweeps.trial_worker import TrialResult, train_trial
 _ATTEMPTS = 4
 
 
-def run_sweep(trial_store: TrialStore, on_end: Callable[[Trial], None]) -> None:
-    """Run on the Ray that is connected. A trial that fails is recorded, and the others go on."""
+def run_on_tune(trial_store: TrialStore, on_end: Callable[[Trial], None]) -> None:
+    """Run on the Ray that is connected."""
     if ray.util.client.ray.is_connected():
         raise InputError(
             "a sweep cannot run through a ray:// address. Use `ray job submit`, or run the "
