@@ -1,7 +1,8 @@
 """Run a command beside a Ray cluster of several nodes on this machine, and then stop the cluster.
 
 The cluster keeps to 127.0.0.1 and demands a token. Only the command's environment has that token,
-with the addresses for `ray job submit` and `rrdpo`. Without a command, a shell starts.
+with the addresses for `ray job submit` and `rrdpo`, and in RAY_CLIENT_ADDRESS a `ray://` one.
+Without a command, a shell starts.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from ray._common.network_utils import find_free_port
 from ray._private.node import Node
 from ray._private.utils import write_ray_address
 
@@ -41,8 +43,11 @@ def local_cluster(nodes: int, cpus: int) -> Iterator[None]:
         # With usage statistics off, it would still report that they are off.
         with environment({"HOME": folder, "RAY_USAGE_STATS_REPORT_URL": "none"}):
             Node.start_api_server(head, include_dashboard=True, raise_on_failure=True)
+        head._ray_params.ray_client_server_port = client_port = find_free_port()
+        head.start_ray_client_server()
         addresses = {
             "RAY_ADDRESS": head.gcs_address,
+            "RAY_CLIENT_ADDRESS": f"ray://127.0.0.1:{client_port}",
             "RAY_API_SERVER_ADDRESS": f"http://{head.webui_url}",
         }
         stack.enter_context(environment(addresses))

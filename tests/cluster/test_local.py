@@ -17,7 +17,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from rrdpo import load_plan
+from rrdpo import load_plan, load_problem, solve
 from rrdpo.experiments.results import read_results
 from support import sweeps, tiny
 from support.processes import PATIENCE, alive, command, family, titled, wait_for
@@ -55,7 +55,7 @@ def cluster(tmp_path_factory):
     variables = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")}
     with subprocess.Popen(
         [sys.executable, ROOT / "cluster" / "local.py", sys.executable, "-c", TELL_ENVIRONMENT],
-        env=variables | {"PYTHONPATH": str(folder), "HOME": str(folder)},
+        env=variables | {"PYTHONPATH": f"{folder}{os.pathsep}{ROOT}", "HOME": str(folder)},
         cwd=folder,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -128,6 +128,41 @@ def test_a_users_simulator_runs_on_nodes_that_cannot_import_it(cluster, tmp_path
     assert busy
     regrets = load_plan(tmp_path / "plan").summary["table_regret_by_method"]
     assert regrets["plan"] < regrets["No Action"]
+
+
+def test_a_solve_through_a_ray_address_is_the_same_and_a_sweep_is_refused(cluster, tmp_path):
+    problem = tiny.write_yaml(tmp_path / "p.yaml", tiny.PROBLEM)
+    config = tiny.write_yaml(tmp_path / "c.yaml", tiny.SETTINGS)
+    sweep = tiny.write_yaml(tmp_path / "s.yaml", sweeps.RRDPO)
+
+    def through_client(*arguments):
+        address = cluster.environment["RAY_CLIENT_ADDRESS"]
+        with command(*arguments, "--address", address, env=cluster.environment) as driver:
+            _, errors = driver.communicate(timeout=PATIENCE)
+        return driver.returncode, errors
+
+    status, errors = through_client(
+        "solve", problem, "--config", config, "--out", tmp_path / "plan"
+    )
+    assert status == 0, errors
+    alone = solve(load_problem(problem), settings=tiny.SETTINGS, workers=0)
+    assert load_plan(tmp_path / "plan").to_files() == alone.to_files()
+    status, errors = through_client("tune", sweep, "--out", tmp_path / "sweep")
+    assert (status, "ray job submit" in errors) == (2, True)
+
+
+def test_nodes_with_other_source_are_refused_before_any_work(cluster, tmp_path):
+    shutil.copytree(ROOT / "rrdpo", tmp_path / "other" / "rrdpo")
+    with (tmp_path / "other" / "rrdpo" / "__init__.py").open("a") as source:
+        source.write("# a later commit\n")
+    tiny.write_yaml(tmp_path / "p.yaml", tiny.PROBLEM)
+    arguments = ("solve", "p.yaml", "--out", "plan")
+    variables = cluster.environment | {"PYTHONPATH": str(tmp_path / "other")}
+    with command(*arguments, cwd=tmp_path, env=variables) as driver:
+        _, errors = driver.communicate(timeout=PATIENCE)
+    assert driver.returncode == 1
+    assert errors.splitlines()[-1].startswith("error: the node 127.0.0.1 has rrdpo ")
+    assert not (tmp_path / "plan" / "checkpoint.zip").exists()
 
 
 def test_a_sweep_needs_no_disk_that_the_nodes_share(cluster, tmp_path):
