@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,11 +9,12 @@ from typing import Any
 
 from rrdpo.api.checkpoints import Checkpoint, solving
 from rrdpo.api.stored_settings import changes_since
+from rrdpo.api.workers import workers_for
 from rrdpo.common.document import Node
 from rrdpo.common.errors import InputError
 from rrdpo.common.manifest import claim, fingerprint
 from rrdpo.common.store import Location
-from rrdpo.distributed.runs import Drive, in_one_step, result_of, start_workers
+from rrdpo.distributed.runs import in_one_step, result_of
 from rrdpo.distributed.timing import TIMING_FILE, Timing
 from rrdpo.double_oracle.solver import audit_plan
 from rrdpo.double_oracle.state import Progress
@@ -25,12 +25,9 @@ from rrdpo.policies.plan import PLAN_FILE, PLAN_FILES, Plan
 from rrdpo.policies.plan_store import REPORT_FILE, read_plan, write_plan
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.model import Problem
-from rrdpo.settings.solve import Settings, resolve_settings
+from rrdpo.settings.solve import resolve_settings
 
 _CHECKPOINT_FILE = "checkpoint.zip"
-
-# A step of a solve is split into about this many jobs, so more workers would stand idle.
-_MOST_USEFUL_WORKERS = 16
 
 
 def solve(
@@ -79,7 +76,7 @@ def solve(
     warn_of_unused_settings(problem, resolved)
 
     def run(checkpoint: Checkpoint | None) -> tuple[Plan, Timing]:
-        with _workers_for(problem, resolved, address, workers) as drive:
+        with workers_for(problem, resolved, address, workers) as drive:
             plan, timing = result_of(
                 drive,
                 solving(without_people(problem), resolved, int(seed), checkpoint, on_progress),
@@ -139,7 +136,7 @@ def audit(
             "Give a problem that differs from the plan's own in its intervals at most."
         )
     settings = resolve_settings(overrides=plan.summary.get("settings"))
-    with _workers_for(problem, settings, address, workers) as drive:
+    with workers_for(problem, settings, address, workers) as drive:
         bare = replace(plan, document=withheld(plan.document))
         attack = partial(audit_plan, without_people(problem), bare, int(seed))
         audited: Plan = result_of(drive, in_one_step(attack))
@@ -148,24 +145,6 @@ def audit(
 
 def fresh_seed() -> int:
     return secrets.randbelow(10**9)
-
-
-def may_train(problem: Problem, settings: Settings) -> bool:
-    """Whether a solve is likely to train a network, so that workers should start with RLlib."""
-    return bool(
-        not problem.has_law
-        or settings.preset != "default"
-        or settings.rlvmid_policies
-        or settings.neural_iterations
-        or (settings.audit.enabled and settings.audit.neural)
-    )
-
-
-def _workers_for(
-    problem: Problem, settings: Settings, address: str | None, workers: int | None
-) -> AbstractContextManager[Drive]:
-    trains = may_train(problem, settings)
-    return start_workers(address, workers, most=_MOST_USEFUL_WORKERS, trains=trains)
 
 
 def _check(problem: object, seed: object) -> None:

@@ -41,14 +41,15 @@ def solve(
 ) -> None:
     """Find a plan of least worst-case regret, audit it, and write its report."""
     from rrdpo.common.yaml_reader import read_yaml
-    from rrdpo.oracles.own_code import with_own_code
     from rrdpo.problem.checker import check_problem
     from rrdpo.problem.files import load_problem
-    from rrdpo.settings.solve import read_settings
+    from rrdpo.settings.solve import read_settings, resolve_settings
 
     loaded = load_problem(problem)
-    settings = {}
+    settings, resolved = {}, resolve_settings(preset or "default")
     if config:
+        from rrdpo.oracles.own_code import with_own_code
+
         settings, resolved = read_settings(read_yaml(config), preset)
         with_own_code(resolved, config.parent)  # Imports the modules that are beside the file.
     if no_learning:
@@ -56,15 +57,20 @@ def solve(
     for warning in check_problem(loaded):
         logging.getLogger(__name__).warning("%s", warning)
 
-    from rrdpo.api import solving
+    from rrdpo.api.workers import started_early
     from rrdpo.cli.display import progress_display, resumable
-    from rrdpo.cli.summary_view import print_compute, print_findings
-    from rrdpo.common.store import Store
-    from rrdpo.double_oracle.state import Progress
-    from rrdpo.policies.plan_store import REPORT_FILE
-    from rrdpo.report.plan_page import render_plan_page
 
-    with resumable(), progress_display(f"Solving {problem}") as show:
+    with (
+        resumable(),
+        progress_display(f"Solving {problem}") as show,
+        started_early(loaded, resolved, address, workers),
+    ):
+        from rrdpo.api import solving
+        from rrdpo.cli.summary_view import print_compute, print_findings
+        from rrdpo.common.store import Store
+        from rrdpo.double_oracle.state import Progress
+        from rrdpo.policies.plan_store import REPORT_FILE
+        from rrdpo.report.plan_page import render_plan_page
 
         def on_progress(now: Progress) -> None:
             regret = "" if now.table_regret is None else f", table regret {now.table_regret:.4g}"

@@ -52,6 +52,8 @@ def serve(descriptor: int, modules: Sequence[str]) -> None:
     gc.disable()
     for name in modules:
         import_module(name)
+    # Numba otherwise does these imports, half a second's worth, at each worker's first kernel.
+    import_module("numba.core.registry").cpu_target.target_context.refresh()
     gc.freeze()
     gc.enable()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # So that workers leave no zombies.

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from rrdpo.api.checkpoints import solving
-from rrdpo.api.solving import may_train
+from rrdpo.api.workers import may_train
 from rrdpo.common.jobs import FanOut, Job
 from rrdpo.common.records import Record
 from rrdpo.common.store import StoreError

@@ -66,7 +66,7 @@ def test_a_folder_from_before_a_setting_existed_is_continued(run, tmp_path):
     assert run()[0] == 0
     manifest = json.loads((out / "experiment.json").read_text())
     entry = manifest["grid"]["1"]
-    del entry["settings"]["ddlpo"]["memory"]
+    del entry["settings"]["ddlpo"]["clip"]
     name = entry["setting"] = point_id(entry)
     (out / "experiment.json").write_text(json.dumps(manifest))
     next(out.glob("runs/*")).rename(out / f"runs/{name}-0.json")
