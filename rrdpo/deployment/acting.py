@@ -72,10 +72,10 @@ def undo_round(folder: DeploymentFolder, number: int | None = None) -> RoundEntr
         log = folder.read_log()
         if log is None or log.latest is None:
             raise InputError(f"there is no round to take back in {folder.path}.")
-        check_not_handed_on(log)
+        check_not_handed_on(folder, log)
         if number not in (None, log.latest.round):
             raise InputError(f"only the latest round can be taken back: round {log.latest.round}.")
-        if log.latest.round < log.first_round:
+        if not log.is_own(log.latest):
             raise InputError(
                 f"round {log.latest.round} was decided by an earlier plan, so this one cannot take "
                 "it back. Say what staff really did in the next round's column last_action."

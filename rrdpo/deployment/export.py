@@ -27,8 +27,7 @@ def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, s
     source, record = Source.of(plan.document), folder.read_round(log, log.latest).record
     given, ours, read = [], [], set[str]()
     for decided in folder.read_rounds(log):
-        own_plan = decided.entry.round >= log.first_round
-        given.append(_as_given(decided, source, own_plan))
+        given.append(_as_given(decided, source, log.is_own(decided.entry)))
         ours.append(_as_recorded(decided, record))
         read.update(decided.advice.roster.table.frame.columns)
     left, right = (pl.concat(parts, how="diagonal_relaxed") for parts in (given, ours))

@@ -4,6 +4,7 @@
 """
 
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -47,6 +48,16 @@ class DeploymentFolder:
             if log and head.is_file() and fingerprint_of(head.read_bytes()) == log.plan:
                 return cls(load_plan(place), folder.path)
         return folder
+
+    def link_to(self, other: "DeploymentFolder") -> str:
+        """The way from this folder to another, which still holds if both are moved together."""
+        try:
+            return Path(os.path.relpath(other.path.resolve(), self.path.resolve())).as_posix()
+        except ValueError:  # They are on different drives of a Windows machine.
+            return str(other.path.resolve())
+
+    def follow(self, link: str) -> Path:
+        return (self.path.resolve() / link).resolve()
 
     @contextmanager
     def locked(self) -> Iterator[None]:

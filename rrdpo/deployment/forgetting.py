@@ -90,15 +90,16 @@ def _visit(place: Path, removal: _Removal) -> None:
 def _related(folder: DeploymentFolder, log: RoundLog, removal: _Removal) -> Iterator[Path]:
     if (folder.path.resolve().parent / PLAN_FILE).exists():
         yield folder.path.resolve().parent
-    for name in filter(None, (log.taken_from, log.handed_to)):
-        other = DeploymentFolder(None, Path(name)).read_log()
-        # A copy of a folder names the original's relations, which do not name it in return.
-        if other and str(folder.path.resolve()) in (other.taken_from, other.handed_to):
-            yield Path(name)
+    for link in filter(None, (log.taken_from, log.handed_to)):
+        other = DeploymentFolder(None, folder.follow(link))
+        theirs = other.read_log()
+        # A copy of a folder may name the original's relations, which do not name it in return.
+        if theirs and other.link_to(folder) in (theirs.taken_from, theirs.handed_to):
+            yield other.path
         else:
             removal.lines.append(
-                f"{folder.path} shares rounds with a deployment that was in {name}. Name that "
-                "one too, wherever it is now."
+                f"{folder.path} shares rounds with a deployment that was in {other.path}. "
+                "Name that one too, wherever it is now."
             )
 
 

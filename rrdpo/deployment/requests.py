@@ -36,11 +36,11 @@ def check_seed(log: RoundLog, seed: int | None) -> None:
         )
 
 
-def check_not_handed_on(log: RoundLog) -> None:
+def check_not_handed_on(folder: DeploymentFolder, log: RoundLog) -> None:
     if log.handed_to:
         raise InputError(
-            f"a later plan has taken this deployment over, in {log.handed_to}. Carry on there: "
-            "two sets of lists would break each other's cool-downs and limits."
+            f"a later plan has taken this deployment over, in {folder.follow(log.handed_to)}. "
+            "Carry on there: two sets of lists would break each other's cool-downs and limits."
         )
 
 
@@ -52,7 +52,7 @@ def round_for(
     if asked:
         _check_same_request(log, asked, request)
         return folder.read_round(log, asked), True
-    check_not_handed_on(log)
+    check_not_handed_on(folder, log)
     latest = log.latest
     number = (latest.round if latest else 0) + request.missed + 1
     before = folder.read_round(log, latest) if latest else None
@@ -88,7 +88,7 @@ def _repeats_the_last_call(
         return False
     if not entry.delivered:
         return True
-    if request.missed or entry.round < log.first_round or chance_explains(plan, before):
+    if request.missed or not log.is_own(entry) or chance_explains(plan, before):
         return False
     _log.warning(
         "these are the same people in the same states as in round %d, which chance cannot "

@@ -47,15 +47,19 @@ class RoundLog:
     availability: dict[str, list[str]] = field(default_factory=dict)
     """The columns that were named to `--available` and `--unavailable`."""
     taken_from: str | None = None
-    """The folder that the earlier rounds were copied from."""
+    """From this folder, the one that the earlier rounds were copied from."""
     handed_to: str | None = None
-    """The folder in which a later plan carries on."""
+    """Likewise, the one in which a later plan carries on."""
     rounds: list[RoundEntry] = field(default_factory=list)
     withdrawn: list[RoundEntry] = field(default_factory=list)
 
     @property
     def latest(self) -> RoundEntry | None:
         return self.rounds[-1] if self.rounds else None
+
+    def is_own(self, entry: RoundEntry) -> bool:
+        """Whether the present plan decided a round, and not one that it took over from."""
+        return entry.round >= self.first_round
 
     @property
     def named_availability(self) -> Availability:

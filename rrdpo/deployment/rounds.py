@@ -9,14 +9,15 @@ import numpy as np
 
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.common.errors import InputError
+from rrdpo.common.records import Record
 from rrdpo.deployment.advice import advise
 from rrdpo.deployment.control import CONTROL_COLUMN, CONTROL_NOTE, control_members
 from rrdpo.deployment.evidence import Evidence
+from rrdpo.deployment.features import has_person_model
 from rrdpo.deployment.holds import Holds
 from rrdpo.deployment.leavers import gain_shares
 from rrdpo.deployment.moves import PersonMoves, look_back
 from rrdpo.deployment.people_record import PeopleRecord
-from rrdpo.deployment.personal_round import PersonalRound
 from rrdpo.deployment.recent_evidence import recent_memory
 from rrdpo.deployment.record_keeping import close_round, open_round
 from rrdpo.deployment.repeats import is_old_file
@@ -73,45 +74,37 @@ def decide_round(
     planned = 0 if is_ongoing(plan.document) else elapsed
     _warn_of_policy(policy, number, planned)
 
-    # What is known from earlier rounds.
-    record, evidence, learnt = PeopleRecord(), Evidence(), {}
-    same_plan = before is not None and before.entry.round >= log.first_round
-    if before and same_plan:
-        record, evidence, learnt = before.record, before.evidence, dict(before.learnt)
-    elif before:
-        record = before.record.keeping_columns(_LASTING_COLUMNS)
-
-    # Who is here, and what became of them.
+    # Who is here, and what the last round showed.
+    record, evidence, learnt = _carried_over(log, before)
     follows_a_list = before is not None and not request.missed
     record = open_round(record, layout, given, number, follows_a_list=follows_a_list)
     record = with_history(record, plan, log.first_round, number)
-    roster = given.take(given.groups != MISSING)
-    if not len(roster):
-        raise InputError(f"nobody in {request.file} is in a group of the plan. Check the file.")
-    if request.lacks_availability:
-        roster = _still_unavailable(roster, record)
+    roster = _roster_of(request, given, record)
     moves, changes = PersonMoves.none(), dict[str, int]()
     if before:
+        same_plan = log.is_own(before.entry)
         learn = same_plan and not is_old_file(plan, log, before, roster, given.digest, number)
         moves, changes = look_back(layout, before.advice, roster, learn=learn and follows_a_list)
     elif (roster.last_actions != MISSING).any():
         _log.warning("in a first round, last actions count only towards cool-downs.")
-    personal = PersonalRound.begin(plan, learnt, record, roster, moves, (log.first_round, number))
+    personal = None
+    if has_person_model(plan):
+        from rrdpo.deployment.personal_round import PersonalRound  # It loads numba.
+
+        rounds = log.first_round, number
+        personal = PersonalRound.begin(plan, learnt, record, roster, moves, rounds)
     moves = moves.take(moves.groups == roster.groups[moves.who])
     if layout.finite_states and layout.finite_actions:
         counted = personal.evidence if personal else moves.rows
-        evidence = evidence.adding(layout, counted)
-        moves_seen = len(counted)
-        memory = (
-            recent_memory(policy, learnt, counted, number)
-            if fades(policy)
-            else evidence.memory_for(policy)
-        )
+        evidence, changes["moves_seen"] = evidence.adding(layout, counted), len(counted)
+        if fades(policy):
+            memory = recent_memory(policy, learnt, counted, number)
+        else:
+            memory = evidence.memory_for(policy)
     else:
-        learnt["memory"] = moves.shown_to(policy, learnt.get("memory"))
-        memory, moves_seen = learnt["memory"], 0
+        memory = learnt["memory"] = moves.shown_to(policy, learnt.get("memory"))
 
-    # The decision.
+    # Who may be served, and who is.
     rules = RuleStanding.of(layout, record, roster, number)
     holds = Holds.of(roster).adding(rules.unrepresented, EARLIER_NOTE)
     support = RowSupport.of_document(plan.document)
@@ -153,7 +146,6 @@ def decide_round(
         people=len(roster),
         contacted=int(advice.contacted(layout).sum()),
         unavailable=int((~roster.available).sum()),
-        moves_seen=moves_seen,
         left_out=len(given) - len(roster),
         control=int(control.sum()),
         delivered=False,
@@ -163,7 +155,23 @@ def decide_round(
     return DecidedRound(entry, layout, advice, record, evidence, learnt)
 
 
-def _still_unavailable(roster: Roster, record: PeopleRecord) -> Roster:
+def _carried_over(
+    log: RoundLog, before: DecidedRound | None
+) -> tuple[PeopleRecord, Evidence, Record]:
+    """A plan that takes over inherits the people, and nothing that the earlier one learnt."""
+    if before is None:
+        return PeopleRecord(), Evidence(), {}
+    if log.is_own(before.entry):
+        return before.record, before.evidence, dict(before.learnt)
+    return before.record.keeping_columns(_LASTING_COLUMNS), Evidence(), {}
+
+
+def _roster_of(request: RoundRequest, given: Roster, record: PeopleRecord) -> Roster:
+    roster = given.take(given.groups != MISSING)
+    if not len(roster):
+        raise InputError(f"nobody in {request.file} is in a group of the plan. Check the file.")
+    if not request.lacks_availability:
+        return roster
     were = record.people["unavailable"].head(len(roster)).to_numpy()
     return replace(roster, standing=np.where(were, Standing.UNAVAILABLE, roster.standing))
 

@@ -28,16 +28,17 @@ def take_over(plan: Plan, folder: DeploymentFolder, old_path: Path, seed: int | 
             f"--take-over: {old_path} holds no deployment. Name the earlier plan's folder, or the "
             "one that --deployment was given."
         )
-    here, there = str(folder.path.resolve()), str(old.path.resolve())
+    here, there = old.link_to(folder), folder.link_to(old)
+    in_place = old.path.resolve() == folder.path.resolve()
     with ExitStack() as locks:
-        for each in [old] if here == there else [old, folder]:
+        for each in [old] if in_place else [old, folder]:
             locks.enter_context(each.locked())
         log = old.read_log()
         assert log is not None
         check_seed(log, seed)
-        if here == there and log.plan == plan.fingerprint:
+        if in_place and log.plan == plan.fingerprint:
             return log.first_round
-        if here != there and (folder.path / LOG_FILE).exists():
+        if not in_place and (folder.path / LOG_FILE).exists():
             own = folder.read_log()
             if own and own.taken_from == there:
                 return own.first_round
@@ -47,7 +48,7 @@ def take_over(plan: Plan, folder: DeploymentFolder, old_path: Path, seed: int | 
                     "Choose another folder with --deployment."
                 )
         if log.handed_to != here:
-            check_not_handed_on(log)
+            check_not_handed_on(old, log)
         decided = None
         # In one folder this only brings rounds of an earlier format up to date.
         for decided in old.read_rounds(log):
@@ -61,7 +62,7 @@ def take_over(plan: Plan, folder: DeploymentFolder, old_path: Path, seed: int | 
             first_round=log.latest.round + 1 if log.latest else 1,
             handed_to=None,
         )
-        if here != there:
+        if not in_place:
             old.write_log(replace(log, handed_to=here))
             new.taken_from = there
         folder.write_log(new)

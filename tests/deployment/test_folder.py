@@ -123,3 +123,11 @@ def test_a_deployment_of_format_1_goes_on(run_cli, tmp_path):
     status, _, err = run_cli("act", folder, folder / "list-2.csv")
     assert status == 0 and "Round 3" in err
     assert latest_round(folder).evidence.total == 3 + 4
+
+
+def test_a_deployment_of_format_2_goes_on(run_cli, tmp_path):
+    """Rounds 1 and 2 are an earlier plan's. The plan has a 2-round cool-down and a limit of 2."""
+    folder = shutil.copytree(FROZEN.with_name("format-2"), tmp_path / "plan")
+    assert run_cli("history", folder)[1] == (folder / "history.csv").read_text()
+    assert run_cli("act", folder, "--round", 3)[1] == (folder / "list-3.csv").read_text()
+    assert run_cli("act", folder, folder / "states-4.csv")[1] == (folder / "list-4.csv").read_text()
