@@ -18,8 +18,15 @@ demo: $(VENV)/.runtime
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
-# The tests that need neither Ray, RLlib, a browser nor a whole solve.
-QUICK = tests/common/test_[rty]*.py tests/settings tests/problem tests/history/test_[it]*.py
+# About a minute: the cheapest tests of each layer. None starts Ray, RLlib or a browser.
+QUICK = $(patsubst %,tests/%.py, \
+	common/test_records common/test_text common/test_yaml_reader settings/test_settings \
+	problem/test_domains problem/test_files problem/test_simulator \
+	history/test_fit history/test_tables history/test_times \
+	policies/test_frozen_plans policies/test_custom policies/test_fading \
+	deployment/test_rounds deployment/test_lists deployment/test_states_file \
+	evaluation/test_evaluation double_oracle/test_equilibrium api/test_frozen_solve \
+	experiments/test_experiment_file report/test_command test_dependencies)
 quick: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(QUICK)
 

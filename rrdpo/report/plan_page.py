@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from rrdpo.common import records
+from rrdpo.history.people.stored import StoredModel
 from rrdpo.policies.ongoing import is_ongoing
 from rrdpo.policies.plan import SUMMARY_FILE, Plan
 from rrdpo.report.pages import fragment, render
@@ -13,22 +14,14 @@ if TYPE_CHECKING:
     from rrdpo.deployment.effect.summary import Effect
     from rrdpo.deployment.status import DeploymentStatus
 
-# In the order of the page.
-SECTIONS = (
-    "effect",
-    "thin_rows",
-    "gains",
-    "regret",
-    "scenario",
-    "priority",
-    "rules",
-    "people",
-    "uncertainty",
-    "learning",
-    "deployment",
-    "method",
-    "terms",
-)
+# The page's chapters in order, with their sections. What happened comes before any estimate.
+SECTIONS = {
+    "What has happened": ("effect", "deployment"),
+    "What to expect": ("thin_rows", "gains", "regret"),
+    "Who is served": ("priority", "people", "rules"),
+    "What is uncertain": ("scenario", "uncertainty", "learning"),
+    "Background": ("method", "terms"),
+}
 _METHODS = {
     "plan": "This plan",
     "HM": "Planning on averages",
@@ -60,6 +53,7 @@ def _render(template: str, subject: PageSubject, **own: object) -> str:
     shared = {
         "layout": plan.layout,
         "ongoing": is_ongoing(plan.document),
+        "personal": StoredModel.of(plan.document) is not None,
         "summary": plan.summary,
         "policies": list(plan.mix),
         "methods": _METHODS,
@@ -68,11 +62,18 @@ def _render(template: str, subject: PageSubject, **own: object) -> str:
     }
     shared["parts"] = fragment("parts.html", **shared)
     try:
-        sections = [
-            fragment(f"sections/{name}.html", **shared, **values)
-            for name in SECTIONS
-            if (values := import_module(f"rrdpo.report.sections.{name}").values(subject))
-        ]
-        return render(template, sections=sections, **shared, **own)
+        chapters = {
+            heading: [
+                fragment(f"sections/{name}.html", **shared, **values)
+                for name in names
+                if (values := import_module(f"rrdpo.report.sections.{name}").values(subject))
+            ]
+            for heading, names in SECTIONS.items()
+        }
+        sections = [section for chapter in chapters.values() for section in chapter]
+        shown = {
+            heading: each for heading, each in chapters.items() if "".join(map(str, each)).strip()
+        }
+        return render(template, sections=sections, chapters=shown, **shared, **own)
     except (KeyError, TypeError, AttributeError) as error:
         raise records.damaged(SUMMARY_FILE, repr(error)) from error

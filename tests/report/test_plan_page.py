@@ -151,7 +151,7 @@ def test_hostile_names_stay_text_and_fit_the_screen(show, run_cli, tmp_path, wid
         planner.list([(f"person-{n}", state, HOSTILE[n % 5]) for n in range(200)])
     assert run_cli("report", planner.folder, "--title", HOSTILE[2])[0] == 0
     page = show((planner.folder / "report.html").read_text(), width)
-    assert page.locator("script, img, a").count() == 0
+    assert page.locator("script, img, a:not([href^='#'])").count() == 0
     assert page.locator("h1").all_inner_texts() == [HOSTILE[2]]
     for section in ("#scenario", "#priority", "#uncertainty", "#deployment"):
         assert all(name[:100] in page.inner_text(section) for name in HOSTILE)

@@ -5,9 +5,9 @@ from rrdpo.report.sections import Difference, PageSubject
 
 _SCENARIOS = {
     "average": "On average over the ranges",
-    "middle": "Everything at its middle",
-    "pessimistic": "Everything at its pessimistic end",
-    "optimistic": "Everything at its optimistic end",
+    "middle": "Every unknown at its middle",
+    "pessimistic": "Every unknown at its pessimistic end",
+    "optimistic": "Every unknown at its optimistic end",
     "worst for HM": "Where planning on averages goes most wrong",
 }
 
