@@ -7,7 +7,9 @@ from typing import Any, ClassVar, Self
 
 from pydantic import ValidationError
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
+from ray.rllib.callbacks.callbacks import RLlibCallback
 from ray.rllib.core.rl_module import MultiRLModuleSpec, RLModuleSpec
+from ray.rllib.utils import force_list
 from ray.util import log_once
 
 from rrdpo.algorithms import options
@@ -40,7 +42,7 @@ class BaseConfig(AlgorithmConfig):
 
     def __init__(self, algo_class: type) -> None:
         super().__init__(algo_class=algo_class)
-        vars(self).update(options.OWN_DEFAULTS)
+        self.__dict__.update(options.OWN_DEFAULTS)
         self.env_runner_cls = self.runner_class
         self.training(settings=self.settings_class())
 
@@ -142,14 +144,14 @@ class BaseConfig(AlgorithmConfig):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state.get("config_format") != options.CONFIG_FORMAT:
             state = vars(self.from_state({**state, "class": type(self)}))
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # RLlib copies a config five times for each algorithm, and nearly all of it is immutable.
         twin = object.__new__(type(self))
         for name, value in vars(self).items():
             plain = value is None or isinstance(value, int | float | str)
-            vars(twin)[name] = value if plain else copy.deepcopy(value, memo)
+            twin.__dict__[name] = value if plain else copy.deepcopy(value, memo)
         return twin
 
     @property
@@ -215,6 +217,10 @@ class BaseConfig(AlgorithmConfig):
         for name, why in unused_in_training(self.task.problem, given).items():
             if all(getattr(given, name) != getattr(preset, name) for preset in presets):
                 warn_unused(name, why)
+        usual = RLlibCallback.on_environment_created
+        for own in force_list(self.callbacks_class):
+            if getattr(own, "on_environment_created", usual) is not usual:
+                warn_unused("on_environment_created", "runners step arrays, not an environment")
 
     def validate(self) -> None:
         """Check the whole config. `build_algo` calls this.

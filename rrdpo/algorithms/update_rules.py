@@ -39,7 +39,8 @@ class UpdateRules:
         choices = own.get(rate_name), own.get("lr"), for_arms, getattr(settings, rate_name)
         given = next(choice for choice in choices if choice is not None)
         if isinstance(given, Sequence):  # A schedule takes the place of annealing.
-            rate = float(np.interp(schedule.steps_before(settings, now), *zip(*given, strict=True)))
+            steps, rates = np.array(given, float).T
+            rate = float(np.interp(schedule.steps_before(settings, now), steps, rates))
         else:
             rate = given * schedule.rate_factor(settings, now)
         return UpdateRule(rate, *(own.get(name, getattr(config, name)) for name in _CLIPPING))

@@ -73,7 +73,7 @@ def solve(
     named = overrides.pop("preset", "default")
     resolved = with_own_code(resolve_settings(preset or named, overrides), Path(), start_from)
     check_own_policies(problem, resolved, saving=out is not None)
-    warn_of_unused_settings(problem, resolved)
+    warn_of_unused_settings([(problem, resolved)])
 
     def run(checkpoint: Checkpoint | None) -> tuple[Plan, Timing]:
         with workers_for(problem, resolved, address, workers) as drive:

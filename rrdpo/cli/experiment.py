@@ -40,10 +40,13 @@ def experiment(
         raise InputError("--out is missing. Name a folder for the results, or pass --dry-run.")
 
     from rrdpo.cli import experiment_view as view
+    from rrdpo.double_oracle.unused_settings import warn_of_unused_settings
     from rrdpo.experiments.experiment_file import read_experiments, selection
 
     experiments = read_experiments(file, seeds)
     chosen = selection(only or [], experiments.values())
+    points = [point for each in experiments.values() for point in each.points if chosen(point)]
+    warn_of_unused_settings((p.problem(0), p.settings) for p in points if p.study == "regret")
     if out is None or dry_run:
         view.list_work(experiments, out, chosen)
     else:

@@ -13,6 +13,7 @@ from rrdpo.experiments.sweeps.results import BEST_FILE, TRIALS_FILE, check, open
 from rrdpo.experiments.sweeps.running import run_sweep
 from rrdpo.experiments.sweeps.search import Trial
 from rrdpo.experiments.sweeps.trial_store import UNTUNED, TrialStore
+from rrdpo.experiments.sweeps.unused_axes import warn_of_unused_axes
 
 _LEADERS = 3  # As many columns as fit a terminal.
 _MOST_FAILURES = 20  # A screenful. The file has them all.
@@ -20,6 +21,7 @@ _log = logging.getLogger(__name__)
 
 
 def run(sweep: Sweep, out: str, address: str | None, workers: int | None) -> None:
+    warn_of_unused_axes(sweep)
     with resumable(), open_trial_store(sweep, out) as trial_store:
         if next(trial_store.ready(), None):
             _run_with_progress(trial_store, address, workers)

@@ -1,5 +1,7 @@
 """Warns of the settings that a user changed, and that a solve will never read."""
 
+from collections.abc import Iterable
+
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.oracles.registry import oracles_for
 from rrdpo.problem.model import Problem
@@ -7,12 +9,21 @@ from rrdpo.settings.solve import Settings, changed_settings
 from rrdpo.settings.unused import Cases, reasons, unused_in_training, warn_unused
 
 
-def warn_of_unused_settings(problem: Problem, settings: Settings) -> None:
-    if changed := changed_settings(settings.model_dump(mode="json")):
-        unused = unused_settings(problem, settings)
-        for name in changed:
-            if why := unused.get(name) or unused.get(name.partition(".")[0]):
-                warn_unused(name, why)
+def warn_of_unused_settings(solves: Iterable[tuple[Problem, Settings]]) -> None:
+    """Warn once of each changed setting that none of these solves reads."""
+    found: dict[str, list[str | None]] = {}
+    for problem, settings in solves:
+        if changed := changed_settings(settings.model_dump(mode="json")):
+            unused = unused_settings(problem, settings)
+            for name in changed:
+                found.setdefault(name, []).append(reason_for(name, unused))
+    for name, whys in found.items():
+        if all(whys):
+            warn_unused(name, str(whys[0]))
+
+
+def reason_for(name: str, unused: dict[str, str]) -> str | None:
+    return unused.get(name) or unused.get(name.partition(".")[0])
 
 
 def unused_settings(problem: Problem, settings: Settings) -> dict[str, str]:

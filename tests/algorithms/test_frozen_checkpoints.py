@@ -1,6 +1,7 @@
-"""Checkpoints that release 0.1.0 wrote after two epochs, which every later one must open.
+"""Checkpoints written after two epochs, which every later release must open.
 
-Beside each are its weights, and those that the release had after one more epoch.
+All but `ddlpo-format-2` are release 0.1.0's. Beside each are its weights, and those that it had
+after one more epoch.
 """
 
 import zipfile
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from ray.rllib.algorithms.algorithm import Algorithm
+from ray.rllib.core.rl_module import RLModule
 
 from rrdpo.algorithms import DDLPO, MADDLPO
 from rrdpo.common import moved
@@ -28,6 +30,8 @@ def test_a_released_checkpoint_opens_and_goes_on_as_it_did(sample, tmp_path):
     own = MADDLPO if sample.stem.startswith("maddlpo") else DDLPO
     assert (weights_after(Algorithm.from_checkpoint(path)) == expected["saved"]).all()
     algorithm = own.from_checkpoint(path)
+    modules = RLModule.from_checkpoint(f"{path}/learner_group/learner/rl_module")
+    np.testing.assert_equal(modules.get_state(), algorithm.get_weights())
     assert algorithm.train()["training_iteration"] == 3
     # Another processor rounds differently, but an epoch moves the weights far more than that.
     moved_by = np.abs(expected["next_epoch"] - expected["saved"]).mean()

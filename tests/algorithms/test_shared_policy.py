@@ -50,6 +50,7 @@ def test_a_plan_s_networks_are_the_shared_one_at_each_arm_s_intervals():
     [
         (armman(5, 0), False, armman(5, 1), "Train with shared=True"),
         (armman(5, 0), True, SYNTHETIC, "same domain"),
+        (armman(5, 0), True, armman(5, 1, rules={"cooldown": {"1": 1}}), "or rules"),
         (armman(5, 0, known=True), True, armman(5, 1), "unlike any in training"),
     ],
 )

@@ -3,7 +3,10 @@
 import pytest
 
 import rrdpo
+from rrdpo.cli.experiment import experiment
 from rrdpo.double_oracle.unused_settings import warn_of_unused_settings
+from rrdpo.experiments.sweeps.file import read_sweep
+from rrdpo.experiments.sweeps.unused_axes import warn_of_unused_axes
 from rrdpo.settings.solve import merged, resolve_settings
 from support import tiny
 from support.doses import dose_problem
@@ -60,5 +63,14 @@ def test_a_solve_warns_of_settings_that_do_not_change_its_plan(caplog):
     ],
 )
 def test_only_the_unused_ones_are_named(problem, preset, settings, unused, caplog):
-    warn_of_unused_settings(problem, resolve_settings(preset, settings))
+    warn_of_unused_settings([(problem, resolve_settings(preset, settings))])
     assert warned_of(caplog) == unused
+
+
+def test_an_experiment_and_a_sweep_warn_once_of_an_axis_with_no_effect(tmp_path, caplog):
+    grid = {**tiny.PROBLEM, "maddlpo.n_sims": [3, 4], "maddlpo.episodes": [8, 9]}
+    experiment(tiny.write_yaml(tmp_path / "grid.yaml", grid), dry_run=True)
+    space = {"maddlpo.n_sims": [3, 4], "maddlpo.episodes": [8, 9]}
+    sweep = {"tune": "MA-DDLPO", "problem": tiny.PROBLEM, "space": space}
+    warn_of_unused_axes(read_sweep(tiny.write_yaml(tmp_path / "sweep.yaml", sweep)))
+    assert warned_of(caplog) == ["maddlpo.n_sims"] * 2

@@ -31,7 +31,8 @@ def policy_of(module: DDLPOModule, selection: str) -> NetworkPolicy:
             module.intervals,
             _first_extra(module),
         )
-    rest = task.cost_units, module.settings.lambda_spread, module.memory and module.memory.model
+    evidence = module.memory.model if module.memory else None
+    rest = task.cost_units, module.settings.lambda_spread, evidence
     return NetworkPolicy(task.layout, selection, actors, critics, module.multiplier.export(), *rest)
 
 
@@ -48,13 +49,9 @@ def policy_for_other_arms(module: DDLPOModule, selection: str, problem: Problem)
             "only one built-in policy for all arms, with no memory, can serve other arms. "
             "Train with shared=True."
         )
-    own, theirs = task.problem, problem
-    if (
-        len({*own.layout.kinds, *layout.kinds}) > 1
-        or len({d.parameters for d in (*own.dynamics, *theirs.dynamics)}) > 1
-    ):
+    if len(_kinds_of_arm(task.problem) | _kinds_of_arm(problem)) > 1:
         raise InputError(
-            "these arms have other states, actions or parameters than those of training. "
+            "these arms have other states, actions, parameters or rules than those of training. "
             "Give a problem of the same domain."
         )
     intervals = interval_inputs(problem, task.problem)
@@ -67,6 +64,13 @@ def policy_for_other_arms(module: DDLPOModule, selection: str, problem: Problem)
         module.settings.lambda_spread,
     )
     return NetworkPolicy(layout, selection, actors, critics, *rest)
+
+
+def _kinds_of_arm(problem: Problem) -> set[tuple[object, ...]]:
+    """All that a shared policy cannot see of an arm, and so must not differ."""
+    layout = problem.layout
+    bonuses = layout.action_rewards[0].tobytes() if layout.has_action_rewards else None
+    return {(each.kind, each.parameters, repr(layout.rules), bonuses) for each in problem.dynamics}
 
 
 def _by_group(module: DDLPOModule, rows: Ints | slice, intervals: Floats | None) -> list[Networks]:

@@ -64,7 +64,8 @@ class GroupMemory:
 
     def _random_moves(self, omega: Floats, rng: np.random.Generator) -> tuple[Array, Array]:
         task, layout, shape = self.task, self.task.layout, omega.shape[:2]
-        states, actions = [task.problem.first_states(task.groups, len(omega), rng)], []
+        states = [task.problem.first_states(task.groups, len(omega), rng)]
+        actions: list[Array] = []
         if layout.finite_states:
             states = [rng.integers(layout.state_counts, size=shape)]
         for _ in range(_FIT_ROUNDS):

@@ -18,7 +18,7 @@ class Subsidies:
         if layout.shares:
             self._members = layout.share_table.members.astype(float)
             self._least = layout.share_table.least(layout.budget) / task.cost_units
-        self._discounts = np.zeros(self._least.shape)
+        self._discounts: Floats = np.zeros(self._least.shape)
 
     @property
     def price_factors(self) -> Floats:

@@ -63,12 +63,20 @@ class Optimiser:
         rule: UpdateRule,
         steps: range,
     ) -> None:
-        arrays, adam = (weights, moments, inputs), self._adam
         if self._stack.compiled and self._device == "cpu" and rule.grad_clip is None:
             terms = loss.kind, loss.shares, loss.columns, loss.clip, loss.temperature
-            kernels.fit(*arrays, *terms, float(rule.rate), (steps.start, steps.stop), adam)
+            kernels.fit(
+                weights,
+                moments,
+                inputs,
+                *terms,
+                float(rule.rate),
+                (steps.start, steps.stop),
+                self._adam,
+            )
         else:
-            torch_path.fit(self._stack.shape, *arrays, loss, rule, steps, adam, self._device)
+            arrays = weights, moments, inputs
+            torch_path.fit(self._stack.shape, *arrays, loss, rule, steps, self._adam, self._device)
 
     def get_state(self) -> dict[str, Any]:
         return {"moments": self._moments.copy(), "steps": self._steps}
