@@ -173,7 +173,7 @@ class Deployment:
 
         Returns:
             A table of the kind that `act` returns, with a row for each person and round: the id,
-            `round`, the `action` really done, `available`, and the state, groups and features.
+            `round`, the `action` really done, any availability, the state, groups and features.
 
         Raises:
             InputError: There are no rounds, or `out` exists.

@@ -17,7 +17,7 @@ from rrdpo.history.tables import MISSING
 from rrdpo.problem.layout import Layout
 
 _PEOPLE = {"id": pl.String, "group": pl.String, "joined": pl.Int32, "unavailable": pl.Boolean}
-_ACTIONS = pl.Schema({"person": pl.Int32, "round": pl.Int32, "action": pl.Categorical()})
+_ACTIONS = pl.Schema({"person": pl.Int32(), "round": pl.Int32(), "action": pl.Categorical()})
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,9 +144,8 @@ class PeopleRecord:
 
     @classmethod
     def from_record(cls, record: Record) -> "PeopleRecord":
-        tables = {name: unpacked(record[name]) for name in ("people", "actions")}
-        tables["actions"] = tables["actions"].cast(_ACTIONS)
-        return cls(**(record | tables))
+        people, actions = unpacked(record["people"]), unpacked(record["actions"]).cast(_ACTIONS)
+        return cls(people, record["listed"], actions, record["columns"], record["filled"])
 
     def _in_order(self, positions: Ints, listed: int) -> "PeopleRecord":
         moved_to = np.full(len(self), MISSING, np.int32)

@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +81,7 @@ def decide_round(
     record = open_round(record, layout, given, number, follows_a_list=follows_a_list)
     record = with_history(record, plan, log.first_round, number)
     roster = _roster_of(request, given, record)
-    moves, changes = PersonMoves.none(), dict[str, int]()
+    moves, changes = PersonMoves.none(), dict[str, Any]()
     if before:
         same_plan = log.is_own(before.entry)
         learn = same_plan and not is_old_file(plan, log, before, roster, given.digest, number)

@@ -96,7 +96,7 @@ def _after_idle_rounds(layout: Layout, most: int) -> Ints:
     """(most + 1, kinds, rule states): each rule state after so many rounds with no action."""
     groups = np.zeros((len(layout.kinds), 1), np.int64)
     groups[layout.kind_of, 0] = np.arange(layout.n_groups)  # Any group of a kind stands for it.
-    tables = [np.tile(np.arange(layout.product.size), groups.shape)]
+    tables: list[Ints] = [np.tile(np.arange(layout.product.size), groups.shape)]
     for _ in range(most):
         tables.append(layout.product.advance(groups, tables[-1], layout.passive[groups]))
     return np.stack(tables)
@@ -122,7 +122,7 @@ def _notes(layout: Layout, groups: Ints, states: Ints) -> pl.Series:
     notes = []
     for group, state in zip(*np.unravel_index(cells, shape), strict=True):
         barred = np.flatnonzero(layout.allowed[group] & ~layout.permitted[group, state])
-        words = dict.fromkeys(layout.product.barred_by(group, state, each) for each in barred)
+        words = dict.fromkeys(layout.product.barred_by(group, state, a) for a in barred.tolist())
         notes.append("; ".join(words) or None)
     return pl.Series(notes, dtype=pl.String).gather(cell_of)
 
