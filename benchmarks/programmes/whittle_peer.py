@@ -1,8 +1,8 @@
 """Whittle's index on clusters, refitted every four weeks.
 
-People are clustered by k-means on their chances with no call, and a cluster's members pool their
-moves. Those chances come from their own record, with a random forest on the features to place
-newcomers, or else from such a forest for everyone.
+People are clustered by k-means, and a cluster's members pool their moves. The clusters come either
+from people's own chances with no call, with a random forest on the features to place newcomers, or
+from what such forests predict for everyone, with and without a call.
 """
 
 import numpy as np
@@ -30,12 +30,15 @@ def whittle(programme: Programme, clusters: int = 10, by_features: bool = False)
         means = KMeans(clusters, n_init=2, random_state=0)
         # Either way, no move both chooses a person's cluster and is counted in it.
         if by_features:
-            forest = RandomForestRegressor(oob_score=True, **_FOREST)
-            rates = forest.fit(features[known], _shrunk(counts[known], usual)[..., 0]).predict(
-                features
+            rates = _shrunk(counts, usual)
+            predicted = [
+                _out_of_bag(features, rates[..., action], counts[:, :, action].any(axis=(1, 2)))
+                for action in (0, 1)
+            ]
+            # Each person has few calls, so those rates were shrunk much further.
+            cluster = means.fit_predict(
+                np.hstack([each / each.std(axis=0).mean() for each in predicted])
             )
-            rates[known] = forest.oob_prediction_
-            cluster = means.fit_predict(rates)
         else:
             choosing = moves.where((moves.call == 0) & (moves.week % 3 > 0)).counts(programme.size)
             labels = means.fit_predict(_shrunk(choosing[known], usual)[..., 0])
@@ -75,6 +78,13 @@ def whittle_indices(chances: np.ndarray) -> np.ndarray:
         calls = (q[..., 1] > q[..., 0]).diagonal(axis1=1, axis2=2)
         low, high = np.where(calls, price, low), np.where(calls, high, price)
     return (low + high) / 2
+
+
+def _out_of_bag(features: np.ndarray, rates: np.ndarray, known: np.ndarray) -> np.ndarray:
+    forest = RandomForestRegressor(oob_score=True, **_FOREST).fit(features[known], rates[known])
+    predicted = forest.predict(features)
+    predicted[known] = forest.oob_prediction_
+    return predicted
 
 
 def _shrunk(counts: np.ndarray, usual: np.ndarray) -> np.ndarray:

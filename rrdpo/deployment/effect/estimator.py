@@ -94,6 +94,11 @@ def estimate_effect(rounds: Iterable[ObservedRound], planned: int) -> Iterator[E
         forecast.enter(people, entering, seen.served)
 
 
+def degrees_of_freedom(smaller_side: float, entered_control: float) -> float:
+    """Of the variance, which rests on the control people who entered and on some borrowed ones."""
+    return min(entered_control + _BORROWED_PEOPLE, 2 * smaller_side) - 1
+
+
 @dataclass(frozen=True)
 class _Sides:
     """Neyman's comparison of the two sides, as a total over those whom the plan may serve."""
@@ -104,7 +109,7 @@ class _Sides:
     @property
     def degrees_of_freedom(self) -> float:
         people = min(self.control.sum(), (~self.control).sum())
-        return float(min(self.entered_control + _BORROWED_PEOPLE, 2 * people) - 1)
+        return degrees_of_freedom(int(people), self.entered_control)
 
     def difference(self, values: Floats) -> float:
         others = values[~self.control]

@@ -2,13 +2,14 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, stdtrit
 
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.deployment.control import CONTROL_COLUMN, ControlGroup
+from rrdpo.deployment.effect.estimator import degrees_of_freedom
 from rrdpo.deployment.effect.observations import policy_states
 from rrdpo.deployment.interval_checks import problem_of
 from rrdpo.deployment.round_log import DecidedRound, RoundLog
@@ -30,20 +31,27 @@ class ExpectedEffect:
     """What the model expects at the end of the planned rounds."""
 
     share: float
-    gain: float
-    variance: float
-    """Of the total that those who are served would earn if they were not."""
+    people: int
+    gain: float = 0
+    entered: int = 0
+    """Those outside the control group who enter the comparison."""
+    variance: float = 0
+    """Of the total that they would earn if they were never served."""
 
     @property
     def margin(self) -> float:
-        return _STANDARD_ERRORS * math.sqrt(self.variance / self.share)
+        control = self.share * self.people
+        freedom = degrees_of_freedom(
+            min(control, self.people - control), self.entered * self.share / (1 - self.share)
+        )
+        return self._error * float(stdtrit(max(freedom, 1), ndtr(_STANDARD_ERRORS)))
 
     @property
     def power(self) -> float:
         """The chance that the interval then lies above zero."""
-        if not self.margin:
+        if not self.variance:
             return float(self.gain > 0)
-        return float(ndtr(_STANDARD_ERRORS * (self.gain / self.margin - 1)))
+        return float(ndtr((self.gain - self.margin) / self._error))
 
     @property
     def large_enough(self) -> bool:
@@ -52,10 +60,12 @@ class ExpectedEffect:
     @property
     def needed_share(self) -> float | None:
         """In whole per cent. None if no sensible share would do."""
-        if self.gain <= 0:
-            return None
-        share = self.variance * ((_STANDARD_ERRORS + ndtri(_WANTED_POWER)) / self.gain) ** 2
-        return max(math.ceil(100 * share), 1) / 100 if share <= _LARGEST_SHARE else None
+        shares = (n / 100 for n in range(1, round(100 * _LARGEST_SHARE) + 1))
+        return next((each for each in shares if replace(self, share=each).large_enough), None)
+
+    @property
+    def _error(self) -> float:
+        return math.sqrt(self.variance / self.share)
 
 
 def judge_size(plan: Plan, log: RoundLog, decided: DecidedRound) -> str:
@@ -101,7 +111,7 @@ def simulate_prospects(
     control = decided.record.column(CONTROL_COLUMN, 0) == 1
     free = np.flatnonzero(roster.available & roster.has_state & ~control)
     if not len(free):
-        return ExpectedEffect(group.share, 0, 0)
+        return ExpectedEffect(group.share, len(roster))
     stride = max(1, min(len(free) // _SAMPLE, entry.contacted // _SAMPLE_SERVED))
     sample = free[roster.groups[free].argsort(kind="stable")[::stride]]
     groups, states = roster.groups[sample], policy_states(decided.advice)[sample]
@@ -114,11 +124,18 @@ def simulate_prospects(
         actions = deal(policy.decide(situation).allocation, cohort_of, rng)[0]
         passive = layout.passive[groups]
         gain += (worth[groups, states, actions] - worth[groups, states, passive]).sum()
-        first = fresh & (actions != passive)
+        # Someone with no match enters unserved, and the forecast cannot know their own chances.
+        cells = groups * layout.n_states + states
+        alone = fresh & (np.bincount(cells, fresh)[cells] == 1)
+        first = alone | fresh & (actions != passive)
         variance += spread[groups, states][first].sum()
+        variance += alone.sum() * worth[groups, states, passive].var()
         fresh &= ~first
         states = problem.step(groups, states[None], actions[None], omega, rng)[0]
-    return ExpectedEffect(group.share, float(stride * gain), float(stride * variance))
+    entered = stride * int((~fresh).sum())
+    return ExpectedEffect(
+        group.share, len(roster), stride * float(gain), entered, stride * float(variance)
+    )
 
 
 def _later_rewards(problem: Problem, law: Floats, rounds: int) -> list[tuple[Floats, Floats]]:

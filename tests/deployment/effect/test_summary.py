@@ -142,3 +142,12 @@ def test_a_rule_that_bars_one_action_leaves_people_their_matches(tmp_path):
     effect = deployment.effect()
     assert effect["served_people"] > 50
     assert effect["low"] < 0 < effect["high"]
+
+
+def test_a_handful_of_lone_arms_is_too_few(tmp_path):
+    problem = rrdpo.build_problem({"domain": "armman", "arms": 15, "budget": 3, "seed": 1})
+    deployment = rrdpo.deploy(rrdpo.baseline(problem, "HM"), tmp_path)
+    layout = problem.layout
+    states = np.resize(layout.kinds[0].states.names, 15)
+    deployment.act(pl.DataFrame({"id": layout.group_names, "state": states}), control=0.2)
+    assert "too small" in deployment.summary
