@@ -157,7 +157,7 @@ def plain_differences(states: np.ndarray, control: np.ndarray) -> Iterator[tuple
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=[1000, 1021], metavar=("FROM", "TO"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=[1000, 1014], metavar=("FROM", "TO"))
     parser.add_argument("--only", default="", help="the scenarios whose names hold this text")
     options = parser.parse_args()
     columns = ("margin", "error", "holds at the end", "in every week")

@@ -79,26 +79,27 @@ def judge_size(plan: Plan, log: RoundLog, decided: DecidedRound) -> str:
             "Whether the control group is large enough cannot be told beforehand: that needs "
             "transition probabilities, and `act` never runs a simulator."
         )
-    prospects = simulate_prospects(problem, plan.mix.strategies[log.policy], log, group, decided)
-    if not prospects.large_enough:
+    policy = plan.mix.strategies[log.policy]
+    expected = _simulated(problem.with_layout(plan.layout), policy, log, group, decided)
+    if not expected.large_enough:
         _log.warning(
             "the control group is too small to show the expected gain. %s",
-            f"--control {prospects.needed_share:g} would do; to change it once this round is "
+            f"--control {expected.needed_share:g} would do; to change it once this round is "
             "recorded, first give --undo."
-            if prospects.needed_share
+            if expected.needed_share
             else f"No share up to {_LARGEST_SHARE:g} would do: it takes more rounds, or more "
             "people served.",
         )
     return (
-        f"The control group is {'large enough' if prospects.large_enough else 'too small'}. With "
+        f"The control group is {'large enough' if expected.large_enough else 'too small'}. With "
         f"the chances in the middle of their ranges, {group.planned_rounds:,} rounds would add "
-        f"about {_rounded(prospects.gain)} to the reward, give or take {_rounded(prospects.margin)}"
-        f". The chance of showing a gain by then is {min(max(prospects.power, 0.01), 0.99):.0%}, "
+        f"about {_rounded(expected.gain)} to the reward, give or take {_rounded(expected.margin)}"
+        f". The chance of showing a gain by then is {min(max(expected.power, 0.01), 0.99):.0%}, "
         f"where {_WANTED_POWER:.0%} is usually asked for."
     )
 
 
-def simulate_prospects(
+def _simulated(
     problem: Problem, policy: Policy, log: RoundLog, group: ControlGroup, decided: DecidedRound
 ) -> ExpectedEffect:
     """Plays on from a decided round, in the middle of the intervals, and adds up two expectations.

@@ -151,3 +151,13 @@ def test_a_handful_of_lone_arms_is_too_few(tmp_path):
     states = np.resize(layout.kinds[0].states.names, 15)
     deployment.act(pl.DataFrame({"id": layout.group_names, "state": states}), control=0.2)
     assert "too small" in deployment.summary
+
+
+@pytest.mark.parametrize("rules", [{"cooldown": {"call": 2}}, {"limit": {"call": 1}}])
+def test_the_gain_is_foretold_and_found_under_rules(tmp_path, rules):
+    problem = rrdpo.build_problem(outreach(count=1000, budget=200, horizon=6, rules=rules))
+    deployment = rrdpo.deploy(rrdpo.baseline(problem, "HM"), tmp_path)
+    truth, summary = play(deployment, 7, control=0.3)
+    effect = deployment.effect()
+    assert 0 < effect["low"] < truth < effect["high"]
+    assert float(re.search(r"about (\d+)", summary)[1]) == pytest.approx(truth, rel=0.15)
