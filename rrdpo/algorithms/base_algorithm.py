@@ -219,7 +219,10 @@ class BaseAlgorithm(Algorithm):
 
         Raises:
             FileNotFoundError: There is no checkpoint at `path`.
+            InputError: There is another option than `config`.
         """
+        if others := options.keys() - {"config"}:
+            raise InputError(f"{min(others)} would have no effect here. Pass a changed `config`.")
         if isinstance(path, Checkpoint):
             path, filesystem = path.path, path.filesystem
         path = os.fspath(path)

@@ -177,11 +177,13 @@ class BaseConfig(AlgorithmConfig):
 
     def _model_settings(self) -> dict[str, Any]:
         spec, model = self._rl_module_spec, self._model_config
-        if isinstance(spec, RLModuleSpec) and spec.model_config and not user_specs(self, ("",)):
+        users = user_specs(self, ("any arm",)).values()
+        if isinstance(spec, RLModuleSpec) and spec.model_config and not users:
             if model:
                 raise InputError("model_config is given twice, once in rl_module_spec. Keep one.")
             model = spec.model_config
-        return options.settings_from_model(model, strict=not user_specs(self, ("",)))
+        passed_on = any(own.model_config == self.model_config for own in users)
+        return options.settings_from_model(model, strict=not passed_on)
 
     def check_values(self) -> None:
         """Raises `InputError` if an option or a setting is wrong, or would have no effect."""

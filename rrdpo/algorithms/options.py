@@ -107,8 +107,8 @@ def refuse_unused_options(config: Any) -> None:
                 raise no_effect(name)
         elif name not in vars(type(config)()):  # A subclass may have options of its own.
             raise no_such_setting(name, settings)
-    if evaluation_overrides(config) - _FOR_EVALUATION:
-        name = min(evaluation_overrides(config) - _FOR_EVALUATION)
+    if others := evaluation_overrides(config) - (_FOR_EVALUATION & vars(config).keys()):
+        name = min(others)
         raise InputError(f"evaluation_config: {name} would have no effect in evaluation. Drop it.")
 
 

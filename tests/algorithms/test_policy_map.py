@@ -52,6 +52,19 @@ def test_only_the_policies_to_train_change():
     assert changed(small_nature().multi_agent(policies_to_train=["nature"])) == {"nature"}
 
 
+def test_trained_weights_can_be_loaded_and_frozen(tmp_path):
+    first, frozen = (
+        small_agent().build_algo(),
+        small_agent().multi_agent(policies_to_train=["arm_0"]),
+    )
+    trained = by_module(first, 1)
+    path = first.save_to_path(tmp_path)
+    later = by_module(DDLPO.from_checkpoint(path, config=frozen), 1)
+    assert [name for name in later if (later[name] != trained[name]).any()] == ["arm_0"]
+    with pytest.raises(InputError, match="Pass a changed `config`"):
+        DDLPO.from_checkpoint(path, policies_to_train=["arm_0"])
+
+
 def test_freezing_one_arm_leaves_the_others_updates_as_they_were():
     """In the first subepoch, that is: after it, the frozen arm changes the price."""
     usual, frozen = (

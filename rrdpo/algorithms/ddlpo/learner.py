@@ -107,6 +107,10 @@ class DDLPOLearner(TorchLearner):
             results["lambda"] |= {f"price_{name}": float(price), f"spent_{name}": float(cost)}
         return results
 
+    def set_state(self, state: dict[str, Any]) -> None:
+        """The config says what is frozen. RLlib would take that from the state, unasked."""
+        super().set_state({k: v for k, v in state.items() if k != "should_module_be_updated"})
+
     def compute_loss_for_module(self, **kwargs: Any) -> Any:
         raise NotImplementedError("losses are per stack, not per module: see `targets.py`")
 
