@@ -1,12 +1,10 @@
 """A deployment's rounds as a history that `rrdpo fit` reads."""
 
-import shlex
-
 import numpy as np
 import polars as pl
 
 from rrdpo.common.errors import InputError
-from rrdpo.common.text import fold, parse_number
+from rrdpo.common.text import as_typed, fold, parse_number
 from rrdpo.deployment.features import feature_columns
 from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.deployment.names import action_names, group_names, state_names
@@ -54,7 +52,7 @@ def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, s
     words = [word for option, names in options.items() for name in names for word in (option, name)]
     ids = len(source.id_columns)
     columns = [*left.get_columns()[:ids], *recorded, *left.get_columns()[ids:]]
-    return pl.DataFrame(columns), shlex.join(words)
+    return pl.DataFrame(columns), as_typed(*words)
 
 
 def _as_given(decided: DecidedRound, source: Source, own_plan: bool) -> pl.DataFrame:

@@ -2,7 +2,6 @@
 
 import logging
 import re
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from rrdpo.common.arrays import Bools
 from rrdpo.common.errors import InputError
-from rrdpo.common.text import printable, quoted
+from rrdpo.common.text import as_typed, printable, quoted
 from rrdpo.history.headers import header_form
 from rrdpo.history.tables import MISSING, Table
 
@@ -88,7 +87,7 @@ class Availability:
             _log.warning(
                 "%s: column %s is not read, and looks like an opt-out. If a yes in it means that "
                 "someone %s, add %s %s.",
-                *(table.source, quoted(column), meaning, option, printable(shlex.quote(column))),
+                *(table.source, quoted(column), meaning, option, printable(as_typed(column))),
             )
 
 

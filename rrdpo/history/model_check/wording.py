@@ -1,11 +1,10 @@
 """A model check in a planner's words: what was found, how large it is, and what helps."""
 
-import shlex
 from collections.abc import Iterator
 
 import numpy as np
 
-from rrdpo.common.text import printable, quoted
+from rrdpo.common.text import as_typed, printable, quoted
 from rrdpo.history.model_check.held_out import Contrast
 from rrdpo.history.model_check.questions import ModelCheck, Question
 from rrdpo.history.settings import Programme
@@ -51,7 +50,7 @@ def check_warnings(check: ModelCheck, programme: Programme) -> Iterator[str]:
                 _size(each, scale) + f" with {quoted(column)}" * bool(column)
                 for column, each in failed.items()
             )
-            options = (f"--feature {printable(shlex.quote(column))}" for column in failed)
+            options = (f"--feature {printable(as_typed(column))}" for column in failed)
             yield finding.format(
                 outcome=outcome, size=", by ".join(sizes), options=" ".join(options)
             )
