@@ -4,6 +4,7 @@
 addresses who hosts it. So this module has `node.py` start one.
 """
 
+import _thread
 import logging
 import os
 import secrets
@@ -11,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -18,6 +20,7 @@ from functools import partial
 import psutil
 import ray
 from ray._private import ray_constants, services
+from ray._private.node import Node
 from ray._private.utils import get_num_cpus
 from ray._raylet import AuthenticationTokenLoader, Config
 
@@ -34,6 +37,7 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 
+_WATCH_SECONDS = 1.0  # Between looks at whether Ray's processes live.
 _STARTS = 3  # Ray gives a node 30 seconds to start, which a busy machine can miss.
 
 # The only node is on this machine, so if it is slow to answer it is busy, and not lost.
@@ -76,7 +80,35 @@ def private_ray(workers: int, preload: Sequence[str], runtime_envs: bool) -> Ite
                     join(node.gcs_address)
                     stack.enter_context(started.pop_all())
                     break
+        with _death_reported(node):
+            yield
+
+
+@contextmanager
+def _death_reported(node: Node) -> Iterator[None]:
+    """If one of Ray's own processes dies, interrupt the block, which would wait for ever."""
+    ended, died = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        while not ended.wait(_WATCH_SECONDS):
+            if node.dead_processes():
+                died.set()
+                _thread.interrupt_main()
+                return
+
+    if threading.current_thread() is threading.main_thread():
+        threading.Thread(target=watch, daemon=True).start()
+    try:
         yield
+    except KeyboardInterrupt:
+        if not died.is_set():
+            raise
+        raise RRDPOError(
+            "a process of Ray itself was killed, perhaps for want of memory. Run the same command "
+            "to continue, with fewer --workers."
+        ) from None
+    finally:
+        ended.set()
 
 
 @contextmanager

@@ -50,6 +50,20 @@ with start_workers(None, 1, trains=False) as drive:
 print(json.dumps([is_server, first[2], second[1] != first[1]]))
 """
 
+_NODE_KILLED = """
+import signal, time, psutil
+from rrdpo import RRDPOError
+from rrdpo.distributed.runs import in_one_step, result_of, start_workers
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    with start_workers(None, 1, trains=False) as drive:
+        raylet = next(each.pid for each in psutil.Process().children() if each.name() == "raylet")
+        result_of(drive, in_one_step(lambda _: (psutil.Process(raylet).kill(), time.sleep(600))))
+except RRDPOError as error:
+    print(error)
+"""
+
 
 def python(code, *arguments):
     command = [sys.executable, "-c", code, *arguments]
@@ -70,3 +84,9 @@ def test_a_start_that_times_out_is_tried_again_and_then_reported_in_a_line(failu
 @pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux only")
 def test_workers_are_forked_with_their_imports_done_and_start_anew_if_the_server_dies():
     assert json.loads(python(_FORKED).stdout) == [True, True, True]
+
+
+def test_the_death_of_its_only_node_is_one_line_and_no_hang():
+    done = python(_NODE_KILLED)
+    assert done.stdout.startswith("a process of Ray itself was killed")
+    assert len((done.stdout + done.stderr).splitlines()) == 1
