@@ -84,7 +84,7 @@ def check(setting: Setting, seed: int) -> ModelCheck:
 
 def main() -> None:
     logging.disable(logging.WARNING)
-    histories, first = map(int, [*sys.argv[1:], *["300", "1000"][len(sys.argv) - 1 :]])
+    histories, first = map(int, [*sys.argv[1:], *["240", "1000"][len(sys.argv) - 1 :]])
     print("| the model is right | histories with a warning |\n|---|---|")
     for name, changes in RIGHT.items():
         checks = [check(Setting(**changes), first + at) for at in range(histories)]
