@@ -127,7 +127,11 @@ class PersonalRound:
         groups = self.segments.place(self.segments.key[roster.groups], states, net)
         gains = found.outlook.gains[np.arange(len(roster)), states]
         best = gains[:, self.stakes.paid].max(axis=1, initial=-np.inf)
-        servable = np.isfinite(best) & roster.has_state
+        servable = (
+            np.isfinite(best)
+            & roster.has_state
+            & self.model.chain.loadings.any(axis=(1, 2))[states]
+        )
         reasons = _reasons(self.model, found.outlook, roster)
         columns: dict[str, Floats | pl.Series] = {
             "score": np.where(servable, best, 0).astype(np.float32),

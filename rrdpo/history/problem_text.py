@@ -73,7 +73,7 @@ def _head(fit: Fit) -> Iterator[str]:
     yield f"# Written by `rrdpo fit`, and yours to edit. A round is {length}."
     yield f"# The intervals of each row hold together with {100 * fit.confidence:g}% confidence."
     if fit.person_model:
-        yield "# Groups come from the person model. Counts are adjusted for who got each action."
+        yield "# Groups come from the person model. Its counts are adjusted: see docs/people.md."
     yield f"format: {_format(fit, bool(rules))}"
     yield "domain: tabular"
     yield f"states: {_mapping(states.names, map(_number, states.rewards))}  # name: reward"

@@ -39,3 +39,4 @@ def describe_model(stored: StoredModel) -> Iterator[str]:
     for response in findings["responses"]:
         action = printable(stored.actions[response["action"]])
         yield f"  With {action}, on held-out people, {verdict(response['lead'])}."
+    yield "  Counts are adjusted for who got each action, and reduced for the doubt that this adds."

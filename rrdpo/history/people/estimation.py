@@ -19,9 +19,10 @@ from rrdpo.history.people.shrinkage import Block, NormalEquations, shrunken_fit
 from rrdpo.history.people.thresholds import find_thresholds
 from rrdpo.history.people.trees import Trees, boost
 
-# Passes over the history. The past joins late, or habit would take the credit for people's
-# lasting differences. Trees join once the rest has settled.
-_PASSES, _PAST_FROM, _TREES_AT = 7, 2, 4
+# Passes over the history. Habit and lasting differences explain the same runs of states, and
+# whichever is fitted first gives up its excess slowly. So the covariance starts moderate, joins
+# late and moves by part of a step. Trees join once the rest has settled.
+_PASSES, _COVARIANCE_FROM, _TREES_AT, _STEP = 8, 2, 5, 0.75
 # People from whom the shared part is fitted. Beyond this its error is small beside a person's own.
 MOST_PEOPLE = 50_000
 # How large each kind of term is likely to be before any data: at baseline, and in the effect of
@@ -34,6 +35,7 @@ _LIKELY = {
     "record": (1.0, 0.3),
     "habit": (0.7, 0.3),
     "tiredness": (0.1, 0.5),
+    "wear": (0.1, 1.5),
 }
 _BY_STATE = 0.4  # Whoever responds in one state mostly does so in the others.
 
@@ -61,13 +63,14 @@ def estimate(
     for number in range(_PASSES):
         people = replace(people, tallies=np.zeros_like(people.tallies))
         seen = model.follow(expected, people.tallies, moves, columns)
-        if number:
-            model = replace(model, passing_equations=None, covariance_equations=None)
+        model = replace(model, passing_equations=None, covariance_equations=None)
+        if number >= _COVARIANCE_FROM:
+            covariance = model.covariance
             model = _with_covariance(model, expected, moves, seen)
+            model = replace(model, covariance=covariance + _STEP * (model.covariance - covariance))
+        if number:
             matched = model.chain.matched(counts, count_moves(moves, seen.chances, shape))
-            model = replace(model, chain=matched)
-        if number >= _PAST_FROM:
-            model = _with_passing(model, columns, moves, seen)
+            model = _with_passing(replace(model, chain=matched), columns, moves, seen)
         model = _with_steady(model, people, grow=number == _TREES_AT)
         expected = model.expected(people)
     return model
@@ -151,7 +154,7 @@ def _with_passing(
     equations = NormalEquations.of(columns, information, weighted * tilts[:, None])
     if model.passing_equations is not None:
         equations += model.passing_equations
-    blocks = [Block("tiredness", 1, TIREDNESS)] * worn.shape[1] + model.passing_design.blocks
+    blocks = [Block("wear", 1, TIREDNESS)] * worn.shape[1] + model.passing_design.blocks
     coefficients, variances = shrunken_fit(
         equations, blocks, model.passing_variances, _likely(model.chain)
     )

@@ -17,7 +17,7 @@ from rrdpo.history.people.dossiers import Dossiers
 from rrdpo.history.people.estimation import absorb, estimate
 from rrdpo.history.people.features import scaled
 from rrdpo.history.people.findings import giveaways, responses_by_rank
-from rrdpo.history.people.held_out import FOLDS, adjusted_counts, judge, whole_counts
+from rrdpo.history.people.held_out import FOLDS, effective_counts, judge
 from rrdpo.history.people.model import Occasions, PersonModel, chunks, source_names
 from rrdpo.history.people.outlook import survey
 from rrdpo.history.people.past import SINCE, blank_pasts, by_position, later_pasts
@@ -41,7 +41,7 @@ class PeopleFit:
     model: PersonModel
     segments: Segments
     grouping: Grouping  # one group for each segment
-    counts: Ints  # (G, S, A, S) see `adjusted_counts`
+    counts: Ints  # (G, S, A, S) see `effective_counts`
     dossiers: Dossiers  # in the order of the history's ids
     findings: Record
 
@@ -92,7 +92,8 @@ def fit_people(
         history.group[rows], moves.state, moves.action, judged, stakes, share * len(rows)
     )
     segments, placed = choose_segments(len(history.keys), past)
-    counts = whole_counts(adjusted_counts(len(segments.key), placed, moves, judged.chances))
+    rounds = len(transitions) / max(active.sum(), 1)
+    counts = effective_counts(len(segments.key), placed, moves, judged.chances, rounds)
 
     # Everyone's record, and their segment as the history ends.
     starts = transitions.person

@@ -15,7 +15,12 @@ from rrdpo.history.people.estimation import absorb, estimate
 from rrdpo.history.people.model import Occasions, Profiles, Rows
 from rrdpo.history.people.worth import Prospects, Stakes, action_gains, going_prices
 
-FOLDS = 4
+FOLDS = 4  # More would bring each model little nearer the whole one, and each costs a fit.
+_UNSEEN = 2.0  # People's true chances are taken to vary twice as much as the model can tell.
+_ADJUSTMENT_ERROR = (
+    0.25  # of an adjustment's size: its standard error, as shrinkage leaves some undone
+)
+_LEAST_COUNT = 20  # No doubt makes a well-seen row count for less than about this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +84,33 @@ def adjusted_counts(
         like = _sums(cohort, chances.reshape(len(row), -1), size).reshape(shape)
     counts = totals * _shares(like) + _sums(row, residuals, size * n_actions).reshape(shape)
     return np.asarray(totals * _shares(counts.clip(0)))
+
+
+def effective_counts(
+    n_groups: int, groups: Ints, moves: Occasions, chances: Floats, rounds: float
+) -> Ints:
+    """`adjusted_counts`, fewer by as much as widens their intervals for two further doubts.
+
+    The adjustment rests on the model. And the plan is for one round's cohort, whose members are a
+    sample of those in the history's `rounds`, and differ among themselves.
+    """
+    counts = adjusted_counts(n_groups, groups, moves, chances)
+    unadjusted = adjusted_counts(
+        n_groups, groups, moves, np.full_like(chances, 1 / chances.shape[2])
+    )
+    cohort, size = groups.astype(np.int64) * counts.shape[1] + moves.state, counts[..., 0, 0].size
+    flat, members = (
+        chances.reshape(len(cohort), -1),
+        np.bincount(cohort, minlength=size)[:, None].clip(1),
+    )
+    spread = _sums(cohort, flat**2, size) / members - (_sums(cohort, flat, size) / members) ** 2
+    shares, totals = _shares(counts), counts.sum(axis=3, keepdims=True)
+    doubt = (_UNSEEN * spread * rounds / members).reshape(counts.shape)
+    doubt += (_ADJUSTMENT_ERROR * (shares - _shares(unadjusted))) ** 2
+    inflation = doubt.sum(axis=3, keepdims=True) / (shares * (1 - shares) + 1e-9).sum(
+        3, keepdims=True
+    )
+    return whole_counts(counts / (1 + totals * np.minimum(inflation, 1 / _LEAST_COUNT)))
 
 
 def _shares(counts: Floats) -> Floats:
