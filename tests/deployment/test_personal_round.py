@@ -51,7 +51,10 @@ def test_it_gains_most_of_what_knowing_everyone_would(clinic, deployment, tmp_pa
         gains, table = clinic.gains(), clinic.table()
         lists = [deployment.act(table), rival.act(table, dry_run=True)]
         ours, theirs = map(clinic.actions_in, lists)
-        totals += [*(gains[np.arange(800), each].sum() for each in (ours, theirs)), best_gain(gains)]
+        totals += [
+            *(gains[np.arange(800), each].sum() for each in (ours, theirs)),
+            best_gain(gains),
+        ]
         assert not ours[clinic.states == GONE].any()
         clinic.step(ours)
     assert totals[0] > 0.8 * totals[2]

@@ -1,4 +1,4 @@
-"""A person model's findings in words, for `fit` to print and the report to show."""
+"""A person model's findings in words, for `fit` to print."""
 
 from collections.abc import Iterator
 
@@ -6,14 +6,12 @@ from rrdpo.common.records import Record
 from rrdpo.common.text import listed, printable
 from rrdpo.history.people.stored import StoredModel
 
-_NOTABLE_SHARE = 0.05  # of all the sources' spreads; noise seldom reaches it
+_NOTABLE = 0.05  # of the mean gain; noise seldom reaches it
 
 
-def shares_of_spread(findings: Record) -> dict[str, float]:
-    """How much of the difference between people's gains each source makes, largest first."""
-    spreads = dict(findings["spreads"])
-    total = sum(spreads.values()) or 1.0
-    return {name: spreads[name] / total for name in sorted(spreads, key=lambda n: -spreads[n])}
+def ranked_spreads(findings: Record) -> dict[str, float]:
+    """How far each source typically moves a person's gain, over the mean gain. Largest first."""
+    return dict(sorted(findings["spreads"].items(), key=lambda each: -each[1]))
 
 
 def verdict(lead: Record | None) -> str:
@@ -21,9 +19,10 @@ def verdict(lead: Record | None) -> str:
     if lead is None:
         return "the history has too few of these actions to check the ranking"
     effect, margin = lead["effect"], lead["margin"]
-    how = "more" if effect > margin else "less" if effect < -margin else "not clearly more"
+    how = "clearly responded more" if effect > margin else "did not clearly respond more"
+    how = "responded less" if effect < -margin else how
     return (
-        f"the quarter ranked first responded {how} than the rest: {effect:+.3f} in the next "
+        f"the quarter ranked first {how} than the rest: {effect:+.3f} in the next "
         f"reward (95% interval {effect - margin:+.3f} to {effect + margin:+.3f})"
     )
 
@@ -32,10 +31,9 @@ def describe_model(stored: StoredModel) -> Iterator[str]:
     findings, features = stored.findings, stored.model.features
     kinds = (f"{each.name} ({'changing ' * each.changes}{each.kind})" for each in features)
     yield f"Person model: {listed([*kinds, 'own record'], 30)}."
-    shares = shares_of_spread(findings).items()
-    notable = [f"{name} {share:.0%}" for name, share in shares if share >= _NOTABLE_SHARE]
-    if notable:
-        yield f"  What sets people's gains apart: {listed(notable)}."
+    spreads = ranked_spreads(findings).items()
+    notable = [f"{name} ±{size:.0%}" for name, size in spreads if size >= _NOTABLE]
+    yield f"  What moves a person's gain, against the mean gain: {listed(notable) or 'nothing'}."
     for response in findings["responses"]:
         action = printable(stored.actions[response["action"]])
         yield f"  With {action}, on held-out people, {verdict(response['lead'])}."

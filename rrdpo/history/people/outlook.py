@@ -36,7 +36,7 @@ class Outlook(Rows):
 class Survey:
     outlook: Outlook
     offers: Floats  # (m, A) the gains that can be had this round
-    spreads: Floats  # (sources,) how far each moves the gain, as a standard deviation over people
+    spreads: Floats  # (sources,) the standard deviation of each in the gain, over the mean gain
 
     def net(self, stakes: Stakes, budget: Floats) -> Floats:
         """(n, S, A) the gains, less each action's cost at the prices that spend `budget`."""
@@ -59,7 +59,8 @@ def survey(
     sample, parts = _explained(model, people.take(sampled))
     later = going_prices(model, stakes, sample, budget * len(sampled) / len(pool), rounds)
     gains = action_gains(model, stakes, sample, later, rounds)
-    explainer = _Explainer.of(parts, _best_gains(stakes, gains, sample.state), sample.state, model)
+    best = _best_gains(stakes, gains, sample.state)
+    explainer = _Explainer.of(parts, best, sample.state, model)
 
     def outlook_of(some: slice) -> Outlook:
         prospects, own = _explained(model, people.take(some))
@@ -72,7 +73,7 @@ def survey(
     outlook = Outlook.joined(map(outlook_of, chunks(len(free))))
     now = outlook.gains[pool, people.state[pool].clip(0)]
     now[~offered[pool] & stakes.paid] = -np.inf
-    spreads = explainer.shifts(parts, sample.state).std(axis=0)
+    spreads = explainer.shifts(parts, sample.state).std(axis=0) / (np.abs(best).mean() or 1)
     return Survey(outlook, now, spreads)
 
 

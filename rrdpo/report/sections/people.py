@@ -1,7 +1,7 @@
 """What sets people apart in the person model, and whether its ranking held on unseen people."""
 
 from rrdpo.common.records import Record
-from rrdpo.history.people.description import shares_of_spread
+from rrdpo.history.people.description import ranked_spreads
 from rrdpo.history.people.stored import StoredModel
 from rrdpo.report.sections import PageSubject
 
@@ -13,7 +13,7 @@ def values(subject: PageSubject) -> Record | None:
     findings = stored.findings
     responses = [_response(each, stored) for each in findings["responses"]]
     return {
-        "shares": [*shares_of_spread(findings).items()],
+        "spreads": [*ranked_spreads(findings).items()],
         "responses": responses,
         "transitions": findings["transitions"],
         "folds": findings["folds"],

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import rrdpo
-from rrdpo.history.people.description import shares_of_spread
+from rrdpo.history.people.description import ranked_spreads
 from rrdpo.history.people.stored import StoredModel
 from support.people import OPTIONS, Clinic
 
@@ -13,9 +13,9 @@ from support.people import OPTIONS, Clinic
 def test_it_finds_the_features_that_matter_and_whom_each_action_suits(fitted):
     problem = fitted[1]
     stored = StoredModel.of(problem.document)
-    shares = shares_of_spread(stored.findings)
-    assert [*shares][:2] == ["area", "age"]
-    assert shares["noise"] + shares["joined"] < 0.1
+    spreads = ranked_spreads(stored.findings)
+    assert [*spreads][:2] == ["area", "age"]
+    assert spreads["noise"] + spreads["joined"] < 0.2 * spreads["area"]
     assert [each.changes for each in stored.model.features] == [False, False, False, True, False]
     assert any("visit if middling" in name for name in problem.layout.group_names)
     assert all(
