@@ -13,6 +13,6 @@ def test_it_shows_what_matters_and_the_held_out_check_and_names_nobody(show, run
     html = (tmp_path / "report.html").read_text("utf-8")
     section = show(html, 400).locator("#people")
     assert section.locator(".row").first.inner_text().startswith(name)
-    assert "respond more to visit?\n\nYes." in section.inner_text()
+    assert "respond more to “visit”?\n\nYes." in section.inner_text()
     assert section.locator(".track.range").count() == 8
     assert not any(each in html for each in clinic.ids)

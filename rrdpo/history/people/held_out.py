@@ -80,8 +80,8 @@ def adjusted_counts(
     row = cohort * n_actions + moves.action
     residuals = np.eye(n_states)[moves.following] - chances[np.arange(len(row)), moves.action]
     totals = np.bincount(row, minlength=size * n_actions).reshape(*shape[:3], 1)
-    if like is None:
-        like = _sums(cohort, chances.reshape(len(row), -1), size).reshape(shape)
+    own = _sums(cohort, chances.reshape(len(row), -1), size).reshape(shape)
+    like = own if like is None else np.where(like.any(axis=3, keepdims=True), like, own)
     counts = totals * _shares(like) + _sums(row, residuals, size * n_actions).reshape(shape)
     return np.asarray(totals * _shares(counts.clip(0)))
 
