@@ -139,7 +139,8 @@ def test_the_frozen_sample_acts_as_it_did_without_ray_or_torch(tmp_path):
     script = (
         "import shutil, sys, rrdpo\n"
         "folder = shutil.copytree(sys.argv[1], sys.argv[2])\n"
-        "rrdpo.deploy(folder, folder + '/deployment').act(folder + '/states-2.csv', out=sys.argv[3])\n"
+        "deployment = rrdpo.deploy(folder, folder + '/deployment')\n"
+        "deployment.act(folder + '/states-2.csv', out=sys.argv[3])\n"
         "assert not {'ray', 'torch'} & {*sys.modules}"
     )
     paths = FROZEN, tmp_path / "plan", tmp_path / "list.csv"
