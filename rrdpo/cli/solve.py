@@ -3,7 +3,7 @@
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -46,7 +46,8 @@ def solve(
     from rrdpo.settings.solve import read_settings, resolve_settings
 
     loaded = load_problem(problem)
-    settings, resolved = {}, resolve_settings(preset or "default")
+    settings: dict[str, Any] = {}
+    resolved = resolve_settings(preset or "default")
     if config:
         from rrdpo.oracles.own_code import with_own_code
 

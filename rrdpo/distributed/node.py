@@ -109,10 +109,10 @@ def local_node(
         _system_config=None if head else {**_SYSTEM_CONFIG, **(config or {})},
     )
     # In two steps, so that the processes of a start that fails halfway can be ended.
-    node = _LeanNode.__new__(_LeanNode)
+    node: Any = _LeanNode.__new__(_LeanNode)
     node.agents, has_started = agents, False
     try:
-        _LeanNode.__init__(node, parameters, head=head is None, shutdown_at_exit=False)
+        node.__init__(parameters, head=head is None, shutdown_at_exit=False)
         has_started = True
         yield node
     finally:

@@ -1,6 +1,7 @@
 import json
 import time
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -53,3 +54,8 @@ def test_a_solve_that_is_continued_counts_each_job_once(tmp_path):
     )
     assert whole["jobs"] == halves["jobs"] > 0
     assert 0 < whole["critical_path_seconds"] < whole["cpu_seconds"] < spent
+
+
+def test_a_stored_timing_adds_up_to_its_own_totals():
+    stored = json.loads((Path(__file__).parents[1] / "api/frozen/timing.json").read_text())
+    assert Timing.from_record(stored).to_record() == stored
