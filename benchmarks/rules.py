@@ -1,6 +1,6 @@
 """Plans under rules: their share of the LP's gain, and what a cool-down adds to a solve's time.
 
-The LP and the simulation are the tests' own, which share no code with the planner.
+The LP is the tests' own, which shares no code with the planner. Returns are on fresh draws.
 """
 
 import argparse
@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import rrdpo
+from rrdpo.evaluation.compute_budget import ComputeBudget
+from rrdpo.evaluation.returns import MixReturn
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.ruled_problems import Rulebook, published_document, ruled_document
@@ -24,19 +26,28 @@ TIMED = {
     "synthetic-3": {"domain": "synthetic", "arms": 3, "budget": 1},
 }
 # With known dynamics the networks and the audit change nothing in the plan, and take most time.
-PLANNING_ONLY = {"neural_iterations": 0, "rlvmid_policies": 0, "audit": {"enabled": False}}
+PLANNING_ONLY = {
+    "neural_iterations": 0,
+    "rlvmid_policies": 0,
+    "checks": 0,
+    "audit": {"enabled": False},
+}
 
 
-def share_of_lp_gain(document: dict, episodes: int) -> tuple[float, float, float]:
-    """The share with its standard error, and the return of an arm in a round."""
-    rulebook = Rulebook(document)
-    omega, layout = rulebook.plain.middle(), rulebook.layout
-    plan = rrdpo.solve(rrdpo.build_problem(document), settings=PLANNING_ONLY, workers=0)
+def share_of_lp_gain(document: dict) -> str:
+    """The share, and the return of an arm in a round."""
+    problem, rulebook = rrdpo.build_problem(document), Rulebook(document)
+    omega, layout = problem.middle(), problem.layout
     best, nothing = rulebook.lp_return(omega), rulebook.lp_return(omega, act=False)
-    returns = rulebook.play(plan, omega, episodes, check=False)
-    shares = (returns - nothing) / (best - nothing)
-    each = returns.mean() / layout.n_arms / layout.horizon
-    return shares.mean(), shares.std(ddof=1) / episodes**0.5, each
+    if best is None:
+        return "the LP cannot meet a share in full"
+    plan, compute = rrdpo.solve(problem, settings=PLANNING_ONLY, workers=0), ComputeBudget(problem)
+    own = MixReturn(compute, plan.mix, episodes=200, seed=1).at(compute.scenario(omega))
+    gain, kinds = best - nothing, {policy.kind for policy, _ in plan.mix}
+    return (
+        f"{(own.mean - nothing) / gain:.4f} ± {own.variance**0.5 / abs(gain):.4f} of {gain:.1f}; "
+        f"{own.mean / layout.n_arms / layout.horizon:.5f}; {', '.join(sorted(kinds))}"
+    )
 
 
 def cpu_seconds(document: dict) -> float:
@@ -54,21 +65,16 @@ def main() -> None:
     given = parser.parse_args()
     for seed in range(100, 100 + given.random):
         document = ruled_document(seed, [300, 200, 400], budget=40, horizon=10, known=True)
-        if Rulebook(document).lp_return(Rulebook(document).plain.middle()) is not None:
-            print(
-                seed,
-                *document["rules"],
-                "{:.4f} ± {:.4f}".format(*share_of_lp_gain(document, 4000)),
-            )
+        print(seed, share_of_lp_gain(document), *document["rules"], flush=True)
     for seed in range(100, 100 + given.sparse):
         rng = np.random.default_rng(seed)
         moves, rewards = rng.dirichlet([0.05] * 8, (2, 8)).round(6), rng.dirichlet([0.05] * 2, 8)
         document = published_document(moves, rewards, budget=400, horizon=60)
-        print(seed, "{:.4f} ± {:.4f}".format(*share_of_lp_gain(document, 50)))
+        print(seed, share_of_lp_gain(document), flush=True)
     if given.instance:
         data = json.loads(given.instance.read_text())
         document = published_document(data["P"], data["R"], 1000 * data["budget_fraction"], 200)
-        print("{:.4f} ± {:.4f} of the LP's gain; {:.6f}".format(*share_of_lp_gain(document, 100)))
+        print(share_of_lp_gain(document), flush=True)
     if given.time:  # The first solve pays for imports and compilation.
         rrdpo.solve(
             rrdpo.load_problem(EXAMPLE),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rrdpo import build_problem
+from rrdpo import ArmSimulator, build_problem
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.joint import JointSpace
 from rrdpo.evaluation.lagrangian import TIGHT, relax
@@ -67,3 +67,29 @@ def test_the_gradient_reaches_the_unknowns_that_rule_states_share(seed):
     here = own.at(compute.scenario(omega), True)
     rise = own.at(compute.scenario(omega + step)).mean - here.mean
     assert np.vdot(problem.pull_back(omega, here.gradient), step) == pytest.approx(rise, rel=1e-3)
+
+
+class Fading(ArmSimulator):
+    states, actions, parameters = {"off": 0, "on": 1}, {"wait": 0, "push": 1}, ("p",)
+
+    def step(self, states, actions, parameters, rng):
+        return rng.random(len(states)) < np.where(actions, parameters["p"], states / 2)
+
+
+def test_a_simulator_under_rules_is_planned_for_as_its_table_would_be():
+    shared = {"budget": 1, "horizon": 5, "rules": {"cooldown": {"push": 2}}}
+    shared["action_rewards"] = {"off": {"wait": 0.1}}
+    simulated = build_problem(
+        shared | {"domain": Fading, "arms": [{"count": 2, "intervals": {"p": 0.9}}]}
+    )
+    push = {"on": 0.9, "off": 0.1}
+    rows = {
+        "off": {"wait": "off", "push": push},
+        "on": {"wait": {"on": 0.5, "off": 0.5}, "push": push},
+    }
+    table = {"domain": "tabular", "states": Fading.states, "actions": Fading.actions}
+    rulebook = Rulebook(shared | table | {"arms": [{"count": 2, "transitions": rows}]})
+    omega = simulated.middle()
+    policy = planned_policy(ComputeBudget(simulated), omega[None], np.ones(1))
+    found = plain_returns(simulated, Mix.of([policy]), StaticNature(omega), 20_000, 0)
+    assert found.mean == pytest.approx(rulebook.best_return(rulebook.plain.middle()), abs=0.04)

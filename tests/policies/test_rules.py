@@ -11,6 +11,7 @@ from rrdpo.oracles.planning import planning
 from rrdpo.oracles.request import OracleRequest
 from rrdpo.policies.baselines import planned_baselines
 from rrdpo.policies.feasibility import check_allocation
+from rrdpo.policies.hawkins import hawkins_policy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Situation
 from rrdpo.policies.selection import greedy_proba, knapsack
@@ -125,3 +126,17 @@ def test_a_budget_too_small_for_the_shares_is_named_as_a_clash(costs):
     for policy in planned_baselines(build_problem(document)).values():
         with pytest.raises(InputError, match=r"clash with a budget of 1.*g0 20% \(1\), g1 20%"):
             policy.decide(Situation(0, situation.cohorts, np.ones(1), situation.rng))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_hawkins_values_under_rules_are_those_of_his_lp(seed):
+    pytest.importorskip("gurobipy")
+    document = ruled_document(seed, [2, 1], budget=1) | {"action_rewards": {"s1": {"a1": 0.2}}}
+    document["rules"] |= {"cooldown": {"a1": 2}}
+    problem, situation = build_problem(document), one_round(document, seed)[1]
+    ours, theirs = (
+        hawkins_policy(problem, problem.middle(), solver).decide(situation)
+        for solver in ("builtin", "gurobi")
+    )
+    np.testing.assert_allclose(ours.scores, theirs.scores, atol=1e-5)
+    check_allocation(problem.layout, situation.cohorts, theirs.allocation, situation.budget)
