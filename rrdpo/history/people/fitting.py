@@ -85,14 +85,16 @@ def fit_people(
     _warn_of_giveaways(features, moves, len(final))
     profiles = people.take(chosen).profiles
     model = estimate(features, profiles, moves, stakes.rewards, stakes.paid, final)
-    active = ~ends.stopped & ~np.append(final, True)[people.state]
-    share = budget / max(active.sum(), 1)
+    active = ~np.append(final, True)[people.state]
+    # Where records differ in length, the few that reach the history's end are no guide.
+    usual = len(transitions) / (np.ptp(transitions.round) + 1)
+    enrolled = max((active & ~ends.stopped).sum(), usual)
+    share, rounds = budget / enrolled, len(transitions) / enrolled
     judged = judge(features, profiles, moves, stakes, final, share, programme.horizon)
     past = PastChoices(
         history.group[rows], moves.state, moves.action, judged, stakes, share * len(rows)
     )
     segments, placed = choose_segments(len(history.keys), past)
-    rounds = len(transitions) / max(active.sum(), 1)
     counts = effective_counts(len(segments.key), placed, moves, judged.chances, rounds)
 
     # Everyone's record, and their segment as the history ends.
@@ -101,6 +103,7 @@ def fit_people(
         own = transitions.firsts[slice(*np.searchsorted(starts, [some.start, some.stop]))]
         absorb(model, people.take(some).profiles, occasions(own, seen.person[own] - some.start))
     offered = active[:, None] & (people.pasts[:, SINCE, None] > stakes.cooldowns)
+    budget = share * active.sum()
     now = survey(model, stakes, people, offered, budget, programme.horizon)
     latest = history.group[np.append(~seen.continues, True)]
     of_person = segments.place(latest, people.state, now.net(stakes, segments.reach * budget))
@@ -108,7 +111,9 @@ def fit_people(
     of_transition[np.searchsorted(transitions.firsts, rows)] = placed
     grouping = Grouping(
         [history.keys[key] for key in segments.key],
-        segments.suffixes(programme.states.names, programme.actions.names, stakes.passive),
+        segments.suffixes(
+            programme.states.names, programme.actions.names, stakes.passive, of_person
+        ),
         of_person,
         of_transition,
     )

@@ -17,9 +17,8 @@ from rrdpo.history.people.worth import Prospects, Stakes, action_gains, going_pr
 
 FOLDS = 4  # More would bring each model little nearer the whole one, and each costs a fit.
 _UNSEEN = 2.0  # People's true chances are taken to vary twice as much as the model can tell.
-_ADJUSTMENT_ERROR = (
-    0.25  # of an adjustment's size: its standard error, as shrinkage leaves some undone
-)
+_ADJUSTMENT_ERROR = 0.25  # its standard error over its size: shrinkage leaves some bias
+_MOST_SAMPLING = 2.0  # A small cohort varies more than this allows, but averages out over a plan.
 _LEAST_COUNT = 20  # No doubt makes a well-seen row count for less than about this.
 
 
@@ -95,22 +94,19 @@ def effective_counts(
     sample of those in the history's `rounds`, and differ among themselves.
     """
     counts = adjusted_counts(n_groups, groups, moves, chances)
-    unadjusted = adjusted_counts(
-        n_groups, groups, moves, np.full_like(chances, 1 / chances.shape[2])
-    )
-    cohort, size = groups.astype(np.int64) * counts.shape[1] + moves.state, counts[..., 0, 0].size
-    flat, members = (
-        chances.reshape(len(cohort), -1),
-        np.bincount(cohort, minlength=size)[:, None].clip(1),
-    )
+    uniform = np.full_like(chances, 1 / chances.shape[2])
+    shares, totals = _shares(counts), counts.sum(axis=3)
+    shift = shares - _shares(adjusted_counts(n_groups, groups, moves, uniform))
+    cohort, size = groups.astype(np.int64) * counts.shape[1] + moves.state, totals[..., 0].size
+    members = np.bincount(cohort, minlength=size)[:, None].clip(1)
+    flat = chances.reshape(len(cohort), -1)
     spread = _sums(cohort, flat**2, size) / members - (_sums(cohort, flat, size) / members) ** 2
-    shares, totals = _shares(counts), counts.sum(axis=3, keepdims=True)
-    doubt = (_UNSEEN * spread * rounds / members).reshape(counts.shape)
-    doubt += (_ADJUSTMENT_ERROR * (shares - _shares(unadjusted))) ** 2
-    inflation = doubt.sum(axis=3, keepdims=True) / (shares * (1 - shares) + 1e-9).sum(
-        3, keepdims=True
-    )
-    return whole_counts(counts / (1 + totals * np.minimum(inflation, 1 / _LEAST_COUNT)))
+    # Each doubt is a variance, as a multiple of the row's own binomial one.
+    precision = totals / ((shares * (1 - shares)).sum(axis=3) + 1e-9)
+    sampling = precision * (_UNSEEN * spread * rounds / members).reshape(counts.shape).sum(axis=3)
+    adjusting = precision * ((_ADJUSTMENT_ERROR * shift) ** 2).sum(axis=3)
+    doubt = np.minimum(sampling, _MOST_SAMPLING) + adjusting
+    return whole_counts(counts / (1 + np.minimum(doubt, totals / _LEAST_COUNT))[..., None])
 
 
 def _shares(counts: Floats) -> Floats:

@@ -49,14 +49,16 @@ class Segments:
             placed[who] = own[_fits(self.actions[own], states[who], net[who]).argmax(axis=0)]
         return placed
 
-    def suffixes(self, states: Sequence[str], actions: Sequence[str], passive: int) -> list[str]:
-        """For their names, such as "suits call if lapsed"."""
-        names = []
+    def suffixes(
+        self, states: Sequence[str], actions: Sequence[str], passive: int, placed: Ints
+    ) -> list[str]:
+        """For their names, such as "suits call if lapsed". None where all are `placed` in one."""
+        names, filled = [], self.key[np.unique(placed)]
         for key, own in zip(self.key, self.actions, strict=True):
             wheres = {a: [states[s] for s in np.flatnonzero(own == a)] for a in own if a != passive}
             parts = (f"{actions[a]} if {' or '.join(where)}" for a, where in wheres.items())
-            alone = (self.key == key).sum() == 1
-            names.append(f"suits {' and '.join(parts)}" if wheres else "" if alone else "others")
+            name = f"suits {' and '.join(parts)}" if wheres else "others"
+            names.append(name if (filled == key).sum() > 1 else "")
         return names
 
     def take(self, which: Ints) -> "Segments":
