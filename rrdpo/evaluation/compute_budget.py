@@ -12,7 +12,9 @@ from rrdpo.evaluation.history_tree import HistoryTree, history_tree
 from rrdpo.evaluation.joint import JointSpace
 from rrdpo.evaluation.sampled_law import with_sampled_law
 from rrdpo.evaluation.scenario import Scenario
+from rrdpo.policies.cohort_kernels import ArmTables
 from rrdpo.policies.ongoing import is_ongoing
+from rrdpo.problem.dynamics import Law
 from rrdpo.problem.model import Problem
 
 # Multiplications in one pass over the joint state.
@@ -93,9 +95,30 @@ class ComputeBudget:
 
     @property
     def posterior_by_row(self) -> bool:
-        """Whether a count for every move, in every episode, is small enough to keep."""
-        layout = self.problem.layout.observed
-        return layout.n_states**2 * layout.n_actions <= 1000
+        """Whether rows are independent, and a count for every move is small enough to keep."""
+        layout, laws = self.problem.layout.observed, self.problem.dynamics
+        separable = all(isinstance(law, Law) and law.separable_rows for law in laws)
+        return separable and layout.n_states**2 * layout.n_actions <= 1000
+
+    @cached_property
+    def cohort_tables(self) -> ArmTables | None:
+        """The layout for compiled episodes, where the problem is one of large groups.
+
+        The compiled allocation knows one budget and no shares. It rounds to whole arms, which is
+        exact with one cost, and otherwise loses under 5% if twenty of the dearest fit the budget.
+        """
+        layout = self.problem.layout
+        if not self.posterior_by_row or len(layout.resources) > 1 or layout.shares or self.space:
+            return None
+        costs = np.unique(layout.costs[layout.paid])
+        divisible = len(costs) == 1 or (len(costs) > 1 and layout.budget[0] >= 20 * costs[-1])
+        # With fewer members than this for each state, a group learns too slowly to hedge.
+        large = layout.counts > 4 * layout.observed.state_counts
+        return (
+            ArmTables.of(layout)
+            if divisible and layout.counts[large].sum() > layout.n_arms / 2
+            else None
+        )
 
     @property
     def follows_lp(self) -> bool:
@@ -145,14 +168,21 @@ class ComputeBudget:
         return min(self.episodes, max(self.episodes // 3, _EPISODES[0]))
 
     @property
-    def choosing_episodes(self) -> int:
+    def pool_episodes(self) -> int:
+        """For tuning large groups' one policy, whose many steps average out the noise."""
+        return min(self.search_episodes, 64)
+
+    def choosing_episodes(self, compiled: bool) -> int:
         """For choosing among a search's best points, which differ by little."""
-        return 2 * self.episodes
+        return (8 if compiled and self.cohort_tables else 2) * self.episodes
 
     @property
     def reported_episodes(self) -> int:
-        """For a reported figure, which gets a third of a cell's standard error."""
-        return 10 * self.episodes
+        """For a reported figure, which gets a third of a cell's standard error.
+
+        One unlucky lesson moves a whole budget in a large group, and 500 bring that to about 1%.
+        """
+        return max(10 * self.episodes, 500 if self.cohort_tables else 0)
 
     # How many of everything else. In each pair, the first number is what a problem of unit cost
     # gets in a solve of about two minutes, and the second the fewest that are still of use.
@@ -163,18 +193,38 @@ class ComputeBudget:
             return self._afford(16, 6), 6
         if self.space:  # Exact iterations take a fraction of a second.
             return 60, 40 if self.learns_exactly else 8
-        return self._afford(24, 6), self._afford(8, 3)
+        return self._afford(24, 6), self._afford(8, 6 if self.cohort_tables else 3)
 
     def oracle_evaluations(self, exact: bool) -> int:
         """Regrets in one call of the ascent oracle, whose misses later iterations make good."""
         return min(80, 40 + 2 * self.problem.dimension) if exact else self._afford(32, 8)
 
     @property
-    def audit_evaluations(self) -> int:
-        """Regrets in the audit's search against one mix."""
+    def ascent_jobs(self) -> int:
+        """The jobs that share those regrets. Only an exact search is long enough to split."""
+        return 2 if self.space else 1
+
+    @property
+    def pool_searches(self) -> tuple[int, int]:
+        """The searches in each attack on large groups' one policy, and the regrets in each."""
+        return int(np.clip(self.problem.dimension // 4, 4, 10)), self._simulated_search(70)
+
+    def audit_searches(self, compiled: bool, thorough: bool) -> tuple[int, int]:
+        """The audit's searches against one mix, and the regrets in each."""
         if not self.has_model:  # Each simulates several comparators too.
-            return self._afford(50, 12)
-        return min(220 + 6 * self.problem.dimension, 400) if self.space else self._afford(150, 24)
+            return 1, self._afford(50, 12)
+        if self.space:
+            return 1, min(220 + 6 * self.problem.dimension, 400)
+        if not thorough:
+            return 2, self._simulated_search(60)
+        if compiled and self.cohort_tables:  # A regret costs a fifth as much.
+            return int(np.clip(self.problem.dimension // 4, 4, 16)), self._simulated_search(200)
+        return 3, self._simulated_search(120)
+
+    @property
+    def parallel_jobs(self) -> int:
+        """For one block of cells. An exact job's set-up costs as much as many cells."""
+        return 2 if self.space else 16
 
     @property
     def prior_scenarios(self) -> int:
@@ -198,6 +248,10 @@ class ComputeBudget:
     def average_scenario_pairs(self) -> int:
         """For the report's averages over the intervals."""
         return self._afford(4, 1)
+
+    def _simulated_search(self, at_unit_cost: int) -> int:
+        """With few parameters, three tries of each exhaust a search."""
+        return min(self._afford(at_unit_cost, at_unit_cost // 6), 16 + 3 * self.problem.dimension)
 
     def _afford(self, at_unit_cost: int, fewest: int) -> int:
         """The number falls as the root of the cost, so large problems get more time, but less

@@ -104,6 +104,25 @@ class HistoryTree:
             reached.append(np.bincount(edges.target[taken], flow, len(layer.keys)))
         return reached
 
+    def returns(self, tables: Floats, choices: list[Ints]) -> Floats:
+        """(M,) what `best_response`'s choices earn at each table."""
+        space, total = self.space, np.zeros(len(tables))
+        discount, last = space.problem.layout.discount, len(self.layers) - 1
+        for depth, (layer, reached) in enumerate(
+            zip(self.layers, self.reach(choices), strict=True)
+        ):
+            nodes = np.flatnonzero(reached)
+            chances = self._likelihoods(layer, tables)[layer.evidence[nodes]] * reached[nodes, None]
+            if depth:
+                total += discount ** (depth - 1) * (space.rewards[layer.states[nodes]] @ chances)
+            taken = choices[depth][nodes], layer.states[nodes]
+            if depth == last:
+                ahead = space.best_backups(tables, last)[:, *taken]
+                total += discount**depth * np.einsum("mn,nm->m", ahead, chances)
+            elif space.problem.layout.has_action_rewards:
+                total += discount**depth * (space.action_rewards[taken] @ chances)
+        return total
+
     def coefficients(self, policy: Policy) -> Floats | None:
         """(evidences of all layers, G × S × A): the discounted visits that `reach` gives.
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrdpo.common.arrays import Floats
+from rrdpo.evaluation.compiled_rollouts import clearing_prices
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.joint import JointPolicies
 from rrdpo.evaluation.mean_field import MeanField
@@ -50,6 +51,9 @@ class ModelRegret(Regret):
 
     def at(self, omega: Floats, with_gradient: bool = False) -> RegretAt:
         scenario = Scenario(self.problem, omega, guess=self._guess)
+        if tables := self._compute.cohort_tables:
+            prices = clearing_prices(self.problem, tables, scenario.transitions)
+            scenario = Scenario(self.problem, omega, prices)
         best = best_return(self._compute, scenario, self._episodes, self._seed, with_gradient)
         own = self._own.at(scenario, with_gradient)
         if not self.exact:
@@ -92,6 +96,8 @@ def best_return(
     """The comparator of the regret matrix and of searches."""
     space, transitions = compute.space, scenario.transitions
     if space is None:
+        if compute.cohort_tables:  # A planner who knows ω has no lessons to be unlucky with.
+            episodes //= 4
         return MixReturn(compute, Mix.of([scenario.informed_policy]), episodes, seed).at(
             scenario, with_gradient
         )

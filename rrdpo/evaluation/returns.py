@@ -1,17 +1,23 @@
 """The return of a mix at any ω, with each of its policies evaluated in the best way open to it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rrdpo.common.arrays import Floats
+from rrdpo.evaluation.compiled_rollouts import is_compiled
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.history_tree import ReturnPolynomial
 from rrdpo.evaluation.joint import JointPolicies
 from rrdpo.evaluation.mean_field import MeanField
-from rrdpo.evaluation.rollouts import likelihood_ratio_gradient, roll_out
+from rrdpo.evaluation.rollouts import (
+    Rollout,
+    likelihood_ratio_gradient,
+    roll_out,
+    roll_out_compiled,
+)
 from rrdpo.evaluation.scenario import Scenario
 from rrdpo.evaluation.tabulation import tabulate
 from rrdpo.policies.mix import Mix
@@ -40,7 +46,9 @@ class MixReturn:
         *,
         strict: bool = False,
     ) -> None:
-        """`strict` simulates a policy that tosses coins, rather than trust an estimate of them."""
+        """`strict` simulates a policy that tosses coins, rather than trust an estimate of them,
+        and takes none of the compiled episodes' short cuts.
+        """
         self._compute, self._seed = compute, seed
         tables, table_weights, coefficients, simulated = [], [], [], []
         for policy, weight in mix:
@@ -60,16 +68,23 @@ class MixReturn:
         self._polynomial = None
         if coefficients and compute.tree:
             self._polynomial = ReturnPolynomial(compute.tree, np.sum(coefficients, axis=0))
-        self._share = sum(weight for _, weight in simulated)
-        self._episodes = round(episodes * self._share)
-        self._simulated = None
-        if simulated:
-            policies, weights = zip(*simulated, strict=True)
-            self._simulated = Mix.of(policies, np.array(weights))
+        self._episodes, self._tables = episodes, None if strict else compute.cohort_tables
+        self._simulated: list[tuple[bool, float, Mix[Policy]]] = []  # compiled, share, policies
+        for compiled in (True, False):
+            own = [
+                each
+                for each in simulated
+                if bool(self._tables and is_compiled(each[0])) == compiled
+            ]
+            if own:
+                policies, weights = zip(*own, strict=True)
+                self._simulated.append(
+                    (compiled, sum(weights), Mix.of(policies, np.array(weights)))
+                )
 
     @property
     def exact(self) -> bool:
-        return self._simulated is None
+        return not self._simulated
 
     def at(self, scenario: Scenario, with_gradient: bool = False) -> Return:
         transitions = scenario.transitions
@@ -82,21 +97,29 @@ class MixReturn:
         if self._polynomial:
             value, own = self._polynomial.at(transitions)
             mean, gradient = mean + value, _added(gradient, own)
-        if self._simulated:
-            relaxation, share = scenario.relaxation, self._share
-            rollout = roll_out(
-                relaxation, scenario.omega, self._simulated, self._episodes, self._seed
-            )
+        relaxation, visits = scenario.relaxation if self._simulated else None, []
+        for share, rollout in self._rollouts(scenario):
             mean += share * rollout.returns.mean
-            variance = share**2 * rollout.returns.variance
-            if with_gradient:
+            variance += share**2 * rollout.returns.variance
+            visits.append(share * rollout.visits)
+            if relaxation and with_gradient:
                 mean_field = MeanField.of(relaxation, rollout.visits)
-                few = self._compute.likelihood_ratios
+                few = self._compute.likelihood_ratios and rollout.moves
                 own = (
                     likelihood_ratio_gradient(relaxation, rollout) if few else mean_field.gradient()
                 )
                 gradient = _added(gradient, share * own)
+        if relaxation and with_gradient and len(visits) > 1:
+            mean_field = MeanField.of(relaxation, np.sum(visits, axis=0))
         return Return(mean, variance, gradient, mean_field)
+
+    def _rollouts(self, scenario: Scenario) -> Iterator[tuple[float, Rollout]]:
+        for compiled, share, mix in self._simulated:
+            draws = (mix, round(self._episodes * share), self._seed)
+            if compiled and self._tables:
+                yield share, roll_out_compiled(scenario.relaxation, self._tables, *draws)
+            else:
+                yield share, roll_out(scenario.relaxation, scenario.omega, *draws)
 
 
 def returns_table(

@@ -6,7 +6,9 @@ import numpy as np
 
 from rrdpo.common.arrays import Floats, Ints, stream
 from rrdpo.common.compiled import kernel
+from rrdpo.evaluation.compiled_rollouts import play_compiled
 from rrdpo.evaluation.lagrangian import Relaxation, round_weights, transition_gradient
+from rrdpo.policies.cohort_kernels import ArmTables
 from rrdpo.policies.episodes import play
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
@@ -34,6 +36,10 @@ class EpisodeReturns:
         """Of the mean."""
         sizes = np.bincount(self.drawn)[self.drawn]
         return float((self.centred(self.values) * self.weights) ** 2 @ (sizes / (sizes - 1)))
+
+    def minus(self, other: "EpisodeReturns") -> "EpisodeReturns":
+        """Episode by episode, so that the luck which both met cancels in the variance."""
+        return EpisodeReturns(self.values - other.values, self.drawn, self.weights)
 
     def centred(self, values: Floats) -> Floats:
         """(E,) numbers less their own policy's average."""
@@ -76,9 +82,7 @@ def roll_out(
         problem, StaticNature(omega), len(drawn), seed, transitions=relaxation.transitions
     )
     players = Players(mix, drawn, stream(seed, "ties"))
-    advantages = (arms.backups - arms.values[..., None]) * round_weights(layout)[
-        :, None, None, None
-    ]
+    advantages = _advantages(relaxation)
     visits, credits = np.zeros(advantages.shape), np.zeros((layout.horizon, len(drawn)))
     moves = []
     for played in play(simulator, players.allocate, players.observe, last_move=False):
@@ -88,6 +92,27 @@ def roll_out(
         moves.append(played.moves)
     returns = EpisodeReturns(relaxation.total(arms) + credits.sum(axis=0), drawn, weights)
     return Rollout(returns, visits, credits, moves[:-1])
+
+
+def roll_out_compiled(
+    relaxation: Relaxation, tables: ArmTables, mix: Mix[Policy], episodes: int, seed: int
+) -> Rollout:
+    """`roll_out` for policies that `compiled_rollouts` can play. It keeps no moves."""
+    advantages, (drawn, weights) = _advantages(relaxation), _share_out(mix, episodes)
+    visits, parts = np.zeros(advantages.shape), []
+    for number, ((policy, weight), size) in enumerate(zip(mix, np.bincount(drawn), strict=True)):
+        own, credits = play_compiled(relaxation, tables, advantages, policy, size, seed + number)
+        visits += weight * own
+        parts.append(credits)
+    credits = np.hstack(parts)
+    totals = relaxation.total(relaxation.best) + credits.sum(axis=0)
+    return Rollout(EpisodeReturns(totals, drawn, weights), visits, credits, [])
+
+
+def _advantages(relaxation: Relaxation) -> Floats:
+    """(H, G, S, A) what an action earns beyond the state's value, discounted."""
+    arms, discounts = relaxation.best, round_weights(relaxation.problem.layout)
+    return np.asarray((arms.backups - arms.values[..., None]) * discounts[:, None, None, None])
 
 
 def likelihood_ratio_gradient(relaxation: Relaxation, rollout: Rollout) -> Floats:

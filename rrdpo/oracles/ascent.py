@@ -1,10 +1,15 @@
 """Nature's model-based oracle: gradient ascent on the regret, from many starts."""
 
-from rrdpo.common.arrays import stream
+from collections.abc import Sequence
+
+from rrdpo.common.arrays import Floats, stream
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import ModelRegret
 from rrdpo.oracles.request import OracleRequest
 from rrdpo.oracles.worst_case_search import search
+from rrdpo.policies.mix import Mix
+from rrdpo.policies.policy import Policy
+from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature, StaticNature
 
 
@@ -12,9 +17,29 @@ def ascent(request: OracleRequest) -> list[Nature]:
     """Several local maxima at once, since each is a constraint that the next mix must meet."""
     compute = ComputeBudget(request.problem)
     regret = ModelRegret(compute, request.policies, compute.search_episodes, request.seed)
-    usual = compute.oracle_evaluations(regret.exact)
-    evaluations = max(4, round(usual * request.settings.effort))
+    share = request.settings.effort / compute.ascent_jobs
+    evaluations = max(4, round(compute.oracle_evaluations(regret.exact) * share))
     starts = [(omega, "table") for omega in request.prior(max(1, evaluations // 8))[0]]
     found = search(regret, starts, evaluations, stream(request.seed, "search"))
     # A simulated column costs far more to fill in than an exact one.
-    return [StaticNature(each.omega) for each in found[: 6 if regret.exact else 2]]
+    return [
+        StaticNature(each.omega)
+        for each in found[: (6 if regret.exact else 2) // compute.ascent_jobs]
+    ]
+
+
+def climb(
+    problem: Problem,
+    mix: Mix[Policy],
+    evaluations: int,
+    maxima: int,
+    starts: Sequence[Floats],
+    seed: int,
+) -> list[Floats]:
+    """One of many searches that run side by side. Each has fewer episodes than a lone one."""
+    compute = ComputeBudget(problem)
+    regret = ModelRegret(compute, mix, compute.search_episodes // 2, seed)
+    found = search(
+        regret, [(omega, "table") for omega in starts], evaluations, stream(seed, "search")
+    )
+    return [each.omega for each in found[:maxima]]

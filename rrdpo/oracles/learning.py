@@ -5,7 +5,7 @@ import numpy as np
 from rrdpo.common.arrays import Floats, derive_seed, stream
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.history_tree import HistoryTree
-from rrdpo.evaluation.lagrangian import plan_arms
+from rrdpo.evaluation.lagrangian import plan_arms, relax
 from rrdpo.evaluation.returns import returns_table
 from rrdpo.oracles.planning import mean_relaxation
 from rrdpo.oracles.request import OracleRequest, thinned
@@ -13,7 +13,6 @@ from rrdpo.policies.belief_policy import BeliefPolicy
 from rrdpo.policies.lookup import LookupPolicy
 from rrdpo.policies.policy import Policy
 from rrdpo.policies.posteriors import Belief, ParticleBelief, RowBelief
-from rrdpo.problem.dynamics import Law
 from rrdpo.problem.model import Problem
 
 _OPTIMISMS = (0.0, 0.5, 1.0, 2.0)  # in posterior deviations: from greedy to a 95% upper bound
@@ -70,26 +69,25 @@ def _best_explorer(request: OracleRequest, compute: ComputeBudget, belief: Belie
 
 
 def _belief(problem: Problem, tables: Floats, prior: Floats, rng: np.random.Generator) -> Belief:
-    separable = all(isinstance(law, Law) and law.separable_rows for law in problem.dynamics)
-    if separable and ComputeBudget(problem).posterior_by_row:
-        return _row_belief(problem, tables, prior)
+    layout = problem.layout
+    if ComputeBudget(problem).posterior_by_row:
+        return row_belief(problem, layout.product.contract(tables), prior)[0]
     return _particle_belief(problem, tables, prior, rng)
 
 
-def _row_belief(problem: Problem, tables: Floats, prior: Floats) -> RowBelief:
-    """The Dirichlet with each row's mean and total variance under the prior."""
-    layout, mean = problem.layout, mean_relaxation(problem, tables, prior)
-    # The unknowns are those of the observed states, whatever the rule state.
-    rows, tables = (
-        np.maximum(layout.product.contract(mean.transitions), 0),
-        layout.product.contract(tables),
-    )
+def row_belief(problem: Problem, tables: Floats, prior: Floats) -> tuple[RowBelief, Floats]:
+    """The Dirichlet with each row's mean and total variance under the prior, and its prices.
+
+    The (M, G, O, A, O) `tables` are over the observed states, which all rule states share.
+    """
+    layout, rows = problem.layout, np.maximum(np.tensordot(prior, tables, 1), 0)
+    mean = relax(problem, layout.product.expand(rows))
     variance = np.tensordot(prior, (tables - rows) ** 2, 1).sum(axis=3, keepdims=True)
     widest = (rows * (1 - rows)).sum(axis=3, keepdims=True)
     strength = np.clip((widest + 1e-9) / (variance + 1e-18) - 1, 0.1, _MOST_STRENGTH)
     # A lone arm learns too little about its other rows for planning again to pay.
     lookahead = 6 if layout.counts.max() > layout.observed.n_states else 0
-    return RowBelief(rows * strength, mean.best.targets, mean.charges, lookahead)
+    return RowBelief(rows * strength, mean.best.targets, mean.charges, lookahead), mean.prices
 
 
 def _particle_belief(

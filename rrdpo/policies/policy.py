@@ -28,6 +28,8 @@ class Situation:
     budget: Floats  # (K,)
     rng: np.random.Generator  # breaks ties
     memory: Memory = field(default_factory=dict)
+    gaps: list[float] | None = None
+    """If given, each knapsack that is solved for this situation adds its `knapsack_gap`."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from rrdpo.problem.nature import Nature
 
 # Imported on demand, so that opening a plan loads only what it uses.
 _POLICIES = {
+    "batch_ucb": "rrdpo.policies.batch_ucb:BatchUCBPolicy",
     "belief": "rrdpo.policies.belief_policy:BeliefPolicy",
     "custom": "rrdpo.policies.custom:CustomAdapter",  # By name alone, and in checkpoints alone.
     "hawkins": "rrdpo.policies.hawkins:HawkinsPolicy",

@@ -26,7 +26,10 @@ def knapsack(layout: Layout, situation: Situation, values: Floats) -> Ints:
     broken at random, and the values of padded actions are ignored. A least share is spent even at
     a loss, and with unequal costs it makes the result approximate.
     """
-    return within_rules(layout, situation, values, knapsack_on_budget)
+    allocation = within_rules(layout, situation, values, knapsack_on_budget)
+    if situation.gaps is not None:
+        situation.gaps.append(knapsack_gap(layout, situation, values, allocation).max(initial=0))
+    return allocation
 
 
 def within_rules(layout: Layout, situation: Situation, values: Floats, select: Select) -> Ints:
