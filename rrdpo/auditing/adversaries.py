@@ -1,12 +1,17 @@
-"""Fresh adversaries against one mix. Every mix gets the same number of tries."""
+"""Fresh adversaries against one mix, as jobs that can run side by side."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
+from rrdpo.auditing.group_search import group_search
 from rrdpo.common.arrays import Floats, derive_seed, stream
+from rrdpo.common.jobs import Job
+from rrdpo.evaluation.compiled_rollouts import is_compiled
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import ModelRegret, Regret, SimulatorRegret
 from rrdpo.oracles.neural import trained_nature
-from rrdpo.oracles.worst_case_search import LocalMaximum, search
+from rrdpo.oracles.worst_case_search import LocalMaximum, random_corners, search
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
@@ -14,47 +19,105 @@ from rrdpo.problem.nature import StaticNature
 from rrdpo.settings.neural import MADDLPOSettings
 from rrdpo.settings.solve import Settings
 
-_RANKED_AGAIN = 8  # Points further down are too far behind for noise to explain it.
+# Points further down are too far behind for noise to explain it. A good plan for a small problem
+# has many maxima of nearly one height.
+_RANKED_AGAIN, _RANKED_AGAIN_IF_SMALL = 3, 8
+_DONORS = 6  # starts of one group search, which lend each other their groups' values
 
 
-def attack(
-    problem: Problem,
-    settings: Settings,
-    mix: Mix[Policy],
-    known: Sequence[Floats],
-    seed: int,
-    *,
-    share: float = 1.0,
-    neural: bool = False,
-    comparators: Sequence[Policy] = (),
-) -> list[LocalMaximum]:
-    """Corners, ascent and, if `neural`, MA-DDLPO. `known` are ω that have hurt this mix before.
+@dataclass(frozen=True)
+class Adversaries:
+    """Each job gives local maxima, the highest first. Those of all jobs can be compared."""
 
-    `comparators` stand in for the best policy where the problem has no transition table.
-    """
-    compute, draws = ComputeBudget(problem), derive_seed(seed, "draws")
-    starts = [(omega, "an earlier search") for omega in known]
-    if neural and problem.dimension:
-        own = _neural_settings(compute, settings.audit.effort)
-        nature = trained_nature(problem, mix, own, derive_seed(seed, "MA-DDLPO"))
-        assert isinstance(nature, StaticNature)
-        starts.append((nature.omega, "MA-DDLPO"))
-    regret: Regret
-    if compute.has_model:
-        regret = ModelRegret(compute, mix, compute.search_episodes, draws)
+    problem: Problem
+    settings: Settings
+    mix: Mix[Policy]
+    seed: int
+    comparators: Sequence[Policy] = ()
+    """They stand in for the best policy where the problem has no model."""
+    thorough: bool = True
+    """False for a baseline. A plan's regret is flatter, and its worst case is harder to find."""
 
-    else:
-        regret = SimulatorRegret(problem, mix, comparators, compute.search_episodes, draws)
+    def ascents(self, known: Sequence[Floats], *, neural: bool, least: int = 1) -> list[Job]:
+        """Gradient searches: half of them start from `known`, the ω that have hurt this mix before.
 
-    evaluations = max(4, round(compute.audit_evaluations * share * settings.audit.effort))
-    found = search(regret, starts, evaluations, stream(seed, "search"))
-    if regret.exact or not compute.space:
-        return found
-    # A good plan for a small problem has many maxima, closer in height than the search's noise.
-    finer = ModelRegret(
-        compute, mix, round(share * compute.choosing_episodes), derive_seed(seed, "rank")
-    )
-    return sorted(found[:_RANKED_AGAIN], key=lambda each: -finer.at(each.omega).regret)
+        The work is split over `least` jobs or more. With `neural`, MA-DDLPO gives one a start.
+        """
+        searches, evaluations = self._size()
+        if searches < least:
+            searches, evaluations = least, max(4, evaluations * searches // least)
+        if searches == 1:
+            return [partial(self._ascend, known, evaluations, 0, neural)]
+        half = (searches + 1) // 2
+        starts = [known[n::half] or known[:1] if n < half else [] for n in range(searches)]
+        jobs: list[Job] = [
+            partial(self._ascend, own, evaluations, n, False) for n, own in enumerate(starts)
+        ]
+        # Its training is as long as a search, so it only finishes its own climb.
+        return [partial(self._ascend, [], max(4, evaluations // 6), searches, True)] * neural + jobs
+
+    def group_searches(self, found: Sequence[LocalMaximum]) -> list[Job]:
+        """Searches of a kind that no plan has met. They go on from the ascents' `found`."""
+        compute = ComputeBudget(self.problem)
+        exact = compute.space and (
+            compute.learns_exactly or not any(p.remembers for p, _ in self.mix)
+        )
+        if exact or not compute.has_model or not self.problem.dimension:
+            return []
+        searches, evaluations = self._size()
+        omegas = [each.omega for each in found]
+        # A baseline gets one. Of a plan's, every fourth starts from nothing.
+        return [
+            partial(self._search_groups, omegas[n:][:_DONORS] if n % 4 < 3 else [], evaluations, n)
+            for n in range(max(searches * 3 // 4, 2) if self.thorough else 1)
+        ]
+
+    def _size(self) -> tuple[int, int]:
+        compiled = all(map(is_compiled, self.mix.strategies))
+        searches, evaluations = ComputeBudget(self.problem).audit_searches(compiled, self.thorough)
+        return searches, max(4, round(evaluations * self.settings.audit.effort))
+
+    def _ascend(
+        self, known: Sequence[Floats], evaluations: int, number: int, neural: bool
+    ) -> list[LocalMaximum]:
+        compute, seed = ComputeBudget(self.problem), derive_seed(self.seed, "ascent", number)
+        starts = [(omega, "an earlier search") for omega in known]
+        if neural and self.problem.dimension:
+            own = _neural_settings(compute, self.settings.audit.effort)
+            nature = trained_nature(self.problem, self.mix, own, derive_seed(seed, "MA-DDLPO"))
+            assert isinstance(nature, StaticNature)
+            starts.append((nature.omega, "MA-DDLPO"))
+        regret: Regret
+        if compute.has_model:
+            regret = ModelRegret(compute, self.mix, compute.search_episodes, seed)
+        else:
+            episodes = compute.search_episodes
+            regret = SimulatorRegret(self.problem, self.mix, self.comparators, episodes, seed)
+        found = search(regret, starts, evaluations, stream(seed, "search"))
+        return found if regret.exact or not compute.has_model else self._ranked(compute, found)
+
+    def _search_groups(
+        self, starts: Sequence[Floats], evaluations: int, number: int
+    ) -> list[LocalMaximum]:
+        compute, seed = ComputeBudget(self.problem), derive_seed(self.seed, "groups", number)
+        regret, rng = ModelRegret(compute, self.mix, compute.search_episodes, seed), stream(seed)
+        starts = starts or list(random_corners(self.problem, _DONORS, rng))
+        return self._ranked(compute, [group_search(regret, starts, evaluations, rng)])
+
+    def _ranked(self, compute: ComputeBudget, found: list[LocalMaximum]) -> list[LocalMaximum]:
+        """A search overrates points that its own draws favour, so all meet the same new ones."""
+        episodes = compute.choosing_episodes(all(map(is_compiled, self.mix.strategies)))
+        finer = ModelRegret(compute, self.mix, episodes, derive_seed(self.seed, "rank"))
+        best = found[: _RANKED_AGAIN_IF_SMALL if compute.space else _RANKED_AGAIN]
+        return highest_first([[replace(each, regret=finer.at(each.omega).regret) for each in best]])
+
+
+def highest_first(results: Sequence[Sequence[LocalMaximum]]) -> list[LocalMaximum]:
+    """The maxima of several jobs together, each ω once."""
+    distinct: dict[bytes, LocalMaximum] = {}
+    for each in sorted((each for found in results for each in found), key=lambda m: -m.regret):
+        distinct.setdefault(each.omega.tobytes(), each)
+    return list(distinct.values())
 
 
 def _neural_settings(compute: ComputeBudget, effort: float) -> MADDLPOSettings:

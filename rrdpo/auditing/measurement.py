@@ -9,7 +9,7 @@ from rrdpo.common.records import Record
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.lagrangian import TIGHT, relax
 from rrdpo.evaluation.returns import MixReturn
-from rrdpo.evaluation.rollouts import plain_returns
+from rrdpo.evaluation.rollouts import plain_returns, roll_out
 from rrdpo.oracles.lp_following import best_for_table
 from rrdpo.oracles.planning import planned_policy
 from rrdpo.policies.mix import Mix
@@ -33,23 +33,19 @@ def measure(
         return _against_the_best(compute, mix, omega, episodes, seed)
     if compute.has_model:
         comparators = [planned_policy(compute, omega[None], np.ones(1))]
-    own, best = (
-        plain_returns(problem, each, StaticNature(omega), episodes, seed)
-        for each in (mix, Mix.of(comparators))
-    )
-    regret = best.mean - own.mean
-    return _entry(regret, regret, own.mean, own.variance + best.variance, "learned", exact=False)
+    own = plain_returns(problem, mix, StaticNature(omega), episodes, seed)
+    best = plain_returns(problem, Mix.of(comparators), StaticNature(omega), len(own.values), seed)
+    lead = own.minus(best)
+    return _entry(-lead.mean, -lead.mean, own.mean, lead.variance, "learned", exact=False)
 
 
 def _against_the_best(
     compute: ComputeBudget, mix: Mix[Policy], omega: Floats, episodes: int, seed: int
 ) -> Record:
-    scenario, evaluator = (
-        compute.scenario(omega),
-        MixReturn(compute, mix, episodes, seed, strict=True),
-    )
-    own = evaluator.at(scenario)
+    scenario = compute.scenario(omega)
     if space := compute.comparator_space:
+        evaluator = MixReturn(compute, mix, episodes, seed, strict=True)
+        own = evaluator.at(scenario)
         regret = space.best_return(scenario.transitions) - own.mean
         return _entry(regret, regret, own.mean, own.variance, "exact", evaluator.exact)
     tight = relax(compute.problem, scenario.transitions, TIGHT, scenario.relaxation.prices)
@@ -57,9 +53,10 @@ def _against_the_best(
     if compute.follows_lp or not tight.shares_are_certain:
         informed = best_for_table(compute, scenario.relaxation, seed)
     comparator = Mix.of([informed])
-    feasible = MixReturn(compute, comparator, episodes, seed).at(scenario)
-    low, high = min(feasible.mean, tight.bound) - own.mean, tight.bound - own.mean
-    return _entry(low, high, own.mean, own.variance + feasible.variance, "bracket", exact=False)
+    played = roll_out(scenario.relaxation, omega, mix, episodes, seed).returns
+    feasible = roll_out(scenario.relaxation, omega, comparator, len(played.values), seed).returns
+    lead, high = played.minus(feasible), tight.bound - played.mean
+    return _entry(min(-lead.mean, high), high, played.mean, lead.variance, "bracket", exact=False)
 
 
 def _entry(

@@ -1,22 +1,24 @@
 """The audit: search, then choose, then measure, each on random numbers of its own."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from rrdpo.auditing.adversaries import attack
+from rrdpo.auditing.adversaries import Adversaries, highest_first
+from rrdpo.auditing.behaviour import behaviour_of
 from rrdpo.auditing.measurement import measure
 from rrdpo.common.arrays import Floats, derive_seed, stream
-from rrdpo.common.jobs import FanOut
+from rrdpo.common.jobs import FanOut, Job
 from rrdpo.common.records import Record
+from rrdpo.evaluation.compiled_rollouts import is_compiled
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import best_return
 from rrdpo.evaluation.returns import MixReturn
 from rrdpo.evaluation.rollouts import plain_returns
 from rrdpo.oracles.neural import trained_policy
-from rrdpo.oracles.worst_case_search import random_corners
+from rrdpo.oracles.worst_case_search import LocalMaximum, random_corners
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
@@ -24,8 +26,11 @@ from rrdpo.problem.nature import StaticNature
 from rrdpo.settings.neural import DDLPOSettings
 from rrdpo.settings.solve import Settings
 
-_FINALISTS = 2  # from each subject's search, since its noise may have swapped the best two
+_FINALISTS = 2  # from each subject's searches, since their noise may have swapped the best two
 _TRAINED_CORNERS = 4  # where a simulator's comparators are trained, at a second or more each
+
+
+PLAN = "plan"
 
 
 @dataclass(frozen=True)
@@ -46,16 +51,19 @@ class Audit:
 
     def search(self, fan_out: FanOut) -> list[Record]:
         """The finalists, as {omega, found_by}."""
-        comparators, neural = self._spread_comparators(fan_out), self.settings.audit.neural
-        adversary = partial(
-            attack, self.problem, self.settings, neural=neural, comparators=comparators
-        )
-        results = fan_out(
-            [
-                partial(adversary, s.mix, s.known, derive_seed(self.seed, "attack", s.name, n))
-                for n, s in enumerate(self.subjects)
-            ]
-        )
+        comparators, subjects = self._spread_comparators(fan_out), self._distinct(fan_out)
+        seeds = [derive_seed(self.seed, "attack", s.name, n) for n, s in enumerate(subjects)]
+        attackers = [
+            Adversaries(self.problem, self.settings, s.mix, seed, comparators, s.name == PLAN)
+            for s, seed in zip(subjects, seeds, strict=True)
+        ]
+        neural = self.settings.audit.neural
+        ascents = [
+            a.ascents(s.known, neural=neural) for a, s in zip(attackers, subjects, strict=True)
+        ]
+        first = _run_each(ascents, fan_out)
+        second = _run_each(list(map(Adversaries.group_searches, attackers, first)), fan_out)
+        results = map(highest_first, zip(first, second, strict=True))
         finalists = {
             each.omega.tobytes(): {"omega": each.omega, "found_by": each.origin}
             for found in results
@@ -67,10 +75,10 @@ class Audit:
         """Every subject meets every finalist, and its worst is measured again on fresh draws."""
         omegas = [finalist["omega"] for finalist in finalists]
         comparators = self._comparators(omegas, fan_out)
-        halves = [half for half in np.array_split(np.arange(len(omegas)), 2) if len(half)]
+        n_jobs = min(ComputeBudget(self.problem).parallel_jobs, len(omegas))
         jobs = [
-            partial(self._regrets, [omegas[n] for n in half], [comparators[n] for n in half])
-            for half in halves
+            partial(self._regrets, [omegas[n] for n in part], [comparators[n] for n in part])
+            for part in np.array_split(np.arange(len(omegas)), n_jobs)
         ]
         regrets = np.hstack(fan_out(jobs))
         chosen: dict[str, int] = {}
@@ -103,13 +111,30 @@ class Audit:
             for row, n, entry in zip(rows, worst, entries, strict=True)
         }
 
+    def _distinct(self, fan_out: FanOut) -> list[Subject]:
+        """One subject for each way to behave, with all that is known to hurt any that share it."""
+        keys = fan_out([partial(behaviour_of, self.problem, s.mix) for s in self.subjects])
+        distinct: dict[bytes | int, Subject] = {}
+        for number, (key, subject) in enumerate(zip(keys, self.subjects, strict=True)):
+            first = distinct.get(key or number, replace(subject, known=()))
+            known = {omega.tobytes(): omega for omega in (*first.known, *subject.known)}
+            distinct[key or number] = replace(first, known=list(known.values()))
+        return list(distinct.values())
+
     def _regrets(self, omegas: list[Floats], comparators: list[list[Policy]]) -> Floats:
         """(subjects, ω)"""
         compute, seed = ComputeBudget(self.problem), derive_seed(self.seed, "choose")
-        episodes = compute.choosing_episodes
+        episodes = compute.choosing_episodes(compiled=False)
         columns = []
         if compute.has_model:
-            evaluators = [MixReturn(compute, s.mix, episodes, seed) for s in self.subjects]
+            sizes = [
+                compute.choosing_episodes(all(map(is_compiled, s.mix.strategies)))
+                for s in self.subjects
+            ]
+            evaluators = [
+                MixReturn(compute, s.mix, n, seed)
+                for s, n in zip(self.subjects, sizes, strict=True)
+            ]
             for scenario in map(compute.scenario, omegas):
                 best = best_return(compute, scenario, episodes, seed).mean
                 columns.append([best - each.at(scenario).mean for each in evaluators])
@@ -136,3 +161,9 @@ class Audit:
         settings, seed = DDLPOSettings(), derive_seed(self.seed, "rival")
         jobs = [partial(train, Mix.of([StaticNature(omega)]), settings, seed) for omega in omegas]
         return [[policy] for policy in fan_out(jobs)]
+
+
+def _run_each(jobs: list[list[Job]], fan_out: FanOut) -> list[list[LocalMaximum]]:
+    """Run every subject's jobs in one go, and gather each subject's maxima."""
+    results = iter(fan_out([job for own in jobs for job in own]))
+    return [highest_first([next(results) for _ in own]) for own in jobs]

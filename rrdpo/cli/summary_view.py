@@ -91,6 +91,12 @@ def _explanations(summary: Summary, audits: dict[str, AuditEntry], figure: Figur
             f"The plan's worst case is {abs(change):.0%} {'above' if change > 0 else 'below'} "
             f"that of the best baseline, {best}."
         )
+    if draws := summary.get("insights", {}).get("draws"):
+        risks = [each["worst_regret_seen"] for each in draws]
+        lines.append(
+            f"That is an average over {len(risks)} policies, and a programme draws only one. Each "
+            f"alone risks at least {figure(min(risks))} to {figure(max(risks))}."
+        )
     if floor := summary.get("floor"):
         error = f" ± {figure(floor['standard_error'])}" if floor.get("standard_error") else ""
         lines.append(

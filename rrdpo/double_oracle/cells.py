@@ -21,8 +21,6 @@ from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature, StaticNature
 from rrdpo.settings.solve import Settings
 
-_JOBS_PER_BLOCK = 2  # of new cells; more would repeat set-up that costs as much as the cells
-
 
 def extended(
     matrix: RegretMatrix,
@@ -35,9 +33,10 @@ def extended(
     columns = _unseen(matrix.columns, columns)
     all_rows = (*matrix.rows, *rows)
     policies = [entry.strategy for entry in all_rows]
-    fresh = _split([(entry.strategy, None) for entry in columns])
+    jobs = ComputeBudget(evaluator.problem).parallel_jobs
+    fresh = _split([(entry.strategy, None) for entry in columns], jobs)
     known = zip((entry.strategy for entry in matrix.columns), matrix.comparators, strict=True)
-    older = _split(list(known)) if rows else []
+    older = _split(list(known), jobs) if rows else []
     results = fan_out(
         [partial(evaluator.cells, policies, part) for part in fresh]
         + [partial(evaluator.cells, policies[len(matrix.rows) :], part) for part in older]
@@ -127,6 +126,6 @@ def _unseen(
 Item = TypeVar("Item")
 
 
-def _split(items: list[Item]) -> list[list[Item]]:
-    size = max(1, -(-len(items) // _JOBS_PER_BLOCK))
+def _split(items: list[Item], parts: int) -> list[list[Item]]:
+    size = max(1, -(-len(items) // parts))
     return [items[first : first + size] for first in range(0, len(items), size)]

@@ -58,6 +58,8 @@ class Game:
     history: Sequence[Record] = ()
     left: StepsLeft = StepsLeft()
     converged: bool = False
+    pool: Record = field(default_factory=dict)
+    """For large groups, the `ScenarioPool` that their one policy is tuned against."""
 
     @property
     def learning(self) -> bool:

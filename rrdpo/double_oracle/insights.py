@@ -1,6 +1,7 @@
 """What a report says of a plan beyond its regret: its gains, its priorities, and what to learn."""
 
 from collections.abc import Mapping
+from itertools import count
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from rrdpo.oracles.request import static_prior, thinned
 from rrdpo.policies.episodes import play
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy, Situation
-from rrdpo.policies.selection import knapsack, knapsack_gap
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature, StaticNature
@@ -108,7 +108,7 @@ def costly_uncertainty(
 
 
 def selection_gap(problem: Problem, plan: Mix[Policy], seed: int) -> float:
-    """The largest `knapsack_gap` on the plan's own scores, in some episodes at the middle ω."""
+    """The largest gap of the knapsacks that the plan solves, in some episodes at the middle ω."""
     layout, rng, largest = problem.layout, stream(seed, "ties"), 0.0
     if not layout.finite_actions:
         return largest
@@ -118,20 +118,16 @@ def selection_gap(problem: Problem, plan: Mix[Policy], seed: int) -> float:
 
 
 def _largest_gap(problem: Problem, policy: Policy, rng: np.random.Generator, seed: int) -> float:
-    layout, memory, gaps = problem.layout, policy.new_memory(_GAP_EPISODES), list[float]()
+    rounds, memory, gaps = count(), policy.new_memory(_GAP_EPISODES), list[float]()
 
     def allocate(cohorts: Cohorts, budget: Floats) -> Array:
-        situation = Situation(len(gaps), cohorts, budget, rng, memory)
-        decision = policy.decide(situation)
-        chosen = knapsack(layout, situation, decision.scores)
-        gaps.append(knapsack_gap(layout, situation, decision.scores, chosen).max())
-        return decision.allocation
+        return policy.decide(Situation(next(rounds), cohorts, budget, rng, memory, gaps)).allocation
 
     simulator = Simulator(problem, StaticNature(problem.middle()), _GAP_EPISODES, seed)
     for played in play(simulator, allocate):
         for moves in played.moves:
             policy.observe(memory, moves)
-    return max(gaps)
+    return max(gaps, default=0.0)
 
 
 def _spread(compute: ComputeBudget, seed: int) -> Floats:

@@ -8,16 +8,13 @@ from typing import cast
 
 import numpy as np
 
-from rrdpo.auditing.floor import regret_floor
 from rrdpo.auditing.procedure import Audit, Subject
 from rrdpo.common.arrays import derive_seed
 from rrdpo.common.jobs import FanOut, in_process
-from rrdpo.common.records import Record
-from rrdpo.double_oracle import insights
+from rrdpo.double_oracle.explanation import explained
 from rrdpo.double_oracle.game import Game, StepsLeft
-from rrdpo.double_oracle.reach import reach
 from rrdpo.double_oracle.rr_dpo import DoubleOracle
-from rrdpo.double_oracle.rule_costs import rule_costs
+from rrdpo.double_oracle.single_policy import SinglePolicyOracle
 from rrdpo.double_oracle.state import SolveState, Stage
 from rrdpo.double_oracle.summary import (
     WITHOUT_LEARNING,
@@ -46,9 +43,13 @@ def steps(
     problem: Problem, settings: Settings, state: SolveState, fan_out: FanOut
 ) -> Iterator[SolveState]:
     """Continue a solve to its end, yielding after each step. Heavy work goes to `fan_out`."""
-    loop = DoubleOracle(problem, settings, state.seed, fan_out)
     state = _with_own_policies(problem, settings, state)
     while not state.finished:
+        # A checkpoint that does not say was begun, and goes on, with a mix.
+        single = state.game.learning and state.compute.get("single_policy")
+        loop = (SinglePolicyOracle if single else DoubleOracle)(
+            problem, settings, state.seed, fan_out
+        )
         for game in loop.run(state.game):
             yield (state := replace(state, game=game))
         if state.stages:
@@ -144,7 +145,7 @@ def _next_stage(loop: DoubleOracle, state: SolveState) -> SolveState:
             entries = _audit(problem, settings, state).conclude(state.finalists, fan_out)
             return replace(state, audit=entries, finalists=())
         case Stage.EXPLAIN:
-            return replace(state, findings=_explain(problem, settings, state, fan_out))
+            return replace(state, findings=explained(problem, settings, state, fan_out))
 
 
 def _sized(problem: Problem, settings: Settings, seed: int) -> SolveState:
@@ -156,19 +157,27 @@ def _sized(problem: Problem, settings: Settings, seed: int) -> SolveState:
     if settings.learning_iterations is not None:
         learning = settings.learning_iterations
     checks = settings.checks if compute.has_model else 0
-    learning_steps = StepsLeft()
+    learning_steps, single = StepsLeft(), False
     if settings.learning and problem.has_law and problem.dimension and problem.layout.horizon > 1:
-        stages, learning_steps = [Stage.START_LEARNING], StepsLeft.of(learning, checks)
+        single = compute.cohort_tables is not None and "ascent" in settings.nature_oracles
+        # Every attack on a single policy is as strong as a check.
+        stages, learning_steps = (
+            [Stage.START_LEARNING],
+            StepsLeft.of(learning, 0 if single else checks),
+        )
     if settings.protocol == "paper":
         stages.append(Stage.ATTACK_BASELINES)
     if settings.audit.enabled:
         stages += [Stage.SEARCH, Stage.MEASURE, Stage.EXPLAIN]
+    searches, evaluations = compute.audit_searches(single, thorough=True)
     chosen = compute.evaluators() | {
+        "single_policy": single,
         "iterations": plain,
         "learning_iterations": learning_steps.iterations,
         "checks": checks,
         "episodes": settings.episodes or compute.episodes,
-        "audit_evaluations": round(compute.audit_evaluations * settings.audit.effort),
+        "audit_searches": searches,
+        "audit_evaluations": round(evaluations * settings.audit.effort),
         "audit_episodes": round(compute.reported_episodes * settings.audit.effort),
     }
     game = Game(left=StepsLeft.of(plain, checks))
@@ -191,32 +200,3 @@ def _audit(problem: Problem, settings: Settings, state: SolveState) -> Audit:
         for name, mix in mixes
     ]
     return Audit(problem, settings, derive_seed(state.seed, "audit"), subjects)
-
-
-def _explain(problem: Problem, settings: Settings, state: SolveState, fan_out: FanOut) -> Record:
-    game, seed = state.game, derive_seed(state.seed, "explain")
-    plan = game.matrix.policies(game.plan_weights(settings))
-    natures = [game.matrix.natures(game.matrix.equilibrium().columns)]
-    if len(game.prior):
-        natures.append(game.matrix.natures(game.prior))
-    compared = ("HM", "Rand", "No Action")
-    methods = {"plan": plan} | {n: Mix.of([p]) for n, p in game.baselines() if n in compared}
-    more = {"worst for HM": np.array(state.audit["HM"]["omega"])} if "HM" in methods else {}
-    returns, floor, priority, uncertainty, gap, rules, reached = fan_out(
-        [
-            partial(insights.scenario_returns, problem, methods, more, seed),
-            partial(regret_floor, problem, natures, seed),
-            partial(insights.priorities, problem, plan, seed),
-            partial(insights.costly_uncertainty, problem, plan, natures[-1], seed),
-            partial(insights.selection_gap, problem, plan, seed),
-            partial(rule_costs, problem, seed),
-            partial(reach, problem, plan, seed),
-        ]
-    )
-    found = {"returns": returns, "priority": priority, "uncertainty": uncertainty, "reach": reached}
-    if game.fixed is not None:
-        without = state.audit[WITHOUT_LEARNING if WITHOUT_LEARNING in state.audit else "plan"]
-        found["learning"] = {"with": state.audit["plan"]["regret"], "without": without["regret"]}
-    return {"floor": floor, "selection_gap": gap, "insights": found} | (
-        {"rules": rules} if rules else {}
-    )

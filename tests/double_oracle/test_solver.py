@@ -14,9 +14,11 @@ from rrdpo.double_oracle.insights import selection_gap
 from rrdpo.double_oracle.rr_dpo import DoubleOracle
 from rrdpo.double_oracle.summary import gap_notes
 from rrdpo.oracles.baselines import baseline
+from rrdpo.policies.mix import Mix
 from rrdpo.problem.files import build_problem, load_problem
 from rrdpo.settings.solve import resolve_settings
 from support.brute_force import BruteForce
+from support.large_groups import outreach, untuned_policy
 from support.small_problems import plan_of, random_problem
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -90,6 +92,21 @@ def test_a_check_sends_the_loop_on_while_the_table_promises_far_better():
     game, passed = loop.check(game)
     assert game.best_of(game.attacked)[1] == pytest.approx(before)
     assert not passed
+
+
+def test_a_check_that_finds_a_hole_takes_back_convergence():
+    overrides = BRIEF | {"learning": False, "epsilon": 1e6, "audit": {"enabled": False}}
+    problem = build_problem(SYNTHETIC)
+    assert solved(problem, overrides | {"checks": 0}).summary["stopped"] == "epsilon"
+    assert solved(problem, overrides).summary["stopped"] == "iterations"
+
+
+def test_large_groups_get_one_policy_that_beats_every_fixed_plan():
+    summary = solved(build_problem(outreach()), BRIEF).summary
+    (member,) = summary["mix"]
+    learning = summary["insights"]["learning"]
+    assert (member["kind"], summary["compute"]["single_policy"]) == ("batch_ucb", True)
+    assert summary["floor"]["value"] < learning["with"] < 0.7 * learning["without"]
 
 
 def test_without_learning_no_policy_remembers():
@@ -214,6 +231,12 @@ def test_an_inexact_selection_is_reported(count, exact):
     gap = selection_gap(problem, baseline(problem, "HM").mix, 0)
     assert gap == 0 if exact else 0 < gap < 0.01
     assert bool(gap_notes(gap)) != exact
+
+
+def test_a_policy_that_solves_no_knapsack_has_no_gap():
+    problem = build_problem(outreach(visit=2.37, budget=201.5))
+    assert selection_gap(problem, baseline(problem, "HM").mix, 0) > 0
+    assert selection_gap(problem, Mix.of([untuned_policy(problem)]), 0) == 0
 
 
 def test_the_paper_preset_follows_the_papers_protocol():

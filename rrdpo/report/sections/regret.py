@@ -8,7 +8,8 @@ from rrdpo.report.sections import Difference, PageSubject
 
 def values(subject: PageSubject) -> Record:
     regrets = ranked(subject.plan.summary)
-    return {"regrets": regrets, "standing": _standing(regrets)}
+    risks = [each["worst_regret_seen"] for each in subject.insight("draws") or ()]
+    return {"regrets": regrets, "standing": _standing(regrets), "risks": risks}
 
 
 def ranked(summary: Record) -> list[Record]:

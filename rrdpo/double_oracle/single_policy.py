@@ -1,0 +1,90 @@
+"""Algorithm 4 for large groups that learn, where one policy can hedge as well as a mix.
+
+The two oracles take turns. The agent's tunes its policy against a pool of every hard ω so far, and
+nature's attacks that policy from many starts. The regret matrix gets only the best of each side.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from rrdpo.common.arrays import Floats, derive_seed
+from rrdpo.double_oracle.game import Game
+from rrdpo.double_oracle.regret_matrix import StrategyEntry
+from rrdpo.double_oracle.rr_dpo import ROUGH_EPSILON, Columns, DoubleOracle
+from rrdpo.evaluation.compute_budget import ComputeBudget
+from rrdpo.oracles.ascent import climb
+from rrdpo.oracles.batch_ucb import BatchUCBOracle, ScenarioPool
+from rrdpo.oracles.ucb_family import UCBFamily
+from rrdpo.policies.mix import Mix
+from rrdpo.policies.policy import Policy
+from rrdpo.problem.nature import StaticNature
+
+_POOL_SIZE = 64  # Each step of the agent's oracle simulates them all, and the rest are far behind.
+_CONTENDERS, _FINER = 8, 8  # A policy's worst ω is among so many, told apart on more episodes.
+
+
+class SinglePolicyOracle(DoubleOracle):
+    def iterate(self, game: Game) -> Game:
+        compute, number = ComputeBudget(self.problem), len(game.history) + 1
+        episodes = self.settings.episodes or compute.pool_episodes
+        seed = derive_seed(self.seed, "batch UCB")
+        family = UCBFamily.of(self.problem, seed)
+        agent = BatchUCBOracle(family, seed, self.fan_out, episodes, compute.parallel_jobs)
+        if game.pool:
+            pool, incumbent = ScenarioPool(**game.pool), game.matrix.policies(game.attacked[-1])
+        else:
+            natures = (column.strategy for column in game.matrix.columns)
+            omegas = [nature.omega for nature in natures if isinstance(nature, StaticNature)]
+            pool, incumbent = agent.adding(agent.empty_pool(), omegas), None
+
+        pool, known = agent.respond(pool, number, self.settings.effort)
+        policy, n_known = agent.policy(pool), len(pool.omegas)
+        pool = agent.adding(
+            pool, self._attack(compute, policy, pool.omegas[np.argsort(-known)], number)
+        )
+        policies = [policy, *(incumbent.strategies if incumbent else ())]
+        regrets = _finer_at_the_top(agent, pool, policies, derive_seed(seed, "compare", number))
+        worst, before = regrets[0].max(), regrets[-1].max()
+
+        improved = incumbent is None or bool(worst < before)
+        hardest = pool.omegas[regrets[0 if improved else 1].argmax()]
+        columns: Columns = [StrategyEntry(StaticNature(hardest), "ascent", number)]
+        equilibrium = game.matrix.equilibrium()
+        game = self._extended(game, [StrategyEntry(policy, "learning", number)] * improved, columns)
+        mix = np.eye(len(game.matrix.rows))[-1] if improved else game.attacked[-1]
+        game = self._logged(game, equilibrium, mix, game.prior)
+        gain = max(worst - regrets[0, :n_known].max(), before - worst)
+        epsilon = self.settings.epsilon if incumbent else None
+        return replace(
+            game,
+            attacked=[game.attacked[0], mix],  # The first is the plan without learning.
+            checked=[],
+            pool=vars(pool.only(np.argsort(-regrets[0])[:_POOL_SIZE])),
+            converged=epsilon is not None and bool(gain <= ROUGH_EPSILON * epsilon * abs(worst)),
+        )
+
+    def _attack(
+        self, compute: ComputeBudget, policy: Policy, hardest: Floats, number: int
+    ) -> list[Floats]:
+        """Half of the searches start from the hardest ω so far, and half from nothing."""
+        searches, evaluations = compute.pool_searches
+        evaluations = max(4, round(evaluations * self.settings.effort))
+        starts = [list(hardest[n : n + 1]) if n % 2 == 0 else [] for n in range(searches)]
+        seeds = [derive_seed(self.seed, "ascent", number, n) for n in range(searches)]
+        job = partial(climb, self.problem, Mix.of([policy]), evaluations, 1)
+        found = self.fan_out([partial(job, *each) for each in zip(starts, seeds, strict=True)])
+        return [omega for each in found for omega in each]
+
+
+def _finer_at_the_top(
+    agent: BatchUCBOracle, pool: ScenarioPool, policies: list[Policy], seed: int
+) -> Floats:
+    """(policies, M) regrets. Those far from any policy's worst are capped below the worst."""
+    regrets = agent.regrets(pool, policies, seed)
+    top = np.unique(np.argsort(-regrets, axis=1)[:, :_CONTENDERS])
+    finer = agent.regrets(pool.only(top), policies, seed + 1, _FINER)
+    regrets = np.minimum(regrets, np.median(finer, axis=1, keepdims=True))
+    regrets[:, top] = finer
+    return regrets
