@@ -107,6 +107,7 @@ class Adversaries:
     def _ranked(self, compute: ComputeBudget, found: list[LocalMaximum]) -> list[LocalMaximum]:
         """A search overrates points that its own draws favour, so all meet the same new ones."""
         episodes = compute.choosing_episodes(all(map(is_compiled, self.mix.strategies)))
+        episodes = max(2, round(episodes * min(self.settings.audit.effort, 1)))
         finer = ModelRegret(compute, self.mix, episodes, derive_seed(self.seed, "rank"))
         best = found[: _RANKED_AGAIN_IF_SMALL if compute.space else _RANKED_AGAIN]
         return highest_first([[replace(each, regret=finer.at(each.omega).regret) for each in best]])

@@ -173,8 +173,11 @@ class ComputeBudget:
         return min(self.search_episodes, 64)
 
     def choosing_episodes(self, compiled: bool) -> int:
-        """For choosing among a search's best points, which differ by little."""
-        return (8 if compiled and self.cohort_tables else 2) * self.episodes
+        """For choosing among a search's best points, which differ by little.
+
+        Many large groups get few episodes, but compiled ones are cheap enough for a 2% error.
+        """
+        return max(2 * self.episodes, 200 if compiled and self.cohort_tables else 0)
 
     @property
     def reported_episodes(self) -> int:
