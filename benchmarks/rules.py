@@ -75,10 +75,15 @@ def main() -> None:
         data = json.loads(given.instance.read_text())
         document = published_document(data["P"], data["R"], 1000 * data["budget_fraction"], 200)
         print(share_of_lp_gain(document), flush=True)
-    if given.time:  # The first solve pays for imports and compilation.
+    if given.time:  # A first solve pays for imports and compilation.
         rrdpo.solve(
-            rrdpo.load_problem(EXAMPLE),
-            settings={"iterations": 1, "audit": {"effort": 0.02}},
+            rrdpo.build_problem(TIMED["two groups"]),
+            settings={
+                "iterations": 1,
+                "rlvmid_policies": 1,
+                "checks": 0,
+                "audit": {"effort": 0.02},
+            },
             workers=0,
         )
     for name in given.time:

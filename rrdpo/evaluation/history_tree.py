@@ -83,7 +83,7 @@ class HistoryTree:
             choices.append(action_values.argmax(axis=1))
         return float(self.first @ action_values.max(axis=1)), choices[::-1]
 
-    def _add_immediate(self, values: Floats, layer: Layer, tables: Floats, prior: Floats) -> None:
+    def _add_immediate(self, values: Array, layer: Layer, tables: Floats, prior: Floats) -> None:
         """Add the actions' own rewards to a layer's (nodes, joint actions) values, and bar some."""
         layout = self.space.problem.layout
         if layout.has_action_rewards:

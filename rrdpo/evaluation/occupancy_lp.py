@@ -28,8 +28,12 @@ def solve_occupancy_lp(rough: Relaxation) -> tuple[Relaxation, Floats] | None:
         limits = rough.planning_limits(ROUGH[0] * rough.largest_gain)
     weights = round_weights(layout)
     rounds = int((weights >= _SMALLEST_WEIGHT).sum())
-    group, state, action = where = np.nonzero(layout.permitted)
-    rows, choices, size = transitions[where], np.arange(len(group)), layout.rewards.size
+    group, state, action = np.nonzero(layout.permitted)
+    rows, choices, size = (
+        transitions[group, state, action],
+        np.arange(len(group)),
+        layout.rewards.size,
+    )
     choice, following = np.nonzero(rows > _NEGLIGIBLE)
     leave = (np.ones(len(group)), (group * layout.n_states + state, choices))
     arrive = (rows[choice, following], (group[choice] * layout.n_states + following, choice))
@@ -37,7 +41,9 @@ def solve_occupancy_lp(rough: Relaxation) -> tuple[Relaxation, Floats] | None:
     each_round, next_round = sparse.eye_array(rounds), sparse.eye_array(rounds, k=-1)
     # The objective is taken over the rough values, which leaves small numbers of one scale.
     scale = rough.largest_gain or 1.0
-    advantages = (rough.best.backups - rough.best.values[..., None])[:rounds, *where] / scale
+    advantages = (rough.best.backups - rough.best.values[..., None])[
+        :rounds, layout.permitted
+    ] / scale
     programme = (
         -(weights[:rounds, None] * advantages).ravel(),
         sparse.kron(each_round, constraint_costs(layout)[group, action].T),
@@ -50,7 +56,7 @@ def solve_occupancy_lp(rough: Relaxation) -> tuple[Relaxation, Floats] | None:
         solved = linprog(*programme, options={"presolve": False})
     if not solved.success:
         return None
-    prices, visits = rough.prices.copy(), np.zeros(rough.best.policy.shape)
+    prices, visits = rough.prices.copy(), np.zeros_like(rough.best.policy)
     prices[:rounds] = -solved.ineqlin.marginals.reshape(rounds, -1) * scale / weights[:rounds, None]
-    visits[:rounds, *where] = solved.x.reshape(rounds, -1).clip(min=0)
+    visits[:rounds, layout.permitted] = solved.x.reshape(rounds, -1).clip(min=0)
     return Relaxation(problem, transitions, prices.clip(min=0)), visits

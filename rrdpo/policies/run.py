@@ -88,7 +88,9 @@ class Run:
         self._layout, self._episodes = layout, episodes
         self._rng = stream(seed, "run")
         self._players = Players(mix, mix.draw(episodes, self._rng), self._rng)
-        self._rule_states = np.zeros((episodes, layout.n_arms if layout.rules else 0), np.int64)
+        self._rule_states: Ints = np.zeros(
+            (episodes, layout.n_arms if layout.rules else 0), np.int64
+        )
         self._lists_arms = bool(custom_policies(mix))
         self._recent = RecentEvidence() if any(map(fades, mix.strategies)) else None
         self._last: tuple[Array, Array] | None = None
@@ -114,6 +116,7 @@ class Run:
         if self._last is not None:
             ones = np.ones(now.shape[:2], np.int64)
             self._learn(Moves(layout.group_of_arm, *self._last, now, ones))
+        cohort_of: Ints
         if self._lists_arms:
             cohorts = Cohorts.of_arms(layout.group_of_arm, now)
             cohort_of = np.broadcast_to(np.arange(layout.n_arms), now.shape[:2])

@@ -106,8 +106,8 @@ class StateProduct:
         if self.size == 1:
             return transitions
         first = self.successors[:, : self.observed_counts.max()]
-        groups, states, actions, _ = np.indices(first.shape, sparse=True)
-        return transitions[..., groups, states, actions, first]
+        rows = np.ix_(*map(np.arange, first.shape[:3]))
+        return transitions[..., *(each[..., None] for each in rows), first]
 
     def expand(self, transitions: Array) -> Array:
         """(..., G, O, A, O) transitions as (..., G, S, A, S)."""
@@ -119,7 +119,7 @@ class StateProduct:
         table[..., targets] = transitions.reshape(*leading, -1).take(sources, axis=-1)
         return table.reshape(*leading, *shape)
 
-    def pool(self, table: Floats) -> Floats:
+    def pool(self, table: Floats) -> Array:
         """The transpose of `expand`: (G, S, A, S) entries summed over the rule states."""
         if self.size == 1:
             return table

@@ -88,7 +88,7 @@ class Arms:
 
     def best_free_policy(self, payoffs: Floats) -> Ints:
         """(G, S) what each arm does when every price is prohibitive."""
-        free = self.permitted & ~self.costs.any(axis=2)[:, None]
+        free = self.permitted & ~self.costs[:, None].any(axis=3)
         if free.sum() == self.rewards.size:
             return np.broadcast_to(self.passive[:, None], self.rewards.shape)
         return self.best_policy(np.where(free, payoffs[..., 0], -np.inf))

@@ -89,7 +89,7 @@ def _serve_first(
             chosen[episodes] = how(layout, own, values[episodes])
         return chosen
 
-    wanting = np.flatnonzero(first.any(axis=0))
+    wanting = np.flatnonzero(first.any(axis=0)).tolist()
     members = table.members[:, cohorts.groups] & first[..., None]
     for number in wanting:
         missing = least[number] - spending_on_sets(layout, cohorts, allocation)[:, number]

@@ -115,7 +115,7 @@ def _check_size(layout: Layout) -> None:
 def _check_a_free_action_is_left(layout: Layout) -> None:
     """The budget may not reach a person, so each group needs a free action that is never barred."""
     free = layout.allowed & ~layout.paid
-    for group in np.flatnonzero(~(free & layout.permitted.all(axis=1)).any(axis=1)):
+    for group in np.flatnonzero(~(free & layout.permitted.all(axis=1)).any(axis=1)).tolist():
         barred = np.argwhere(free[group] & ~layout.permitted[group])
         rules = dict.fromkeys(layout.product.barred_by(group, *each) for each in barred)
         raise InputError(
