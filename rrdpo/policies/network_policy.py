@@ -93,7 +93,9 @@ class NetworkPolicy(Policy):
     def _affordable(self, situation: Situation, logits: list[Floats]) -> Floats:
         """The probabilities at the lowest price where expected spending fits, else the highest."""
         groups, counts = situation.cohorts.groups, situation.cohorts.counts[..., None]
-        permitted = situation.cohorts.look_up(self.layout.permitted)
+        permitted = self.layout.allowed[groups]
+        if self.layout.rules:
+            permitted = situation.cohorts.look_up(self.layout.permitted)
         chances, *cheaper = (masked_softmax(each, permitted) for each in logits)
         for each in cheaper:
             wanted = spending(each * counts, self.layout.costs[groups])

@@ -130,5 +130,6 @@ def test_every_kind_of_problem_and_nature_trains(make, mode):
 
     natures = Mix.of([nature, StaticNature(problem.middle())])
     policy = train_agent(problem, natures, PAPER_DDLPO.model_copy(update=small), 0)
+    assert np.isfinite(agent_return(problem, policy, natures, 2, 0))
     assert all(np.isfinite(weights).all() for weights in policy.actors.weights)
     assert any(weights.any() for weights in policy.critics.weights[-1])
