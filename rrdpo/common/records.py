@@ -19,6 +19,7 @@ Record = dict[str, Any]
 """JSON values, with NumPy arrays allowed at any depth."""
 
 _ARRAY_MARK = "$array"
+_MOST_DEFLATED = 2**24  # bytes. Larger arrays are people's numbers, which shrink little and slowly.
 _UNIX = 3  # A zip entry names the system that made it.
 
 # Windows replaces no file that is open, and a virus scanner holds a new one for a moment.
@@ -46,7 +47,8 @@ def encode(record: Record) -> tuple[bytes, bytes]:
             entry.create_system = _UNIX  # Or the same plan would have another digest on Windows.
             member = io.BytesIO()
             np.lib.format.write_array(member, array, allow_pickle=False)
-            archive.writestr(entry, member.getvalue(), zipfile.ZIP_DEFLATED, compresslevel=1)
+            method = zipfile.ZIP_STORED if array.nbytes > _MOST_DEFLATED else zipfile.ZIP_DEFLATED
+            archive.writestr(entry, member.getvalue(), method, compresslevel=1)
     return text.encode() + b"\n", buffer.getvalue()
 
 

@@ -128,7 +128,7 @@ class Design:
         return np.concatenate([leading.T, *own], dtype=np.float32).T
 
     def add_to(self, parts: Floats, columns: Floats, coefficients: Floats) -> None:
-        """Add each source's effects to (n, sources, D) `parts`."""
+        """Add each source's effects to (n, sources, D) `parts`. Its columns are adjacent."""
         for source in np.unique(self.sources):
-            own = np.flatnonzero(self.sources == source)
+            own = slice(*np.flatnonzero(self.sources == source)[[0, -1]] + [0, 1])
             parts[:, source] += columns[:, own] @ coefficients[:, own].T.astype(np.float32)

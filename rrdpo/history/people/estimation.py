@@ -24,7 +24,7 @@ from rrdpo.history.people.trees import Trees, boost
 # late and moves by part of a step. Trees join once the rest has settled.
 _PASSES, _COVARIANCE_FROM, _TREES_AT, _STEP = 8, 2, 5, 0.75
 # People from whom the shared part is fitted. Beyond this its error is small beside a person's own.
-MOST_PEOPLE = 50_000
+_MOST_PEOPLE = 50_000
 # How large each kind of term is likely to be before any data: at baseline, and in the effect of
 # an action. Most curves are nearly straight. What an action does to later rounds' baselines counts
 # several times over in its gain, so noise there is costly.
@@ -87,7 +87,8 @@ def with_round(model: PersonModel, people: Profiles, moves: Occasions) -> Person
 
     It must be given the tallies from before that round.
     """
-    moves = moves.take(most_telling(model.chain.loadings[moves.state, moves.action] != 0, model))
+    acted = model.chain.loadings[..., model.chain.of_action].any(axis=2)
+    moves = moves.take(_most_telling(acted[moves.state, moves.action]))
     own = people.take(moves.person)
     moves = replace(moves, person=np.arange(len(moves.person)))
     columns = model.passing_columns(moves.values, moves.state, moves.pasts)
@@ -97,22 +98,21 @@ def with_round(model: PersonModel, people: Profiles, moves: Occasions) -> Person
 
 
 def with_tallies(model: PersonModel, people: Profiles) -> PersonModel:
-    """The model with the effects of steady features fitted afresh to everyone's tallies."""
-    loadings = model.chain.loadings.reshape(-1, model.chain.depth)
-    chosen = most_telling(people.tallies[:, 0] @ np.abs(loadings).astype("f4") > 0, model)
-    return _with_steady(model, people.take(chosen), grow=True)
+    """The model with the effects of steady features fitted afresh to everyone's tallies.
 
-
-def most_telling(informs: Bools, model: PersonModel) -> Ints:
-    """At most `MOST_PEOPLE` rows, by which of the D effects they inform.
-
-    Up to half are kept for those who inform an action's effect, since they are scarce.
+    Where only a sample is used, the trees are kept: new ones would see no more than they did.
     """
-    order = stream(0, "most telling").permutation(len(informs))
-    order = order[informs[order].any(axis=1)]
-    acted = informs[order][:, model.chain.of_action].any(axis=1)
-    first = acted & (acted.cumsum() <= MOST_PEOPLE // 2)
-    return np.sort(np.concatenate([order[first], order[~first]])[:MOST_PEOPLE])
+    acted = model.chain.loadings[..., model.chain.of_action].any(axis=2).ravel()
+    seen = np.flatnonzero(people.tallies[:, 0].any(axis=1))
+    chosen = seen[_most_telling(people.tallies[seen, 0][:, acted].any(axis=1))]
+    return _with_steady(model, people.take(chosen), grow=len(chosen) == len(seen))
+
+
+def _most_telling(acted: Bools) -> Ints:
+    """At most `_MOST_PEOPLE` rows. Paid actions are scarce, so up to half are kept for them."""
+    order = stream(0, "most telling").permutation(len(acted))
+    first = acted[order] & (acted[order].cumsum() <= _MOST_PEOPLE // 2)
+    return np.sort(np.concatenate([order[first], order[~first]])[:_MOST_PEOPLE])
 
 
 def count_moves(moves: Occasions, outcomes: Floats, shape: tuple[int, int, int]) -> Floats:

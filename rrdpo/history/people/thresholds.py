@@ -16,6 +16,7 @@ _MOST_CUTS, _MOST_STEPS = 15, 200  # for one column, and in all: the time grows 
 _RAREST = 0.03  # share of people on the smaller side of a step
 _MOST_TERMS = 10
 _KEPT = 6  # candidates of a term's posterior, which is nearly all of it
+_NEGLIGIBLE = 1e-3  # a height in log-odds that is not worth a tree
 # Prior spreads in log-odds: of a step's height, and of the difference that a second makes to it.
 _STEP_SPREAD, _PAIR_SPREAD = 0.5, 1.0
 
@@ -51,6 +52,8 @@ def find_thresholds(
                 break
             for at in (-evidence).argsort()[:_KEPT]:
                 height = expit(odds) * np.exp(evidence[at] - odds) * scores[at] / precision[at]
+                if abs(height) < _NEGLIGIBLE:
+                    continue
                 pair = [one[at], other[at]]
                 term = height * (above[:, pair] - shares[pair]).prod(axis=1)
                 pull -= information[:, effect] * term[:, None]
