@@ -1,5 +1,6 @@
 """`rrdpo.solve` and `rrdpo.audit`."""
 
+import logging
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -25,6 +26,7 @@ from rrdpo.policies.plan import PLAN_FILE, PLAN_FILES, Plan
 from rrdpo.policies.plan_store import REPORT_FILE, read_plan, write_plan
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.model import Problem
+from rrdpo.problem.thin_rows import RowSupport
 from rrdpo.settings.solve import resolve_settings
 
 _CHECKPOINT_FILE = "checkpoint.zip"
@@ -74,6 +76,8 @@ def solve(
     resolved = with_own_code(resolve_settings(preset or named, overrides), Path(), start_from)
     check_own_policies(problem, resolved, saving=out is not None)
     warn_of_unused_settings([(problem, resolved)])
+    if (support := RowSupport.of(problem)) and (guesses := support.before_solving()):
+        logging.getLogger(__name__).warning("%s", guesses)
 
     def run(checkpoint: Checkpoint | None) -> tuple[Plan, Timing]:
         with workers_for(problem, resolved, address, workers) as drive:

@@ -80,7 +80,16 @@ def _options(
 
 
 class _Warnings(logging.Handler):
+    """Prints each once, though a command and the function that it calls may both give it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._given: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() in self._given:
+            return
+        self._given.add(record.getMessage())
         # Looked up each time: a live progress bar puts its own in place.
         print(f"{record.levelname.lower()}: {record.getMessage()}", file=sys.stderr)
 

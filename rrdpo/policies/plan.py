@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import cast
 
 from rrdpo.common import records
+from rrdpo.common.arrays import Bools
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.policies import personal_files, stored
@@ -23,6 +24,7 @@ from rrdpo.policies.summary import Summary
 from rrdpo.problem.files.history import PERSONAL_FILES
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.model import Problem
+from rrdpo.problem.thin_rows import RowSupport
 
 PLAN_FORMAT = 2
 SUMMARY_FORMAT = 1
@@ -115,7 +117,12 @@ class Plan:
         Raises:
             InputError: If there is no episode, or the seed is negative.
         """
-        return Run(self.layout, self.mix, episodes, seed)
+        return Run(self.layout, self.mix, episodes, seed, self._final_states)
+
+    @cached_property
+    def _final_states(self) -> Bools | None:
+        support = RowSupport.of_document(self.document)
+        return support.final if support else None
 
     def __repr__(self) -> str:
         layout, regret = self.layout, (self.summary.get("worst_case_regret") or {}).get("plan")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rrdpo.common.arrays import Array, Floats, Ints, stream
+from rrdpo.common.arrays import Array, Bools, Floats, Ints, stream
 from rrdpo.common.errors import InputError
 from rrdpo.policies.custom import custom_policies
 from rrdpo.policies.fading import RecentEvidence
@@ -82,7 +82,10 @@ class Run:
     that `act` is given, and takes it that the actions returned were carried out.
     """
 
-    def __init__(self, layout: Layout, mix: Mix[Policy], episodes: int, seed: int) -> None:
+    def __init__(
+        self, layout: Layout, mix: Mix[Policy], episodes: int, seed: int, final: Bools | None = None
+    ) -> None:
+        """`final` (G, S) marks the file's own states in which no action changes anything."""
         if episodes < 1 or seed < 0:
             raise InputError("a run needs at least one episode, and a seed that is not negative.")
         self._layout, self._episodes = layout, episodes
@@ -94,6 +97,10 @@ class Run:
         self._lists_arms = bool(custom_policies(mix))
         self._recent = RecentEvidence() if any(map(fades, mix.strategies)) else None
         self._last: tuple[Array, Array] | None = None
+        # A user's own policy is played as it is, and a least share must be spent regardless.
+        self._final = None
+        if final is not None and final.any() and not self._lists_arms:
+            self._final = final & ~layout.share_table.members.any(axis=0)[:, None]
 
     def act(self, states: ArrayLike) -> Array:
         """Choose a round's actions, within the budget and the rules. Each call is the next round.
@@ -105,12 +112,15 @@ class Run:
 
         Returns:
             (episodes, arms) action numbers in file order, or amounts if actions are continuous.
+            Nothing is spent in a tabular state that nobody can leave, unless a least share, an
+            action's reward or your own policy asks for it.
 
         Raises:
             InputError: If `states` has another shape, or holds something that is not a state, or
                 if a policy breaks the budget or a rule.
         """
-        layout, now = self._layout, self._checked(states)
+        layout = self._layout
+        now = own_states = self._checked(states)
         if layout.rules:
             now = layout.product.combine(layout.group_of_arm, now, self._rule_states)
         if self._last is not None:
@@ -123,6 +133,10 @@ class Run:
         else:
             cohorts, cohort_of = tally(layout, layout.group_of_arm, now)
         actions = deal(self._players.allocate(cohorts, layout.budget), cohort_of, self._rng)
+        if self._final is not None:
+            groups = layout.group_of_arm
+            wasted = self._final[groups, own_states]
+            actions = np.where(wasted, layout.passive[groups], actions)
         self._last = now, actions
         if layout.rules:
             self._rule_states = layout.product.advance(
