@@ -72,6 +72,10 @@ def fit(
     min_share: Annotated[
         list[str] | None, _option(_RULES, "Its least share of each round's budget.", "GROUP=X")
     ] = None,
+    rounds: Annotated[
+        Path | None,
+        _option(_READING, "Also count a plan's rounds: its folder, or their file.", "DIR|FILE"),
+    ] = None,
     clusters: Annotated[int, typer.Option(metavar="K", help="Split each group by behaviour.")] = 1,
     confidence: Annotated[float, typer.Option(help="Of each row's intervals together.")] = 0.95,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the problem.")] = False,
@@ -100,7 +104,8 @@ def fit(
     """Turn a history of states and actions into a problem file with intervals."""
     from rrdpo.history import api
 
-    if out.is_dir() or (out.exists() and history.exists() and out.samefile(history)):
+    inputs = [path for path in (history, rounds) if path and path.exists()]
+    if out.is_dir() or (out.exists() and any(map(out.samefile, inputs))):
         raise InputError(f"--out {out} is a folder, or the history itself. Name a new file.")
     named = len(budget) > 1 or "=" in budget[0]
     forbidden: dict[str, list[str]] = {}
@@ -115,6 +120,7 @@ def fit(
             for name, price in _pairs("--cost", cost, "=", "call=1").items()
         },
         budget=_pairs("--budget", budget, "=", "calls=20") if named else budget[0],
+        rounds=_rounds_in(rounds) if rounds and rounds.is_dir() else rounds,
         id=id_columns or "id",
         time=time,
         state=state,
@@ -146,6 +152,12 @@ def fit(
     written = problem.save(out, overwrite=overwrite)
     print(problem.account, "", f"Wrote {' and '.join(map(str, written))}.", sep="\n")
     print(_CONFOUNDING, file=sys.stderr)
+
+
+def _rounds_in(folder: Path) -> Any:
+    from rrdpo.deployment.api import deploy
+
+    return deploy(folder, folder).history()
 
 
 def _pairs(option: str, texts: list[str], mark: str, example: str) -> dict[str, str]:

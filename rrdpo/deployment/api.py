@@ -106,8 +106,8 @@ class Deployment:
 
         Returns:
             The list, with those to contact first: `id`, `action`, `priority`, `group`, `state`
-            and `note`. It is of the kind of table last given to `act`, or else polars. Ids that
-            came as whole numbers stay so.
+            and `note`. It is of the kind of table last given to `act`, or else polars. Ids have
+            the type that they came with, unless several columns make one.
 
         Raises:
             InputError: The states or the options are refused. Nothing is then recorded.
@@ -147,8 +147,8 @@ class Deployment:
             self._keep_plan()
         status = ", as decided before" if repeated else ", not recorded" if dry_run else ""
         self.summary = describe_round(entry, status, columns, self.plan.layout.n_arms)
-        table = frames.with_ids_as_given(table, states, Source.of(self.plan.document).id)
-        return frames.as_kind(table, self._kind)
+        listed = frames.as_kind(table, self._kind)
+        return frames.with_ids_as_given(listed, states, Source.of(self.plan.document).id)
 
     def undo(self, round: int | None = None) -> int:
         """Take back the latest round, as if its list had never been given.
@@ -174,6 +174,7 @@ class Deployment:
         Returns:
             A table of the kind that `act` returns, with a row for each person and round: the id,
             `round`, the `action` really done, any availability, the state, groups and features.
+            As `rounds`, `rrdpo.fit` counts it after the earlier history.
 
         Raises:
             InputError: There are no rounds, or `out` exists.
@@ -181,7 +182,10 @@ class Deployment:
         table, options = history_table(self.plan, self._stored)
         if destination := _destination(out, overwrite):
             destination.write(encode(table, destination.suffix))
-        self.summary = f"{len(table):,} rows. `rrdpo fit` reads them with: {options}"
+        self.summary = (
+            f"{len(table):,} rows. To count them after your earlier history, give them to `rrdpo "
+            f"fit` as --rounds. Alone, it reads them with: {options}"
+        )
         return frames.as_kind(table, self._kind)
 
     def effect(self) -> dict[str, Any]:

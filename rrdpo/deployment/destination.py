@@ -34,6 +34,9 @@ class Destination:
         if self.path:
             records.write_atomically(self.path, content)
             return
+        if not hasattr(sys.stdout, "buffer"):  # As in a notebook.
+            sys.stdout.write(content.decode())
+            return
         try:
             left = memoryview(content)
             while left:  # Unbuffered output may take only a part.

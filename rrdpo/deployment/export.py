@@ -5,7 +5,7 @@ import polars as pl
 
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import as_typed, fold, parse_number
-from rrdpo.deployment.features import feature_columns
+from rrdpo.deployment.features import feature_columns, has_person_model
 from rrdpo.deployment.folder import DeploymentFolder
 from rrdpo.deployment.names import action_names, group_names, state_names
 from rrdpo.deployment.people_record import PeopleRecord
@@ -13,6 +13,7 @@ from rrdpo.deployment.roster import Standing
 from rrdpo.deployment.round_log import DecidedRound
 from rrdpo.history.availability import Availability
 from rrdpo.history.ids import ID_SEPARATOR
+from rrdpo.history.later_rounds import ACTION_COLUMN, RENAMED, ROUND_COLUMN
 from rrdpo.history.source import GROUP_COLUMN, Source
 from rrdpo.policies.plan import Plan
 
@@ -29,7 +30,7 @@ def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, s
         ours.append(_as_recorded(decided, record))
         read.update(decided.advice.roster.table.frame.columns)
     left, right = (pl.concat(parts, how="diagonal_relaxed") for parts in (given, ours))
-    time, action = (_unused(name, left.columns) for name in ("round", "action"))
+    time, action = (_unused(name, left.columns) for name in (ROUND_COLUMN, ACTION_COLUMN))
     recorded = [right["round"].alias(time), right["action"].alias(action)]
     availability = _one_column(
         log.named_availability, read - set(left.columns), right["away"].any()
@@ -38,6 +39,8 @@ def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, s
         yes = right["away"] if availability.unavailable else ~right["away"]
         recorded.append(pl.Series(name, ["no", "yes"]).gather(yes.cast(pl.UInt8)))
     by_name = not source.group_columns and GROUP_COLUMN in left.columns
+    features = [name for name in feature_columns(plan) if name in left.columns]
+    features = [name for name in features if name not in source.group_columns]
     options = {
         "--id": source.id_columns,
         "--time": [time],
@@ -47,9 +50,10 @@ def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, s
         "--available": availability.available,
         "--unavailable": availability.unavailable,
         "--group": [GROUP_COLUMN] if by_name else source.group_columns,
-        "--feature": [name for name in feature_columns(plan) if name in left.columns],
+        "--feature": features,
     }
     words = [word for option, names in options.items() for name in names for word in (option, name)]
+    words += ["--personal"] * (has_person_model(plan) and not features)
     ids = len(source.id_columns)
     columns = [*left.get_columns()[:ids], *recorded, *left.get_columns()[ids:]]
     return pl.DataFrame(columns), as_typed(*words)
@@ -119,4 +123,4 @@ def _id_parts(ids: pl.Series, source: Source) -> list[pl.Series]:
 
 
 def _unused(name: str, taken: list[str]) -> str:
-    return _unused(f"{name} (rrdpo)", taken) if name in map(fold, taken) else name
+    return _unused(RENAMED.format(name), taken) if name in map(fold, taken) else name

@@ -4,7 +4,10 @@ from typing import Any, Literal
 
 import polars as pl
 
-from rrdpo.common.text import fold
+from rrdpo.common.arrays import Ints
+from rrdpo.history.formats.frames import as_text, from_pandas, with_index_as_columns
+from rrdpo.history.headers import header_form
+from rrdpo.history.reading import tidy_text
 
 FrameKind = Literal["pandas", "polars", "arrow"]
 
@@ -25,21 +28,34 @@ def as_kind(table: pl.DataFrame, kind: FrameKind) -> Any:
     return table
 
 
-def with_ids_as_given(table: pl.DataFrame, given: Any, column: str) -> pl.DataFrame:
-    """Ids that came as whole numbers go back as such, so that a list joins to its states."""
-    if not any(fold(str(name)) == fold(column) for name in _whole_number_columns(given)):
+def with_ids_as_given(table: Any, given: Any, column: str) -> Any:
+    """A list with the very ids of the `given` table of its kind, so that the two can be joined."""
+    kind = kind_of(given)
+    if kind == "pandas":
+        given = with_index_as_columns(given)
+    elif isinstance(given, pl.LazyFrame):
+        given = given.collect()
+    elif kind == "polars" and not isinstance(given, pl.DataFrame):
         return table
-    numbers = table["id"].cast(pl.Int64, strict=False)
-    return table if numbers.has_nulls() else table.with_columns(numbers)
+    names = given.schema.names if kind == "arrow" else given.columns
+    forms = [header_form(str(name)) for name in names]
+    at = next((forms.index(name) for name in (header_form(column), "id") if name in forms), None)
+    if at is None:
+        return table
+    if kind == "pandas":
+        ids = given.iloc[:, at]
+        rows = _rows_of(from_pandas(table["id"]), from_pandas(ids))
+        return table if rows is None else table.assign(id=ids.iloc[rows].array)
+    if kind == "arrow":
+        rows = _rows_of(pl.Series(table["id"]), pl.Series(given.column(at)))
+        return table if rows is None else table.set_column(0, "id", given.column(at).take(rows))
+    rows = _rows_of(table["id"], given.to_series(at))
+    return table if rows is None else table.with_columns(id=given.to_series(at).gather(rows))
 
 
-def _whole_number_columns(frame: Any) -> list[object]:
-    if kind_of(frame) == "pandas":
-        index = frame.index.to_frame()
-        types = [*frame.dtypes.items(), *index.dtypes.items()]
-        return [name for name, dtype in types if dtype.kind in "iu"]
-    if kind_of(frame) == "arrow":
-        return [each.name for each in frame.schema if str(each.type).startswith(("int", "uint"))]
-    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        return [name for name, dtype in frame.collect_schema().items() if dtype.is_integer()]
-    return []
+def _rows_of(listed: pl.Series, given: pl.Series) -> Ints | None:
+    """Where each listed id first stands among those given. None unless all are there."""
+    texts = tidy_text(as_text(given).alias("cell"))
+    firsts = (texts.is_first_distinct() & texts.is_not_null()).arg_true()
+    rows = listed.replace_strict(texts.gather(firsts), firsts, default=None)
+    return None if rows.has_nulls() else rows.to_numpy()

@@ -4,10 +4,12 @@ import logging
 
 import numpy as np
 
+from rrdpo.common.arrays import Ints
 from rrdpo.deployment.evidence import Evidence
 from rrdpo.deployment.interval_checks import log_chance_of_staying, problem_of
 from rrdpo.deployment.roster import Roster
 from rrdpo.deployment.round_log import DecidedRound, RoundLog
+from rrdpo.history.tables import MISSING
 from rrdpo.policies.plan import Plan
 
 _log = logging.getLogger(__name__)
@@ -20,13 +22,16 @@ _STICKY = 0.98
 _TOO_MANY_TO_RECUR = 30
 
 
-def chance_explains(plan: Plan, before: DecidedRound) -> bool:
-    """Whether everyone could plausibly be in the same state one round after `before`."""
+def chance_explains(plan: Plan, before: DecidedRound, who: Ints | None = None) -> bool:
+    """Whether everyone could plausibly be in the same state one round after `before`.
+
+    `who` narrows that to some positions in its roster.
+    """
     roster, layout = before.advice.roster, plan.layout
-    seen = roster.has_state
+    seen = np.flatnonzero(roster.has_state) if who is None else who
     problem = problem_of(plan)
     if problem is None:
-        return bool(seen.sum() * np.log(_STICKY) > _IMPLAUSIBLE)
+        return bool(len(seen) * np.log(_STICKY) > _IMPLAUSIBLE)
     stays = np.stack([roster.groups, roster.states, before.advice.actions, roster.states], axis=1)
     evidence = Evidence().adding(layout, stays[seen])
     return log_chance_of_staying(problem, evidence, _STICKY) > _IMPLAUSIBLE
@@ -49,4 +54,20 @@ def is_old_file(
             "it was recorded.",
             *(twin.round, ", so nothing is learnt from them" if surely else "", twin.round, number),
         )
+    elif surely := _nobody_moved(plan, before, roster):
+        _log.warning(
+            "everyone who was in round %d is in the same state, which chance cannot explain, so "
+            "nothing is learnt from them. If this is that round's file with some rows corrected, "
+            "--undo takes back round %d if it was recorded. Then --undo again, and give this file.",
+            *(before.entry.round, number),
+        )
     return surely
+
+
+def _nobody_moved(plan: Plan, before: DecidedRound, roster: Roster) -> bool:
+    """Among those with a state in both rounds, and beyond chance."""
+    earlier = before.advice.roster
+    then = roster.positions_in(earlier)
+    both = (then != MISSING) & roster.has_state & earlier.has_state[then]
+    same = np.array_equal(roster.states[both], earlier.states[then[both]])
+    return bool(both.any() and same and not chance_explains(plan, before, then[both]))

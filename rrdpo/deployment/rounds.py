@@ -11,6 +11,7 @@ import numpy as np
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
+from rrdpo.common.text import quoted
 from rrdpo.deployment.advice import advise
 from rrdpo.deployment.control import CONTROL_COLUMN, CONTROL_NOTE, control_members
 from rrdpo.deployment.evidence import Evidence
@@ -53,6 +54,8 @@ class RoundRequest:
     """The columns to look for in later rounds."""
     lacks_availability: bool = False
     """True if the file lacks a column that used to say who is unavailable."""
+    has_availability: bool = False
+    """True if the file has a yes-or-no column that says so."""
 
     def with_states(self, states: StatesFile) -> "RoundRequest":
         return replace(
@@ -61,6 +64,7 @@ class RoundRequest:
             file=Path(states.roster.table.source).name,
             availability=states.to_remember,
             lacks_availability=states.lacks_availability,
+            has_availability=states.has_availability,
         )
 
 
@@ -171,10 +175,17 @@ def _roster_of(request: RoundRequest, given: Roster, record: PeopleRecord) -> Ro
     roster = given.take(given.groups != MISSING)
     if not len(roster):
         raise InputError(f"nobody in {request.file} is in a group of the plan. Check the file.")
-    if not request.lacks_availability:
-        return roster
     were = record.people["unavailable"].head(len(roster)).to_numpy()
-    return replace(roster, standing=np.where(were, Standing.UNAVAILABLE, roster.standing))
+    if request.lacks_availability:
+        return replace(roster, standing=np.where(were, Standing.UNAVAILABLE, roster.standing))
+    if not request.has_availability and (freed := were & roster.available).any():
+        _log.warning(
+            "%d of these people, such as %s, were unavailable when last listed. Nothing in %s "
+            "says so now, so they may be contacted. If that is wrong, --undo this round and give "
+            "them a yes in a column `unavailable`.",
+            *(freed.sum(), quoted(roster.ids[int(freed.argmax())]), request.file),
+        )
+    return roster
 
 
 def _warn_of_policy(policy: Policy, number: int, elapsed: int) -> None:

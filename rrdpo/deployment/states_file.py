@@ -15,7 +15,7 @@ from rrdpo.deployment.holds import NOTE_COLUMN, UNAVAILABLE_NOTE
 from rrdpo.deployment.leavers import ROUNDS_LEFT
 from rrdpo.deployment.names import action_names_by_kind, state_names_by_kind
 from rrdpo.deployment.roster import Roster, Standing, has_state
-from rrdpo.history.availability import Availability
+from rrdpo.history.availability import Availability, warn_of_refusals
 from rrdpo.history.reading import TableSource
 from rrdpo.history.source import Source
 from rrdpo.history.tables import MISSING, Table
@@ -45,6 +45,7 @@ class StatesFile:
     columns: list[str]  # those that were read
     to_remember: Availability
     lacks_availability: bool
+    has_availability: bool  # whether any yes-or-no column was read
 
 
 def extra_columns(plan: Plan) -> list[str]:
@@ -101,6 +102,7 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
         )
     standing = np.select([away, unknown], [Standing.UNAVAILABLE, Standing.STATE_MISSING])
     if NOTE_COLUMN in own and NOTE_COLUMN in table:
+        warn_of_refusals(table, {NOTE_COLUMN: table[NOTE_COLUMN].set(pl.Series(away), None)})
         table = replace(table, frame=table.frame.drop(NOTE_COLUMN))  # It may be anyone's notes.
     present = tuple(name for name in details if name in table)
     roster = Roster(table[source.id], groups, values, standing, last_actions, table, present)
@@ -113,6 +115,7 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
         read + [NOTE_COLUMN] * bool(noted.any()),
         _to_remember(table, source.availability, options),
         _lacks_availability(table, source.availability, options),
+        any(column in table for column in availability.columns),
     )
 
 
@@ -164,7 +167,8 @@ def _lacks_availability(table: Table, fitted: Availability, options: StatesOptio
         return False
     _log.warning(
         "%s has no column %s, which has said who is available. Whoever was unavailable when last "
-        "listed stays so. Add the column, or name another with --available or --unavailable.",
+        "listed by `act` stays so, and everyone else counts as available. "
+        "Add the column, or name another with --available or --unavailable.",
         *(table.source, listed(map(quoted, absent))),
     )
     return True

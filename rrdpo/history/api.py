@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, Literal
 
@@ -80,6 +81,7 @@ def fit(
     rewards: Mapping[Any, Any],
     costs: Mapping[Any, Any],
     budget: float | str | Mapping[str, Any],
+    rounds: TableSource | None = None,
     id: str | Sequence[str] = "id",
     time: str = "time",
     state: str = "state",
@@ -101,7 +103,7 @@ def fit(
     clusters: int = 1,
     confidence: float = 0.95,
     period: Literal["day", "week", "month"] | None = None,
-    step: float | str | None = None,
+    step: float | str | timedelta | None = None,
     visits: bool = False,
     dates: Literal["dmy", "mdy", "ymd"] | None = None,
     blank_action: str | None = None,
@@ -119,6 +121,7 @@ def fit(
         rewards: Each state's reward.
         costs: Each action's cost, or its costs by resource. One action must be free.
         budget: What may be spent in a round, or that amount by resource.
+        rounds: What a deployment's `history` gives, or its file, to be counted after `history`.
         id: The column, or columns, that say who a row is about.
         time: The column of numbers or dates.
         state: The column of states.
@@ -183,7 +186,7 @@ def fit(
         ),
         cuts=tuple(node.number() for node in one_or_more(cuts, "--cuts")),
         period=period,
-        step=None if step is None else str(step),
+        step=_step_text(step),
         visits=visits,
         dates=dates,
         blank_action=None if blank_action is None else str(blank_action),
@@ -196,13 +199,19 @@ def fit(
     parts = Node(clusters, "--clusters").whole(1, _MAX_CLUSTERS)
     if parts > 1 and reading.personal:
         raise InputError("--feature and --personal make their own groups. Leave out --clusters.")
-    fitted = fit_history(history, reading, programme, level, parts)
+    fitted = fit_history(history, reading, programme, level, parts, rounds)
     text = ProblemText.of(fitted)
     problem = _problem_in(text)
     for warning in (*check_problem(problem), *check_warnings(fitted.check, programme)):
         _log.warning("%s", warning)
     parts_of_problem = {each.name: getattr(problem, each.name) for each in fields(Problem)}
     return FittedProblem(**parts_of_problem, account="\n".join(account(fitted)), _text=text)
+
+
+def _step_text(step: float | str | timedelta | None) -> str | None:
+    if isinstance(step, timedelta):
+        return f"{step / timedelta(days=1)!r} days"
+    return None if step is None else str(step)
 
 
 def _problem_in(text: ProblemText) -> Problem:

@@ -30,6 +30,7 @@ _MONTHS = (
 # Words that may stand in a date and say nothing of it.
 _FILLER = re.compile(r"st|nd|rd|th|of|de|[年月日년월일]|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _WEEK = re.compile(r"(\d{4})[-/ ]?(?:w|wk|week) ?(\d\d?)(?:-([1-7]))?")
+_SPAN = re.compile(r"(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d")  # as pandas writes a week
 _QUARTER = re.compile(r"(\d{4})[-/ ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
 _INVALID = -1
 
@@ -86,6 +87,8 @@ def _days(texts: Sequence[str], order: str) -> Ints:
 
 def _date(text: str, order: str) -> date:
     """A week, a month or a quarter stands for its first day. Raises ValueError."""
+    if span := _SPAN.fullmatch(text):
+        return date.fromisoformat(span[1])
     if week := _WEEK.fullmatch(text):
         return date.fromisocalendar(int(week[1]), int(week[2]), int(week[3] or 1))
     if quarter := _QUARTER.fullmatch(text):

@@ -1,6 +1,7 @@
 """From a history to groups with counts and intervals."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +16,7 @@ from rrdpo.history.groups import Grouping, Key, name_of
 from rrdpo.history.headers import MissingColumnError
 from rrdpo.history.intervals import row_intervals
 from rrdpo.history.last_actions import rounds_since_actions
+from rrdpo.history.later_rounds import with_rounds
 from rrdpo.history.model_check.questions import ModelCheck, check_model
 from rrdpo.history.observations import History, read_history
 from rrdpo.history.people.dossiers import DOSSIER_COLUMN
@@ -68,10 +70,15 @@ def fit_history(
     programme: Programme,
     confidence: float = 0.95,
     clusters: int = 1,
+    rounds: TableSource | None = None,
 ) -> Fit:
     """Count each group's transitions. `clusters` splits every group further, by behaviour."""
-    table, other_columns = _read(source, reading)
-    history = read_history(table, reading, programme)
+    # The rounds may have a column of opt-outs that the history before them lacks.
+    optional, later = reading.availability.columns if rounds is not None else (), None
+    table, other_columns = _read(source, reading, optional)
+    if rounds is not None:
+        table, other_columns, later = with_rounds(table, other_columns, rounds, reading)
+    history = read_history(table, reading, programme, later)
     features = read_features(table, reading, history.seen) if reading.personal else None
     del table  # The text takes more memory than all that follows.
     ends = RecordEnds.of(history)
@@ -126,10 +133,13 @@ def fit_history(
     return fit
 
 
-def _read(source: TableSource, reading: Reading) -> tuple[Table, OtherColumns]:
+def _read(
+    source: TableSource, reading: Reading, optional: Sequence[str]
+) -> tuple[Table, OtherColumns]:
+    required = [column for column in reading.columns if column not in optional]
     try:
         table, others = read_table_and_others(
-            source, reading.columns, encoding=reading.encoding, sheet=reading.sheet
+            source, required, optional, encoding=reading.encoding, sheet=reading.sheet
         )
     except MissingColumnError as error:
         if message := wide_layout_message(source_name(source), error.header, reading):

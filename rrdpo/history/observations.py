@@ -1,6 +1,7 @@
 """A history as numbers: one row for each person and time, in order."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from rrdpo.history.cuts import cut_states
 from rrdpo.history.groups import Key, fill_within, number_groups, read_labels
 from rrdpo.history.headers import name_rows
 from rrdpo.history.ids import id_column, with_ids
+from rrdpo.history.later_rounds import LaterRounds
 from rrdpo.history.periods import PERIODS, period_starts
 from rrdpo.history.settings import Programme, Reading
 from rrdpo.history.tables import MISSING, UNKNOWN, Table, is_missing
@@ -68,12 +70,18 @@ class History:
     ids: pl.Series  # of each person
     group: Ints  # of each observation
     keys: list[Key]  # of each group
+    in_rounds: Bools  # for each row of the table, whether it came from --rounds
 
 
-def read_history(table: Table, reading: Reading, programme: Programme) -> History:
+def read_history(
+    table: Table, reading: Reading, programme: Programme, later: LaterRounds | None = None
+) -> History:
     """Turn text into numbers, leave out rows that cannot be used, and keep one row for a time."""
     ids, person = with_ids(table, reading.id_columns).distinct(id_column(reading.id_columns))
-    times = read_times(table, reading.time, reading.dates)
+    times = read_times(table, reading.time, reading.dates, calendar=bool(reading.period))
+    in_rounds = later.rows_among(table) if later else np.zeros(len(table), bool)
+    if later:
+        times = _with_round_times(times, person, in_rounds, later, reading, table.source)
     no_id = np.append(is_missing(ids), True)[person]
     no_time = np.isnan(times.values) & ~no_id
     state = _read_states(table, reading, programme)
@@ -108,7 +116,7 @@ def read_history(table: Table, reading: Reading, programme: Programme) -> Histor
         left_out[f"merged with the first row of its {reading.period}"] = merged
     else:
         exact_times = seen.time
-        if times.are_dates and _rounds_are_days_apart(seen, reading):
+        if times.are_dates and _rounds_are_days_apart(np.diff(seen.time)[seen.continues], reading):
             seen = replace(seen, time=np.floor(seen.time))
         _refuse_clashes(seen, exact_times, ids, times, table.source)
         again = np.append(False, seen.continues & (np.diff(seen.time) == 0))
@@ -117,13 +125,45 @@ def read_history(table: Table, reading: Reading, programme: Programme) -> Histor
     filled = fill_within(seen.labels, seen.person, seen.row, reading.groups, table.source)
     group, keys = number_groups(filled, values)
     causes = {cause: np.sort(rows) for cause, rows in left_out.items() if len(rows)}
-    return History(table.source, len(table), causes, seen, before_merging, times, ids, group, keys)
+    return History(
+        table.source, len(table), causes, seen, before_merging, times, ids, group, keys, in_rounds
+    )
+
+
+def _with_round_times(
+    times: Times, person: Ints, in_rounds: Bools, later: LaterRounds, reading: Reading, source: str
+) -> Times:
+    """The rounds go on at the pace of the rows before them."""
+    dated = np.flatnonzero(~np.isnan(times.values) & (person != MISSING))
+    dated = dated[np.lexsort((times.values[dated], person[dated]))]
+    time, continues = times.values[dated], np.diff(person[dated]) == 0
+    if times.are_dates and _rounds_are_days_apart(np.diff(time)[continues], reading):
+        time = np.floor(time)
+    pairs = np.flatnonzero(continues & (np.diff(time) > 0))
+    if not len(pairs):
+        raise InputError(f"{source}: before the rounds, nobody has rows at two different times.")
+    step = step_of(reading, times.are_dates, time[pairs], time[pairs + 1])
+    values = times.values.copy()
+    values[in_rounds] = later.times(time.max(), step, reading.period)
+    return replace(times, values=values)
+
+
+def step_of(reading: Reading, are_dates: bool, before: Floats, after: Floats) -> Step | None:
+    """A round's length, given the times of successive rows. None where every visit is a round."""
+    if reading.visits:
+        return None
+    if reading.period:
+        return PERIODS[reading.period]
+    if reading.step:
+        return Step.parse(reading.step, are_dates)
+    return Step.commonest(before, after, are_dates)
 
 
 def _read_states(table: Table, reading: Reading, programme: Programme) -> Ints:
     names, column = programme.states.names, reading.state
     if reading.cuts:
         states = cut_states(table, column, names, reading.cuts)
+        _warn_of_one_range(table, column, states[states <= len(reading.cuts)], names)
         beyond = range(len(reading.cuts) + 1, len(names))
         if unused := [names[state] for state in beyond if state not in states]:
             _log.warning(
@@ -140,6 +180,17 @@ def _read_states(table: Table, reading: Reading, programme: Programme) -> Ints:
     measured = numbers > _MOST_NAMED_NUMBERS
     how = "Or turn numbers into states with --cuts." if measured else "Or give it a --reward."
     return table.choose(column, names, "state", how)
+
+
+def _warn_of_one_range(table: Table, column: str, ranges: Ints, names: Sequence[str]) -> None:
+    used = np.flatnonzero(np.bincount(ranges[ranges != MISSING]))
+    if len(used) == 1:
+        percent = table[column].str.ends_with("%").any()
+        _log.warning(
+            "--cuts puts every number of column %s in the state %s. Check that the cuts have the "
+            "column's unit.%s",
+            *(quoted(column), quoted(names[used[0]]), " 85% is read as 0.85." * percent),
+        )
 
 
 def _read_actions(table: Table, reading: Reading, programme: Programme) -> Ints:
@@ -189,11 +240,10 @@ def _merge_spellings(
     return replace(seen, person=renumbered[seen.person]), ids.gather(people)
 
 
-def _rounds_are_days_apart(seen: Observations, reading: Reading) -> bool:
+def _rounds_are_days_apart(gaps: Floats, reading: Reading) -> bool:
     """If so, a call at nine and one at five are the same day's."""
     if reading.visits or (reading.step and Step.parse(reading.step, True).length < 1):
         return False
-    gaps = np.diff(seen.time)[seen.continues]
     return bool((gaps[gaps > 0] < 0.5).sum() * 2 <= (gaps > 0).sum())
 
 

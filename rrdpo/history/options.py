@@ -49,6 +49,10 @@ def read_programme(
     min_share: Any,
 ) -> Programme:
     """From the arguments of `rrdpo.fit` that have these names."""
+    rewards, costs, budget, cooldown, limit, forbid, min_share = (
+        each.to_dict() if hasattr(each, "iloc") else each  # A pandas Series maps names too.
+        for each in (rewards, costs, budget, cooldown, limit, forbid, min_share)
+    )
     amounts = read_budget(Node(budget, "--budget"))
     states = read_states(Node(rewards, "--reward"))
     actions = read_actions(Node(costs, "--cost"), tuple(amounts))
@@ -60,7 +64,10 @@ def read_programme(
         horizon=Node(horizon, "--horizon").whole(1, MAX_HORIZON),
         discount=Node(discount, "--discount").number(0, 1),
         ongoing=Node(ongoing, "--ongoing").flag(),
-        final=tuple(_one_of(node, states.names, "state") for node in one_or_more(final, "--final")),
+        final=tuple(
+            _one_of(node, states.names, "state", " Or give it a --reward.")
+            for node in one_or_more(final, "--final")
+        ),
         cooldown=_by_action(Node(cooldown or {}, "--cooldown"), actions),
         limit=_by_action(Node(limit or {}, "--limit"), actions),
         forbidden={
@@ -111,10 +118,11 @@ def _is_one(value: object) -> bool:
     return isinstance(value, str | Mapping)
 
 
-def _one_of(node: Node, names: Sequence[str], what: str) -> str:
+def _one_of(node: Node, names: Sequence[str], what: str, how: str = "") -> str:
     if (index := find_name(node.name(), names)) is None:
         place = Node(None, node.source)
-        raise place.error(f"unknown {what} {quoted(node.name())}. {closest(node.name(), names)}")
+        remedy = closest(node.name(), names) + how
+        raise place.error(f"unknown {what} {quoted(node.name())}. {remedy}")
     return names[index]
 
 

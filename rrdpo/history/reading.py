@@ -42,15 +42,22 @@ def read_table(
     Rows that are blank in all these columns are skipped, and so are repeats of the header.
     `stand_ins` names the column to read in place of one that is absent.
     """
-    search = ColumnSearch(source_name(source), _once(columns), optional, stand_ins or {})
-    return _table(_find(source, search, encoding, sheet), search)
+    return read_table_and_others(
+        source, columns, optional, stand_ins=stand_ins, encoding=encoding, sheet=sheet
+    )[0]
 
 
 def read_table_and_others(
-    source: TableSource, columns: Sequence[str], *, encoding: str | None, sheet: str | None
+    source: TableSource,
+    columns: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    stand_ins: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> tuple[Table, OtherColumns]:
-    """As `read_table`, with a way to read a sample of the other columns later."""
-    search = ColumnSearch(source_name(source), _once(columns), ())
+    """As `read_table`, with a way to read the other columns later."""
+    search = ColumnSearch(source_name(source), _once(columns), optional, stand_ins or {})
     found = _find(source, search, encoding, sheet)
     first_row, read_more = found.first_row, found.read_more
     places = {name.strip(): at for at, name in enumerate(found.header) if name.strip()}

@@ -20,6 +20,8 @@ _WITNESSES_OF_THE_END = 20
 _GAP_QUANTILE, _LONGEST_SILENCE = 0.99, 4
 # With fewer sightings of a state, and no record that stops in it, never leaving it means little.
 _SIGHTINGS_OF_A_FINAL_STATE = 3
+# One record that goes on from a state is taken for a slip where this many stop on entering it.
+_CLOSED_RECORDS_FOR_A_SLIP = 20
 
 _log = logging.getLogger(__name__)
 
@@ -84,19 +86,25 @@ def find_final_states(history: History, ends: RecordEnds, programme: Programme) 
         count(ends.state[ends.stopped]) > 0
     )
     declared = np.isin(names, programme.final)
-    noticed = (entered > 0) & (left == 0) & telling & ~declared
+    # A state that is merely hard to leave goes on being recorded, and may be the one to serve.
+    last_rows = np.append(~seen.continues, True)[after] & ends.stopped[seen.person[after]]
+    closed = count(seen.state[after[last_rows]])
+    went_on = count(seen.state[after[np.append(seen.continues, False)[after]]])
+    nearly_all = np.maximum(left, went_on) * _CLOSED_RECORDS_FOR_A_SLIP <= closed
+    noticed = (entered > 0) & ((left == 0) | nearly_all) & telling & ~declared
     for index in np.flatnonzero(noticed):
         _log.warning(
-            "%s people entered the state %s and nobody ever left it, so it is taken as final: "
+            "%s people entered the state %s and %s, so it is taken as final: "
             "nothing is spent on it. --final says so without this warning. If people can leave "
             "it, give its rows intervals in the problem file, and remove it from `forbidden`.",
             *(f"{entered[index]:,}", quoted(names[index])),
+            "nearly all their records end there" if left[index] else "nobody ever left it",
         )
-    for index in np.flatnonzero(declared & (left > 0)):
+    for index in np.flatnonzero((declared | noticed) & (left > 0)):
         rows = np.sort(seen.row[before[seen.state[before] == index]])
         _log.warning(
-            "%s, %s: people leave the state %s, which --final says they cannot. Those moves are "
-            "not counted. Check the rows.",
+            "%s, %s: people leave the state %s, which is final. Those moves are not counted. "
+            "Check the rows.",
             *(history.source, name_rows(rows), quoted(names[index])),
         )
     return np.asarray(declared | noticed)

@@ -11,16 +11,17 @@ from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.common.text import closest, fold, listed, quoted
-from rrdpo.history.availability import Availability
+from rrdpo.history.availability import Availability, warn_of_refusals
 from rrdpo.history.cuts import cut_states
 from rrdpo.history.headers import header_form, missing_column
 from rrdpo.history.ids import ID_SEPARATOR, id_column, look_up, with_ids
-from rrdpo.history.reading import TableSource, read_table
+from rrdpo.history.reading import TableSource, read_table_and_others
 from rrdpo.history.tables import MISSING, UNKNOWN, Table
 from rrdpo.problem.files.history import PERSONAL_FILES, members_in
 
 # The columns of a hand-made states file, and of the list that `act` writes.
 ID_COLUMN, STATE_COLUMN, GROUP_COLUMN = "id", "state", "group"
+_ADVICE_COLUMNS = ("action", "priority", "reason")
 NO_VALUE = "NA"
 """The value of a group column that was left blank."""
 
@@ -90,9 +91,12 @@ class Source:
         taken = {header_form(name) for name in (*self.group_columns, *optional)}
         plain = dict.fromkeys(self.id_columns, ID_COLUMN) | {self.state: STATE_COLUMN}
         stand_ins = {name: other for name, other in plain.items() if other not in taken}
-        table = read_table(
+        table, others = read_table_and_others(
             source, columns, extra, stand_ins=stand_ins, encoding=encoding, sheet=sheet
         )
+        if len(table):
+            read = [*columns, *extra, *stand_ins.values(), *_ADVICE_COLUMNS]
+            warn_of_refusals(table, others(table.rows, read))
         table = self._with_whole_ids(table)
         if (blank := table[self.id].is_null().to_numpy()).any():
             named = " or ".join(map(quoted, self.id_columns))

@@ -21,6 +21,7 @@ UNCALCULATED = "#UNCALCULATED!"
 # `none` is not here: it is the commonest name for the free action.
 _MISSING_WORDS = ("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "\\n", "missing")
 _MISSING_MARKS = ("-", "--", "–", "—", "?", ".")
+_TRUTH_VALUES = {"true": "1", "false": "0"}
 # #REF!, #DIV/0!, #NAME? and their translations.
 _ERROR_CELL = r"^#[^\s\d]\S*[!?]$"
 
@@ -112,7 +113,9 @@ class Table:
         found = np.full(len(values) + 1, MISSING, np.int32)
         for code, (value, absent) in enumerate(zip(values, is_missing(values), strict=True)):
             match = exact.get(value, folded.get(fold(value)))
-            match = find_name(value, names) if match is None else match
+            # A column of truth values may go with the names 1 and 0.
+            for spelling in (value, _TRUTH_VALUES.get(fold(value), value)):
+                match = find_name(spelling, names) if match is None else match
             if match is not None:
                 found[code] = match
             elif not absent:

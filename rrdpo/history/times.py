@@ -26,7 +26,9 @@ _DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _MONTH_DAYS = 30.44
 _MONTH_SLACK = 5  # days: months differ in length, and a visit moves past a weekend
-_EPOCH = date(1970, 1, 1).toordinal()
+_EPOCH, _YEAR_1990, _YEAR_2100 = (date(year, 1, 1).toordinal() for year in (1970, 1990, 2100))
+# A spreadsheet's days, and Unix time in seconds and milliseconds: the origin, and units in a day.
+_DATE_COUNTS = ((date(1899, 12, 30).toordinal(), 1), (_EPOCH, 86_400), (_EPOCH, 86_400_000))
 
 
 @dataclass(frozen=True)
@@ -101,14 +103,19 @@ class Step:
         return max(steps, key=lambda step: int(step.spans(before, after).sum()))
 
 
-def read_times(table: Table, column: str, order: str | None) -> Times:
-    """Numbers, numbers with one label (``week 3``), or dates. Each spelling is parsed once."""
+def read_times(table: Table, column: str, order: str | None, *, calendar: bool = False) -> Times:
+    """Numbers, numbers with one label (``week 3``), or dates. Each spelling is parsed once.
+
+    Where a `calendar` is needed, numbers that programs store dates as are read as those dates.
+    """
     distinct, codes = _distinct_rows(table, column)
     cells = distinct[column]
     numeric = cells.str.contains(_NUMERIC) & (not cells.str.contains(_COMPACT_DATE).all())
     # The majority decides, so that an error names the odd cell and not all the others.
     if numeric.sum() * 2 >= len(cells):
         values, are_dates = distinct.numbers(column), False
+        if calendar and (stored := _stored_dates(values)) is not None:
+            values, are_dates = stored, True
     elif (labelled := _labelled_numbers(cells)) is not None:
         values, are_dates = labelled, False
     else:
@@ -117,6 +124,15 @@ def read_times(table: Table, column: str, order: str | None) -> Times:
         values, are_dates = np.append(read_dates(days, column, order), np.nan)[day_of], True
         values += _time_of_day(cells)
     return Times(np.append(values, np.nan)[codes], are_dates)
+
+
+def _stored_dates(numbers: Floats) -> Floats | None:
+    """The days, if the numbers count from a known origin and all lie between 1990 and 2100."""
+    for origin, in_a_day in _DATE_COUNTS:
+        days = origin + numbers / in_a_day
+        if len(days) and _YEAR_1990 <= days.min() <= days.max() < _YEAR_2100:
+            return days
+    return None
 
 
 def _distinct_rows(table: Table, column: str) -> tuple[Table, Ints]:

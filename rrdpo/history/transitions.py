@@ -8,13 +8,13 @@ import numpy as np
 
 from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.errors import InputError
-from rrdpo.history.observations import History
+from rrdpo.history.observations import History, step_of
 from rrdpo.history.periods import PERIODS, likeliest_period, period_starts
 from rrdpo.history.settings import Reading
 from rrdpo.history.tables import MISSING
 from rrdpo.history.times import Step
 
-_MISSING_ACTION = "the action is missing"
+_MISSING_ACTION, _ROUNDS_BEGIN = "the action is missing", "the plan's rounds begin"
 # Missed visits seldom lose more than this share of pairs, so a larger loss suggests a wrong step.
 _MOST_OFF_STEP = 0.25
 _WORTHWHILE_GAIN = 1.1  # --period is suggested where it would keep a tenth more pairs
@@ -95,9 +95,14 @@ def find_transitions(history: History, reading: Reading, final: Bools) -> Transi
             "transitions. Give one row for each person and time, and check --id and --time."
         )
     before, after = seen.time[firsts], seen.time[firsts + 1]
-    step, faults, advice = _step(history, reading, before, after), {}, None
+    step, advice = step_of(reading, history.times.are_dates, before, after), None
+    # Nothing says how long after the history's end the first list was made.
+    in_rounds = history.in_rounds[seen.position]
+    faults = {_ROUNDS_BEGIN: in_rounds[firsts + 1] & ~in_rounds[firsts]}
     if step is not None:
-        off = ~step.spans(before, after)
+        # A death is dated when it happened, and not at the visit that would have followed.
+        ended = np.append(final, False)[seen.state[firsts + 1]] & (after - before < step.length)
+        off = ~step.spans(before, after) & ~ended & ~faults[_ROUNDS_BEGIN]
         faults["less than one step apart"] = off & (after - before < step.length)
         faults["more than one step apart"] = off
         advice = _advice_on_step(history, reading, before, after, off)
@@ -124,16 +129,6 @@ def find_transitions(history: History, reading: Reading, final: Bools) -> Transi
             "%.0f%% of pairs are not one step (%s) apart. %s", 100 * off.mean(), step, advice
         )
     return Transitions(history, firsts[kept], step, left_out)
-
-
-def _step(history: History, reading: Reading, before: Floats, after: Floats) -> Step | None:
-    if reading.visits:
-        return None
-    if reading.period:
-        return PERIODS[reading.period]
-    if reading.step:
-        return Step.parse(reading.step, history.times.are_dates)
-    return Step.commonest(before, after, history.times.are_dates)
 
 
 def _advice_on_step(

@@ -209,3 +209,11 @@ def test_a_draw_that_never_acts_is_explained(planner_of, people):
     planner = planner_of(Plan(usual.layout, idle, usual.document, {}))
     assert planner.called(people) == []
     assert "policy of doing nothing" in planner.messages
+
+
+def test_nothing_is_learnt_from_the_last_file_with_a_row_added(planner):
+    rows = [(f"p{number}", "lapsed", "north") for number in range(300)]
+    planner.list(rows)
+    planner.list([*rows[1:], ("new", "engaged", "south")])
+    assert "that round's file with some rows corrected" in planner.messages
+    assert planner.log["rounds"][-1]["moves_seen"] == 0

@@ -50,3 +50,37 @@ def test_the_heartsteps_trial(fit, shared):
     found = [(row[1], sum(row)) for row in counts_in(text)]
     assert found == [(548, 1243), (830, 1854), (514, 1015), (725, 1435)]
     assert "Left out 1,359: the person was unavailable" in printed
+
+
+def excluded(answers, column="status", **option):
+    table = read_table(pl.DataFrame({"id": range(len(answers)), column: answers}), ["id", column])
+    return Availability(**(option or {"unavailable": (column,)})).excluded(table).tolist()
+
+
+def test_answers_as_programmes_write_them():
+    yes = ["Sí", "oui", "WAHR", "✓", "1.0", "Yes - asked on Monday", "2025-03-01", "1 Mar 25"]
+    no = ["non", "FALSCH", "Não", "0", "no (checked)", None]
+    assert excluded(yes + no) == [True] * len(yes) + [False] * len(no)
+    refusals = ["Opted-out", "DO NOT CALL", "withdrawn", "inactive", "no, don't call", "yes; died"]
+    for option in ("available", "unavailable"):
+        found = excluded([*refusals, "active"], **{option: ("status",)})
+        assert found == [True] * len(refusals) + [False]
+
+
+@pytest.mark.parametrize(
+    ("answer", "option"),
+    [
+        ("later", "unavailable"),
+        ("-1", "unavailable"),
+        ("active", "unavailable"),
+        ("2030-01-01", "available"),
+    ],
+)
+def test_an_answer_with_two_readings_is_refused(answer, option):
+    with pytest.raises(InputError, match="row 2: unknown answer"):
+        excluded(["no", answer], "opt_out", **{option: ("opt_out",)})
+
+
+def test_a_blank_consent_is_pointed_out(caplog):
+    assert excluded(["yes", "?", "no"], "consent", available=("consent",)) == [False, False, True]
+    assert "row 2: column 'consent' has no answer" in caplog.text

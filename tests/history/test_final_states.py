@@ -162,3 +162,46 @@ def test_records_that_stop_do_not_bias_the_start():
         time=pl.when(pl.int_range(pl.len()) == 1).then(99).otherwise("time")
     )
     assert fitted(typo).start[0] == pytest.approx(problem.start[0], abs=0.02)
+
+
+def test_a_run_spends_nothing_on_a_hand_written_final_state_but_a_least_share():
+    document = hand_written(40, {"none": "dead", "call": {"dead": "rest"}})
+    states = np.tile([1] * 10 + [2] * 90, (50, 1))
+
+    def calls(**rules):
+        plan = rrdpo.baseline(rrdpo.build_problem(document | rules), "Rand")
+        return plan.start(episodes=50).act(states)
+
+    assert calls()[:, :10].any() and not calls()[:, 10:].any()
+    assert not calls(rules={"cooldown": {"call": 1}})[:, 10:].any()
+    assert (calls(rules={"min_share": {"arm-1": 1}}).sum(axis=1) == 20).all()
+
+
+def test_solving_from_python_warns_of_guesses(caplog):
+    unknown = {"none": "dead", "call": {"ok": [0, 1], "dead": "rest"}}
+    problem = rrdpo.build_problem(hand_written(40, unknown))
+
+    def stop(_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        rrdpo.solve(problem, workers=0, on_progress=stop)
+    assert GUESSES in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("path", "is_final"),
+    [("ok dead", True), ("ok dead dead+ dead dead", False), ("ok ok ok ok dead", False)],
+)
+def test_one_slip_does_not_open_a_state_in_which_records_stop(caplog, path, is_final):
+    problem = fitted(records(*ALIVE * 10, *[path] * 25, "ok dead+ ok"))
+    assert RowSupport.of(problem).final[0, 2] == is_final
+    assert ("people leave the state 'dead'" in caplog.text) == is_final
+
+
+def test_a_death_between_two_visits_is_counted():
+    history = records("ok ok ok ok", "ok ok dead", "ok bad ok ok", times=10)
+    early = history.with_columns(time=7 * pl.col("time") - 3 * (pl.col("state") == "dead"))
+    assert fitted(early).document["arms"] == fitted(history).document["arms"]
+    late = history.with_columns(time=7 * pl.col("time") + 9 * (pl.col("state") == "dead"))
+    assert "Left out 10: more than one step apart" in fitted(late).account

@@ -1,4 +1,4 @@
-"""Reading named columns from a workbook, with each cell as the sheet's CSV export would show it."""
+"""Reading named columns from a workbook, with each cell as the sheet shows it."""
 
 import io
 import re
@@ -33,6 +33,10 @@ _FORMAT_PART = re.compile(r'0|"([^"]*)"|\\?(.)')
 _CELL = re.compile(r"<(\w+:|)c( [^>]*?)?(?<!/)>(.*?)</\1c>", re.DOTALL)
 _VALUE = re.compile(r"<(?:\w+:)?v(?: [^>]*)?(?<!/)>([^<]+)<")
 _FORMULA = re.compile(r"<(?:\w+:)?f[ />]")
+_MERGED = re.compile(r"""mergeCell ref=["']([A-Z]+\d+):[A-Z]+(\d+)""")
+_PLACE = re.compile(r""" r=["']([A-Z]+)(\d+)["']""")
+_ROW = re.compile(r"""<(?:\w+:)?row (?:[^>]* )?r=["'](\d+)["'][^>]*(?<!/)>""")
+_MOST_MERGED_ROWS = 10_000  # more than any person's record; a whole column may be merged by a slip
 
 
 def read_workbook(data: bytes, search: ColumnSearch, sheet: str | None) -> FoundColumns:
@@ -103,6 +107,7 @@ def _with_cells_as_shown(data: bytes) -> bytes:
 
     These are newer errors such as #SPILL!, formulas that were never calculated, and whole numbers
     with a format such as 000. openpyxl shows all three, but reads ten times more slowly.
+    Merged cells are filled in too.
     """
     if not data.startswith(b"PK"):
         return data
@@ -111,10 +116,12 @@ def _with_cells_as_shown(data: bytes) -> bytes:
         formats = _id_formats(archive.read(_STYLES)) if _STYLES in names else {}
         changed = {}
         for name in (name for name in names if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)):
-            xml = archive.read(name).decode(errors="surrogateescape")
+            stored = archive.read(name).decode(errors="surrogateescape")
+            xml = _with_merged_cells_filled(stored)
             if formats or re.search(r"""t=["']e["']""", xml) or _FORMULA.search(xml):
-                shown = _CELL.sub(lambda cell: _as_shown(cell, formats), xml)
-                changed[name] = shown.encode(errors="surrogateescape")
+                xml = _CELL.sub(lambda cell: _as_shown(cell, formats), xml)
+            if xml != stored:
+                changed[name] = xml.encode(errors="surrogateescape")
         if not changed:
             return data
         buffer = io.BytesIO()
@@ -122,6 +129,20 @@ def _with_cells_as_shown(data: bytes) -> bytes:
             for name in names:
                 copy.writestr(name, changed.get(name) or archive.read(name))
     return buffer.getvalue()
+
+
+def _with_merged_cells_filled(xml: str) -> str:
+    """A cell that spans several rows is stored in the first only, yet a "no" in it is for all."""
+    last_rows = {top: int(last) for top, last in _MERGED.findall(xml)}
+    copies: dict[int, str] = {}
+    for cell in _CELL.finditer(xml) if last_rows else ():
+        place = _PLACE.search(cell[2] or "")
+        if place and (last := last_rows.get(place[1] + place[2])):
+            first = int(place[2])
+            for row in range(first + 1, min(last, first + _MOST_MERGED_ROWS) + 1):
+                copy = cell[0].replace(place[0], f' r="{place[1]}{row}"', 1)
+                copies[row] = copies.get(row, "") + copy
+    return _ROW.sub(lambda row: row[0] + copies.get(int(row[1]), ""), xml) if copies else xml
 
 
 def _id_formats(styles: bytes) -> dict[str, str]:
