@@ -91,7 +91,7 @@ def test_those_who_stay_come_first_and_a_last_round_gets_nothing(run_cli, tmp_pa
 
 
 def test_a_run_and_a_deployment_both_follow_a_change(tmp_path, caplog, run_cli):
-    """Calls help the north for twelve rounds, and then do less there than in the south."""
+    """Calls help the north for twenty rounds, and then do less there than in the south."""
     document = outreach(count=200, budget=40, horizon=6, ongoing=True)
     plan, problem = solved(document, learning=True, audit={"enabled": False})
     learner = next(p for p in plan.mix.strategies if isinstance(p, OngoingPolicy) and p.remembers)
@@ -100,9 +100,9 @@ def test_a_run_and_a_deployment_both_follow_a_change(tmp_path, caplog, run_cli):
     def south_calls(act):
         """In the last three rounds."""
         rng, states, calls = np.random.default_rng(0), lapsed, []
-        for number in range(19):
+        for number in range(26):
             actions = act(states)
-            chance = np.where(actions, np.where(groups, 0.4, 0.6 if number < 12 else 0.2), 0.1)
+            chance = np.where(actions, np.where(groups, 0.35, 0.6 if number < 20 else 0.2), 0.1)
             states = (rng.random(400) < np.where(states, 0.6, chance)).astype(int)
             calls.append(actions[groups == 1].sum())
         return sum(calls[-3:])
