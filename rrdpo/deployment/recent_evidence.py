@@ -24,7 +24,8 @@ def recent_memory(policy: Policy, learnt: Record, rows: Ints, number: int) -> Me
     stored = learnt.get("recent_evidence")
     recent = RecentEvidence.from_record(stored) if stored else RecentEvidence()
     if len(rows):
-        moves = Moves(rows[:, 0], *rows.T[1:, None], np.ones((1, len(rows)), np.int64))
+        groups, states, actions, following = rows.T[:, None]
+        moves = Moves(groups[0], states, actions, following, np.ones_like(states))
         recent, dropped = recent.adding(layout, moves)
         learnt["recent_evidence"] = recent.to_record()
         if changed := [layout.group_names[group] for group in np.unique(dropped.moves[:, 1])]:

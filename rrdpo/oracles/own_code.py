@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rrdpo.common.arrays import Floats
 from rrdpo.common.document import Node
 from rrdpo.common.errors import InputError
 from rrdpo.common.manifest import fingerprint
@@ -171,7 +172,7 @@ def _nature(problem: Problem, name: str, answer: object) -> Nature:
     return StaticNature(nearest)
 
 
-def _numbers(answer: object, shapes: Sequence[tuple[int, ...]], name: str, what: str) -> Any:
+def _numbers(answer: Any, shapes: Sequence[tuple[int, ...]], name: str, what: str) -> Floats:
     numeric = isinstance(answer, np.ndarray) and answer.dtype.kind in "biuf"
     if not (numeric and np.shape(answer) in shapes and np.isfinite(answer).all()):
         raise InputError(

@@ -22,7 +22,7 @@ class ArmTracker:
             np.broadcast_to(layout.group_of_arm, shape), groups, cohorts.states, cohorts.counts
         )
         """(E, N)"""
-        self._rows = np.zeros(shape, np.int64)
+        self._rows: Ints = np.zeros(shape, np.int64)
 
     def allocation(self, cohorts: Cohorts, actions: Ints) -> Ints:
         """(E, C, A) counts of the arms' (E, N) actions, which are taken to be carried out."""

@@ -7,4 +7,4 @@ from rrdpo.report.sections import Difference, PageSubject
 def values(subject: PageSubject) -> Record | None:
     learning = subject.insight("learning") or {}
     gain = Difference.of(learning.get("with"), learning.get("without"))
-    return gain and {"learning": learning, "gain": gain}
+    return {"learning": learning, "gain": gain} if gain else None

@@ -3,6 +3,7 @@
 import math
 
 from rrdpo.common.records import Record
+from rrdpo.policies.summary import Summary
 from rrdpo.report.sections import Difference, PageSubject
 
 
@@ -12,10 +13,10 @@ def values(subject: PageSubject) -> Record:
     return {"regrets": regrets, "standing": _standing(regrets), "risks": risks}
 
 
-def ranked(summary: Record) -> list[Record]:
+def ranked(summary: Summary) -> list[Record]:
     """Each method's worst case with its audit, from the least to the most."""
     audits = summary.get("audit") or {}
-    rows = [
+    rows: list[Record] = [
         {**(audits.get(method) or {}), "method": method, "regret": regret}
         for method, regret in (summary.get("worst_case_regret") or {}).items()
         if regret is not None
