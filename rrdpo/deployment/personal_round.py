@@ -16,6 +16,7 @@ from rrdpo.deployment.moves import PersonMoves
 from rrdpo.deployment.names import action_numbers
 from rrdpo.deployment.people_record import PeopleRecord
 from rrdpo.deployment.roster import Roster, match_ids
+from rrdpo.history.people.action_values import Stakes
 from rrdpo.history.people.dossiers import DOSSIER_COLUMN, Dossiers
 from rrdpo.history.people.estimation import with_tallies
 from rrdpo.history.people.features import current_values
@@ -26,7 +27,6 @@ from rrdpo.history.people.past import SINCE
 from rrdpo.history.people.segments import Segments
 from rrdpo.history.people.stored import StoredModel, model_from_record
 from rrdpo.history.people.updating import brought_forward, faded_dossiers, faded_model, learn
-from rrdpo.history.people.worth import Stakes
 from rrdpo.history.person_records import PersonRecords
 from rrdpo.history.tables import MISSING
 from rrdpo.policies.index import planned_round
@@ -86,7 +86,7 @@ class PersonalRound:
             moves = _moves_since_history(people, roster)
         moves = moves.take(people.action[moves.who] != MISSING)
 
-        counts = np.zeros(stored.counts.shape)
+        counts: Floats = np.zeros(stored.counts.shape)
         to_check = learnt.get(_CHECKED, counts)
         if len(moves):
             values, pasts = people.values[moves.who], people.pasts[moves.who]
@@ -127,11 +127,8 @@ class PersonalRound:
         groups = self.segments.place(self.segments.key[roster.groups], states, net)
         gains = found.outlook.gains[np.arange(len(roster)), states]
         best = gains[:, self.stakes.paid].max(axis=1, initial=-np.inf)
-        servable = (
-            np.isfinite(best)
-            & roster.has_state
-            & self.model.chain.loadings.any(axis=(1, 2))[states]
-        )
+        open_state = self.model.chain.acted[states].any(axis=1)
+        servable = np.isfinite(best) & roster.has_state & open_state
         reasons = _reasons(self.model, found.outlook, roster)
         columns: dict[str, Floats | pl.Series] = {
             "score": np.where(servable, best, 0).astype(np.float32),

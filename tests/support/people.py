@@ -73,5 +73,5 @@ class Clinic:
         for _ in range(rounds - 1):
             value = rewards + np.einsum("nsk,nk->ns", usual, value)
         now = self.chances()[np.arange(len(value)), self.states]
-        worth = np.einsum("nak,nk->na", now, value)
-        return worth - worth[:, :1]
+        returns = np.einsum("nak,nk->na", now, value)
+        return returns - returns[:, :1]

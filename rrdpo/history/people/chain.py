@@ -12,7 +12,7 @@ from rrdpo.common.arrays import Bools, Floats, Ints
 
 # Gauss-Hermite's three-point rule, to average over a tilt that is not known exactly.
 NODES, NODE_WEIGHTS = np.array([-(3**0.5), 0, 3**0.5]), np.array([1, 4, 1]) / 6
-_LOOKAHEAD, _FADING = 20, 0.8  # only to order the states by what they are worth
+_LOOKAHEAD, _FADING = 20, 0.8  # only to order the states by their values
 _MOST_DEGREE = 2  # of effects as polynomials in that order: any pattern, up to three states
 _PSEUDO_COUNT = 2.0
 
@@ -32,22 +32,27 @@ class Chain:
         pooled = counts.sum(axis=1) + 0.5 / n_states
         pooled[final] = np.eye(n_states)[final] + 1e-12
         rows = pooled / pooled.sum(axis=1, keepdims=True)
-        worth = rewards
+        values = rewards
         for _ in range(_LOOKAHEAD):
-            worth = rewards + _FADING * rows @ worth
+            values = rewards + _FADING * rows @ values
         # Two different next states of one state are typically one unit apart.
         pairs = np.einsum("sj,sk->jk", pooled, rows) * (1 - np.eye(n_states))
-        gap = np.sqrt((pairs * (worth[:, None] - worth) ** 2).sum() / max(pairs.sum(), 1e-300))
-        states, actions = _state_contrasts(worth, final), _action_contrasts(paid)
+        gap = np.sqrt((pairs * (values[:, None] - values) ** 2).sum() / max(pairs.sum(), 1e-300))
+        states, actions = _state_contrasts(values, final), _action_contrasts(paid)
         loadings = np.einsum("ai,sj->saij", actions, states).reshape(n_states, n_actions, -1)
         action_term, state_term = np.divmod(np.arange(loadings.shape[2]), states.shape[1])
         base = np.log(rows)[:, None].repeat(n_actions, axis=1)
-        scores = (worth - worth.mean()) / (gap or 1.0)
+        scores = (values - values.mean()) / (gap or 1.0)
         return cls(base, scores, loadings, action_term > 0, state_term > 0)
 
     @property
     def depth(self) -> int:
         return self.loadings.shape[2]
+
+    @property
+    def acted(self) -> Bools:
+        """(S, A): the transitions that tell of an action's effect. None does in a final state."""
+        return np.asarray(self.loadings[..., self.of_action].any(axis=2))
 
     def predict(
         self, states: Ints, actions: Ints, tilts: Floats, variances: Floats
@@ -84,11 +89,11 @@ def depth_of(final: Bools, paid: Bools) -> int:
     return min(int((~final).sum()), _MOST_DEGREE + 1) * len(paid)
 
 
-def _state_contrasts(worth: Floats, final: Bools) -> Floats:
+def _state_contrasts(values: Floats, final: Bools) -> Floats:
     """(S, J): a constant, then orthogonal polynomials of spread 1/2. A final state has none."""
-    rank = worth[~final].argsort(stable=True).argsort()
+    rank = values[~final].argsort(stable=True).argsort()
     powers = np.vander(rank, min(len(rank), _MOST_DEGREE + 1), increasing=True)
-    contrasts = np.zeros((len(worth), powers.shape[1]))
+    contrasts = np.zeros((len(values), powers.shape[1]))
     contrasts[~final] = np.linalg.qr(powers)[0] * np.sqrt(len(rank)) / 2
     contrasts[~final, 0] = 1
     return contrasts

@@ -59,7 +59,7 @@ def estimate(
     )
     columns = model.passing_columns(moves.values, moves.state, moves.pasts)
     model = replace(model, passing=np.zeros((chain.depth, columns.shape[1])))
-    expected = np.zeros((len(people.values), chain.depth))
+    expected: Floats = np.zeros((len(people.values), chain.depth))
     for number in range(_PASSES):
         people = replace(people, tallies=np.zeros_like(people.tallies))
         seen = model.follow(expected, people.tallies, moves, columns)
@@ -87,8 +87,7 @@ def with_round(model: PersonModel, people: Profiles, moves: Occasions) -> Person
 
     It must be given the tallies from before that round.
     """
-    acted = model.chain.loadings[..., model.chain.of_action].any(axis=2)
-    moves = moves.take(_most_telling(acted[moves.state, moves.action]))
+    moves = moves.take(_most_telling(model.chain.acted[moves.state, moves.action]))
     own = people.take(moves.person)
     moves = replace(moves, person=np.arange(len(moves.person)))
     columns = model.passing_columns(moves.values, moves.state, moves.pasts)
@@ -102,7 +101,7 @@ def with_tallies(model: PersonModel, people: Profiles) -> PersonModel:
 
     Where only a sample is used, the trees are kept: new ones would see no more than they did.
     """
-    acted = model.chain.loadings[..., model.chain.of_action].any(axis=2).ravel()
+    acted = model.chain.acted.ravel()
     seen = np.flatnonzero(people.tallies[:, 0].any(axis=1))
     chosen = seen[_most_telling(people.tallies[seen, 0][:, acted].any(axis=1))]
     return _with_steady(model, people.take(chosen), grow=len(chosen) == len(seen))
@@ -119,7 +118,7 @@ def count_moves(moves: Occasions, outcomes: Floats, shape: tuple[int, int, int])
     """(S, A, S) sums of the transitions' (n, S) outcomes."""
     cell = moves.state.astype(np.int64) * shape[1] + moves.action
     sums = [np.bincount(cell, column, shape[0] * shape[1]) for column in outcomes.T]
-    return np.stack(sums, axis=1).reshape(shape)
+    return np.array(sums, float).T.reshape(shape)
 
 
 def _likely(chain: Chain) -> dict[str, Floats]:

@@ -8,10 +8,10 @@ from scipy.special import ndtri
 
 from rrdpo.common.arrays import Floats, Ints
 from rrdpo.common.records import Record
+from rrdpo.history.people.action_values import Stakes
 from rrdpo.history.people.columns import Feature
 from rrdpo.history.people.held_out import Judgements
 from rrdpo.history.people.model import Occasions
-from rrdpo.history.people.worth import Stakes
 
 _BANDS = (0.0, 0.1, 0.25, 0.5, 1.0)  # of the ranking, from the top
 _FIRST = 0.25  # "those ranked first", in the one comparison that is tested

@@ -11,6 +11,7 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.common.text import quoted
 from rrdpo.history.groups import Grouping
+from rrdpo.history.people.action_values import Stakes
 from rrdpo.history.people.chain import depth_of
 from rrdpo.history.people.columns import Feature
 from rrdpo.history.people.dossiers import Dossiers
@@ -23,7 +24,6 @@ from rrdpo.history.people.outlook import survey
 from rrdpo.history.people.past import SINCE, blank_pasts, by_position, later_pasts
 from rrdpo.history.people.segments import PastChoices, Segments, choose_segments
 from rrdpo.history.people.stored import StoredModel
-from rrdpo.history.people.worth import Stakes
 from rrdpo.history.record_ends import RecordEnds, end_of_history
 from rrdpo.history.settings import Programme
 from rrdpo.history.tables import MISSING

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rrdpo.common.arrays import Bools, Floats, Ints, stream
+from rrdpo.history.people.action_values import Prospects, Stakes, action_gains, going_prices
 from rrdpo.history.people.columns import Feature
 from rrdpo.history.people.estimation import absorb, estimate
 from rrdpo.history.people.model import Occasions, Profiles, Rows
-from rrdpo.history.people.worth import Prospects, Stakes, action_gains, going_prices
 
 FOLDS = 4  # More would bring each model little nearer the whole one, and each costs a fit.
 _UNSEEN = 2.0  # People's true chances are taken to vary twice as much as the model can tell.
@@ -26,7 +26,7 @@ _LEAST_COUNT = 20  # No doubt makes a well-seen row count for less than about th
 class Judgements(Rows):
     chances: Floats  # (n, A, S)
     gains: Floats  # (n, S, A) see `action_gains`
-    noise: Floats  # (n,) the standard deviation of the next state's worth
+    noise: Floats  # (n,) the standard deviation of the next state's value
 
 
 def judge(
@@ -60,12 +60,12 @@ def _noise(chances: Floats, gains: Floats, scores: Floats, stakes: Stakes) -> Fl
     """A unit of the next state's score is taken to be worth what it is in the (n, A) gains."""
     means, known = chances @ scores, np.isfinite(gains)
     effects = means - means[:, stakes.passive, None]
-    worth = np.linalg.norm(gains[known]) / max(np.linalg.norm(effects[known]), 1e-9)
-    return np.asarray(worth * np.sqrt((chances @ scores**2 - means**2).clip(0).mean(axis=1)), "f4")
+    scale = np.linalg.norm(gains[known]) / (np.linalg.norm(effects[known]) + 1e-9)
+    return np.asarray(scale * np.sqrt((chances @ scores**2 - means**2).clip(0).mean(axis=1)), "f4")
 
 
 def adjusted_counts(
-    n_groups: int, groups: Ints, moves: Occasions, chances: Floats, like: Floats | None = None
+    n_groups: int, groups: Ints, moves: Occasions, chances: Floats, like: Ints | None = None
 ) -> Floats:
     """(G, S, A, S) counts, as if each action had gone to a fair sample of its cohort.
 
@@ -80,8 +80,8 @@ def adjusted_counts(
     residuals = np.eye(n_states)[moves.following] - chances[np.arange(len(row)), moves.action]
     totals = np.bincount(row, minlength=size * n_actions).reshape(*shape[:3], 1)
     own = _sums(cohort, chances.reshape(len(row), -1), size).reshape(shape)
-    like = own if like is None else np.where(like.any(axis=3, keepdims=True), like, own)
-    counts = totals * _shares(like) + _sums(row, residuals, size * n_actions).reshape(shape)
+    usual = own if like is None else np.where(like.any(axis=3, keepdims=True), like, own)
+    counts = totals * _shares(usual) + _sums(row, residuals, size * n_actions).reshape(shape)
     return np.asarray(totals * _shares(counts.clip(0)))
 
 

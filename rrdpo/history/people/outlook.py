@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrdpo.common.arrays import Bools, Floats, Ints
-from rrdpo.history.people.dossiers import Dossiers
-from rrdpo.history.people.model import RECORD, TIREDNESS, PersonModel, Rows, chunks
-from rrdpo.history.people.own_effects import posterior
-from rrdpo.history.people.past import tiredness
-from rrdpo.history.people.worth import (
+from rrdpo.history.people.action_values import (
     Prospects,
     Stakes,
     action_gains,
     clearing_prices,
     going_prices,
 )
+from rrdpo.history.people.dossiers import Dossiers
+from rrdpo.history.people.model import RECORD, TIREDNESS, PersonModel, Rows, chunks
+from rrdpo.history.people.own_effects import posterior
+from rrdpo.history.people.past import tiredness
 
 _SAMPLE = 20_000  # people who set later rounds' prices, and show what is usual
 # A source must move a gain by this share of the state's mean gain to be given as a reason.
@@ -53,7 +53,7 @@ def survey(
     rounds: int,
 ) -> Survey:
     """`offered` (n, A) marks what each may get. Someone with no state is put in the first."""
-    free = offered.any(axis=1)
+    free = np.asarray(offered.any(axis=1))
     pool = np.flatnonzero(free) if free.any() else np.arange(len(free))
     sampled = pool[:: len(pool) // _SAMPLE + 1]
     sample, parts = _explained(model, people.take(sampled))

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rrdpo.common.arrays import Floats, Ints, stream
+from rrdpo.history.people.action_values import Stakes, clearing_prices
 from rrdpo.history.people.held_out import Judgements
-from rrdpo.history.people.worth import Stakes, clearing_prices
 
 _MOST_PRESCRIPTIONS = 6  # A solve's time grows with the groups.
 _CANDIDATES = 30  # the commonest prescriptions, from which the segments' are chosen
@@ -55,7 +55,7 @@ class Segments:
         """For their names, such as "suits call if lapsed". None where all are `placed` in one."""
         names, filled = [], self.key[np.unique(placed)]
         for key, own in zip(self.key, self.actions, strict=True):
-            wheres = {a: [states[s] for s in np.flatnonzero(own == a)] for a in own if a != passive}
+            wheres = {a: np.array(states)[own == a] for a in own.tolist() if a != passive}
             parts = (f"{actions[a]} if {' or '.join(where)}" for a, where in wheres.items())
             name = f"suits {' and '.join(parts)}" if wheres else "others"
             names.append(name if (filled == key).sum() > 1 else "")
@@ -148,7 +148,7 @@ def _expected_gain(past: PastChoices, placed: Ints, charges: Floats) -> float:
     offers = [
         (c, a)
         for c, own in enumerate(members)
-        for a in np.flatnonzero(stakes.paid & np.isfinite(gains[own[0]]))
+        for a in np.flatnonzero(stakes.paid & np.isfinite(gains[own[0]])).tolist()
     ]
     if not offers:
         return 0.0

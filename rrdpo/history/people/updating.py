@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from rrdpo.common.arrays import Bools, Floats, Ints
+from rrdpo.history.people.action_values import Prospects
 from rrdpo.history.people.dossiers import Dossiers
 from rrdpo.history.people.estimation import absorb, with_round
 from rrdpo.history.people.model import Occasions, PersonModel, chunks
 from rrdpo.history.people.past import later_pasts
-from rrdpo.history.people.worth import Prospects
 from rrdpo.history.tables import MISSING
 
 # In a programme with no last round, evidence counts half after about 70 rounds. That follows slow

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from rrdpo.history.people.action_values import Stakes
 from rrdpo.history.people.chain import Chain
 from rrdpo.history.people.estimation import absorb, estimate
 from rrdpo.history.people.held_out import adjusted_counts, judge, whole_counts
@@ -15,7 +16,6 @@ from rrdpo.history.people.past import blank_pasts, later_pasts
 from rrdpo.history.people.shrinkage import Block, NormalEquations, shrunken_fit
 from rrdpo.history.people.thresholds import find_thresholds
 from rrdpo.history.people.trees import Trees, boost
-from rrdpo.history.people.worth import Stakes
 
 REWARDS, PAID, FINAL = np.array([0.0, 1]), np.array([False, True]), np.zeros(2, bool)
 STAKES = Stakes(REWARDS, np.array([[0.0], [1]]), np.zeros((2, 2)), np.zeros(2, int), 0.9)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rrdpo.history.people.action_values import Prospects, Stakes, action_gains, clearing_prices
 from rrdpo.history.people.past import COUNT, LOAD, SINCE, later_pasts, tiredness
 from rrdpo.history.people.stored import StoredModel
-from rrdpo.history.people.worth import Prospects, Stakes, action_gains, clearing_prices
 
 COSTS = np.array([[0.0], [1], [2]])
 
@@ -25,7 +25,7 @@ def test_gains_are_those_of_the_best_later_actions(fitted, cooldown, past):
     means, values = rng.normal(0, 0.7, (1, model.chain.depth)), np.zeros((1, 5), np.float32)
     covariances, price = 0.2 * np.eye(model.chain.depth)[None], 0.02
 
-    def worth(state, pasts, action, rounds):
+    def value_of(state, pasts, action, rounds):
         states, loadings = np.array([state]), model.chain.loadings[state, action]
         effects = means + model.passing_columns(values, states, pasts) @ passing.T
         effects += tiredness(pasts) @ wear.T * model.response(means)
@@ -38,11 +38,11 @@ def test_gains_are_those_of_the_best_later_actions(fitted, cooldown, past):
 
     def best(state, pasts, rounds):
         actions = [a for a in range(3) if pasts[0, SINCE] > stakes.cooldowns[a]] if rounds else []
-        return max((worth(state, pasts, a, rounds) - price * a for a in actions), default=0)
+        return max((value_of(state, pasts, a, rounds) - price * a for a in actions), default=0)
 
     pasts = np.array([past], np.float32)
     people = Prospects.of(model, (means, covariances), values, np.array([1]), pasts)
-    searched = np.array([[worth(state, pasts, a, 3) for a in range(3)] for state in range(3)])
+    searched = np.array([[value_of(state, pasts, a, 3) for a in range(3)] for state in range(3)])
     found = action_gains(model, stakes, people, np.array([price]), 3)[0, :3]
     assert found == pytest.approx(searched - searched[:, :1], abs=1e-5)
 

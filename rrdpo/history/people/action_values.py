@@ -64,8 +64,8 @@ class Prospects(Rows):
         effects += model.usual_past[state, len(loadings) :] @ _of_past(model)[:, len(loadings) :].T
         squares = np.einsum("sad,sae->desa", loadings, loadings).reshape(-1, *loadings.shape[:2])
         variances = np.tensordot(covariances.reshape(len(means), len(squares)), squares, 1)
-        numbers = (each.astype(np.float32) for each in (effects, response[:, 0], variances.clip(0)))
-        return cls(*numbers, state, pasts)
+        effects, response = effects.astype(np.float32), response.astype(np.float32)
+        return cls(effects, response[:, 0], variances.clip(0).astype(np.float32), state, pasts)
 
     def chances(self, model: PersonModel) -> Floats:
         """(n, A, S) of the next state, under each action."""
@@ -92,14 +92,23 @@ def action_gains(
     waiting = np.arange(1, memory + 2)[:, None] <= np.minimum(stakes.cooldowns, memory)
     later = np.where(waiting, -np.inf, (stakes.bonuses - stakes.costs @ prices)[:, None])
     values = np.empty(people.variances.shape, np.float32)
+    previous, since = _contexts(people.pasts, memory)
+    logs = chain.base[:, None, None] + _past_tilts(model, memory)[..., None] * chain.scores
     _backward_induction(
-        values,
-        np.tensordot(people.effects, chain.loadings, (1, 2)),
-        *(np.sqrt(people.variances), people.response, _wear_tilts(model, memory)),
-        *_contexts(people.pasts, memory),
-        np.exp(chain.base[:, None, None] + _past_tilts(model, memory)[..., None] * chain.scores),
-        *(tuple(chain.scores), stakes.rewards.astype(float), later, tuple(stakes.paid)),
-        *(float(stakes.discount), min(rounds, _MOST_ROUNDS)),
+        out=values,
+        tilts=np.tensordot(people.effects, chain.loadings, (1, 2)),
+        spreads=np.sqrt(people.variances),
+        response=people.response,
+        wear=_wear_tilts(model, memory),
+        previous=previous,
+        since=since,
+        odds=np.exp(logs),
+        scores=tuple(chain.scores),
+        rewards=stakes.rewards.astype(float),
+        later=later,
+        paid=tuple(stakes.paid),
+        discount=float(stakes.discount),
+        rounds=min(rounds, _MOST_ROUNDS),
     )
     values += stakes.bonuses
     return np.asarray(values - values[..., stakes.passive, None])
