@@ -105,9 +105,12 @@ class StateProduct:
         """The inverse of `expand`."""
         if self.size == 1:
             return transitions
-        first = self.successors[:, : self.observed_counts.max()]
-        rows = np.ix_(*map(np.arange, first.shape[:3]))
-        return transitions[..., *(each[..., None] for each in rows), first]
+        observed = int(self.observed_counts.max())
+        first = self.successors[:, :observed].reshape(-1, observed)
+        rows = transitions[..., :observed, :, :]
+        flat = rows.reshape(*rows.shape[:-4], len(first), -1)
+        kept = flat[..., np.arange(len(first))[:, None], first]
+        return kept.reshape(*rows.shape[:-1], observed)
 
     def expand(self, transitions: Array) -> Array:
         """(..., G, O, A, O) transitions as (..., G, S, A, S)."""

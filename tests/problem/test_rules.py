@@ -102,6 +102,8 @@ def test_unlike_arms_count_their_own_actions_by_name():
         table[1, 0, 1, 2:4], problem.observed.transitions(omega)[1, 0, 1, :2]
     )
     np.testing.assert_allclose(table.sum(axis=3), 1)
+    contracted, observed = product.contract(table[None])[0], problem.observed.transitions(omega)
+    np.testing.assert_array_equal(contracted[:, :2], observed[:, :2])
     simulator = Simulator(problem, StaticNature(omega), 5, 0)
     simulator.step(np.eye(3, dtype=int)[1] * simulator.cohorts.counts[..., None])
     cohorts = simulator.cohorts
