@@ -100,7 +100,7 @@ class Run:
         # A user's own policy is played as it is, and a least share must be spent regardless.
         self._final = None
         if final is not None and final.any() and not self._lists_arms:
-            self._final = final & ~layout.share_table.members.any(axis=0)[:, None]
+            self._final = final & ~layout.share_table.members.T.any(axis=1, keepdims=True)
 
     def act(self, states: ArrayLike) -> Array:
         """Choose a round's actions, within the budget and the rules. Each call is the next round.
