@@ -1,5 +1,6 @@
 """Crashes, rivals, damage and old folders."""
 
+import csv
 import json
 import os
 import shutil
@@ -130,4 +131,12 @@ def test_a_deployment_of_format_2_goes_on(run_cli, tmp_path):
     folder = shutil.copytree(FROZEN.with_name("format-2"), tmp_path / "plan")
     assert run_cli("history", folder)[1] == (folder / "history.csv").read_text()
     assert run_cli("act", folder, "--round", 3)[1] == (folder / "list-3.csv").read_text()
-    assert run_cli("act", folder, folder / "states-4.csv")[1] == (folder / "list-4.csv").read_text()
+    # A new round words its notes as today's release does, so only their presence is compared.
+    now, then = (
+        [(row[:-1], bool(row[-1])) for row in csv.reader(text.splitlines())]
+        for text in (
+            run_cli("act", folder, folder / "states-4.csv")[1],
+            (folder / "list-4.csv").read_text(),
+        )
+    )
+    assert now == then
