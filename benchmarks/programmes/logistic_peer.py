@@ -35,7 +35,7 @@ class LogisticModel:
     """
     Args:
         programme: Gives the features.
-        pull: How many observed terms the prior guess of a block's variance is worth.
+        prior_terms: How many observed terms the prior guess of a block's variance is worth.
         guess: That guess for the features' terms.
         personal_guess: That guess for each person's terms.
     """
@@ -43,12 +43,12 @@ class LogisticModel:
     def __init__(
         self,
         programme: Programme,
-        pull: float = 1.0,
+        prior_terms: float = 1.0,
         guess: float = 0.01,
         personal_guess: float = 0.1,
     ) -> None:
         self.features = np.column_stack([np.ones(programme.size), encoded(programme.features)])
-        self.pull, self.guess, self.personal_guess = pull, guess, personal_guess
+        self.prior_terms, self.guess, self.personal_guess = prior_terms, guess, personal_guess
         table = programme.features
         numbers = table.select_dtypes("number").columns
         widths = [1] * (1 + len(numbers)) + list(table.drop(columns=numbers).nunique())
@@ -126,7 +126,7 @@ class LogisticModel:
 
         determined = np.bincount(self.block, 1 - np.diag(covariance) / prior)
         squares = np.bincount(self.block, self.weights**2)
-        self.variance = (squares + self.pull * self.guess) / (determined + self.pull)
+        self.variance = (squares + self.prior_terms * self.guess) / (determined + self.prior_terms)
         determined = (1 - np.einsum("nii->ni", self.doubt) / self.personal_variance).sum(axis=0)
         squares = (self.personal**2).sum(axis=0)
         self.personal_variance = (squares + self.personal_guess) / (determined + 1)

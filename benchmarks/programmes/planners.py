@@ -36,16 +36,16 @@ def lagrangian(programme: Programme, model: Model) -> Planner:
         now = record.states[-1, present], before[-1, present], rest[-1, present]
         sample = slice(None, None, max(1, len(present) // _PRICE_SAMPLE))
         for _ in range(_PRICE_PASSES * (1 if week else 3)):
-            worth = call_values(chances[sample], prices[week:], programme.leaving)
+            gains = call_values(chances[sample], prices[week:], programme.leaving)
             clearing = _clearing_prices(
-                worth,
+                gains,
                 chances[sample],
                 tuple(each[sample] for each in now),
                 programme.budget / len(present),
             )
             prices[week:] = (prices[week:] + clearing) / 2
-        worth = call_values(chances, prices[week:], programme.leaving)[0]
-        return best(programme, record, worth[np.arange(len(present)), *now])
+        gains = call_values(chances, prices[week:], programme.leaving)[0]
+        return best(programme, record, gains[np.arange(len(present)), *now])
 
     return plan
 
@@ -57,14 +57,14 @@ def best(programme: Programme, record: Record, scores: np.ndarray) -> np.ndarray
 
 
 def _clearing_prices(
-    worth: np.ndarray, chances: np.ndarray, now: tuple[np.ndarray, ...], share: float
+    values: np.ndarray, chances: np.ndarray, now: tuple[np.ndarray, ...], share: float
 ) -> np.ndarray:
-    """The worth of each week's last call, along one simulated future."""
+    """The value of each week's last call, along one simulated future."""
     rng = np.random.default_rng(0)
     people = np.arange(len(chances))
     state, before, rest = now
-    prices = np.zeros(len(worth))
-    for week, table in enumerate(worth):
+    prices = np.zeros(len(values))
+    for week, table in enumerate(values):
         gains = table[people, state, before, rest]
         chosen = np.argsort(-gains)[: round(share * len(people))]
         prices[week] = max(gains[chosen[-1]], 0)

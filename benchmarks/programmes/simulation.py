@@ -79,7 +79,9 @@ class Programme:
             chance = self.population.chances[np.arange(self.size), state, before, -1, 0]
             state, before = (luck < chance).astype(int), state
         self._first_states = state, before
-        self._worth = call_values(self.population.chances, np.zeros(weeks), self.leaving, act=False)
+        self._call_values = call_values(
+            self.population.chances, np.zeros(weeks), self.leaving, act=False
+        )
 
     def play(self, planner: Planner) -> Outcome:
         """Runs the history, then asks the planner for each week's calls."""
@@ -100,8 +102,8 @@ class Programme:
                 calls[week, called] = True
                 if calls[week].sum() > self.budget or not present[called].all():
                     raise ValueError("The list is over budget, or names someone who is absent.")
-                worth = self._worth[week - self.history_weeks, everyone, state, before, rest]
-                gain += worth[calls[week]].sum()
+                values = self._call_values[week - self.history_weeks, everyone, state, before, rest]
+                gain += values[calls[week]].sum()
             chance = self.population.chances[everyone, state, before, rest, calls[week].astype(int)]
             stays = present & (self._leaving_luck[week] >= self.leaving[state])
             before = np.where(present, state, before)

@@ -17,7 +17,11 @@ from benchmarks.programmes.whittle_peer import whittle
 GRID = [
     (logistic, {}, "alike habits thresholds thin"),
     (logistic, {"guess": 0.04, "personal_guess": 0.5}, "record"),
-    (logistic, {"guess": 0.002, "pull": 0.3, "personal_guess": 0.02}, "features targeted noise"),
+    (
+        logistic,
+        {"guess": 0.002, "prior_terms": 0.3, "personal_guess": 0.02},
+        "features targeted noise",
+    ),
     (trees, {}, "thresholds targeted noise"),
     (trees, {"leaves": 2, "penalty": 10}, "alike features record thin"),
     (trees, {"leaves": 8, "penalty": 60}, "habits"),

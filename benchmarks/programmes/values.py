@@ -23,12 +23,12 @@ def call_values(
     uncalled, called = np.ascontiguousarray(chances.transpose(4, 1, 2, 3, 0), dtype=np.float32)
     stay = (1 - leaving).astype(np.float32)[:, None, None, None]
     value = np.zeros_like(called)
-    worth = np.empty((len(prices), *value.shape), np.float32)
+    gains = np.empty((len(prices), *value.shape), np.float32)
     for week in reversed(range(len(prices))):
         lapsed, engaged = value[0][:, None], 1 + value[1][:, None]
         rise = engaged - lapsed
         value = stay * (lapsed[:, :, rested] + uncalled * rise[:, :, rested])
-        worth[week] = stay * (lapsed[:, :, :1] + called * rise[:, :, :1]) - value
+        gains[week] = stay * (lapsed[:, :, :1] + called * rise[:, :, :1]) - value
         if act:
-            value += np.maximum(worth[week] - np.float32(prices[week]), 0)
-    return np.moveaxis(worth, -1, 1)
+            value += np.maximum(gains[week] - np.float32(prices[week]), 0)
+    return np.moveaxis(gains, -1, 1)

@@ -21,7 +21,7 @@ from rrdpo.problem.cohorts import Cohorts, Moves
 CHAINS, EPISODES, FINAL_EPISODES = 4, 12, 1500
 
 
-class World:
+class KnownOmega:
     """One ω. Its values at the budget's prices steer the comparator, and take out luck."""
 
     def __init__(
@@ -121,26 +121,26 @@ def anneal(
 ) -> Floats:
     rng, began = np.random.default_rng(seed), time.process_time()
     corner = problem.extreme(rng.standard_normal(problem.lower.shape))
-    world = World(problem, corner, None, 30)
-    value = world.regret(plan, episodes, seed)[0]
+    scenario = KnownOmega(problem, corner, None, 30)
+    value = scenario.regret(plan, episodes, seed)[0]
     # Groups whose changes have moved the regret are tried more often.
     interest = np.full(problem.layout.n_groups, 1e-3)
     while (spent := (time.process_time() - began) / seconds) < 1:
         chances = np.sqrt(interest) * problem.free.any(axis=1)
-        group, omega = rng.choice(len(interest), p=chances / chances.sum()), world.omega.copy()
+        group, omega = rng.choice(len(interest), p=chances / chances.sum()), scenario.omega.copy()
         other = problem.extreme(rng.standard_normal(omega.shape))[group]
         changed = rng.random(len(other)) < rng.choice([0.25, 0.5, 1])
         share = rng.random() if rng.random() < 0.2 else 1
         omega[group] += changed * share * (other - omega[group])
-        if np.allclose(omega, world.omega):
+        if np.allclose(omega, scenario.omega):
             continue
-        trial = World(problem, problem.project(omega), world.prices, 6)
+        trial = KnownOmega(problem, problem.project(omega), scenario.prices, 6)
         found = trial.regret(plan, episodes, seed)[0]
         change = (found - value) / max(abs(value), 1e-12)
         interest[group] = (interest[group] + change**2 + 1e-6) / 2
         if change > 0.02 * (1 - spent) * np.log(rng.random()):
-            world, value = trial, found
-    return world.omega
+            scenario, value = trial, found
+    return scenario.omega
 
 
 def main() -> None:
@@ -157,13 +157,15 @@ def main() -> None:
     found = [
         anneal(problem, plan, 60 * options.minutes / CHAINS, scale * EPISODES, s) for s in seeds
     ]
-    worlds = [World(problem, omega, None, 60) for omega in found]
-    worst = max(worlds, key=lambda world: world.regret(plan, 20 * scale * EPISODES, 10**6)[0])
+    scenarios = [KnownOmega(problem, omega, None, 60) for omega in found]
+    worst = max(
+        scenarios, key=lambda scenario: scenario.regret(plan, 20 * scale * EPISODES, 10**6)[0]
+    )
     entry = plan.summary["audit"]["plan"]
-    reported = World(problem, np.array(entry["omega"]), None, 60)
+    reported = KnownOmega(problem, np.array(entry["omega"]), None, 60)
     cells = [f"{entry['regret']:.4g} ± {entry['standard_error']:.2g}"] + [
-        "{:.4g} ± {:.2g}".format(*world.regret(plan, scale * FINAL_EPISODES, 10**6 + 1))
-        for world in (reported, worst)
+        "{:.4g} ± {:.2g}".format(*scenario.regret(plan, scale * FINAL_EPISODES, 10**6 + 1))
+        for scenario in (reported, worst)
     ]
     print("| reported | its ω, measured here | this search |\n|---|---|---|")
     print(f"| {' | '.join(cells)} |")

@@ -32,7 +32,7 @@ GROUPS = PROBLEM.layout.group_of_arm
 BRIEF = {"iterations": 3, "learning_iterations": 4, "checks": 0, "neural_iterations": 0}
 BRIEF |= {"rlvmid_policies": 0, "audit": {"enabled": False}}
 
-World = Callable[[int], Floats]
+TrueOmega = Callable[[int], Floats]
 """A round's (episodes, arms, parameters) ω."""
 
 
@@ -56,7 +56,7 @@ class Cautious(OngoingPolicy):
             memory["counts"] += 0.3 * (self._belief.prior - memory["counts"])
 
 
-def worlds(episodes: int, rounds: int) -> dict[str, World]:
+def true_omegas(episodes: int, rounds: int) -> dict[str, TrueOmega]:
     rng, switch = np.random.default_rng(0), rounds // 4
     first, second = (random_corners(PROBLEM, episodes, rng)[:, GROUPS] for _ in range(2))
     low, high = PROBLEM.lower[GROUPS], PROBLEM.upper[GROUPS]
@@ -72,12 +72,12 @@ def worlds(episodes: int, rounds: int) -> dict[str, World]:
     }
 
 
-def returns(plan: Plan, world: World, weights: Floats) -> Floats:
-    episodes = len(world(0))
+def returns(plan: Plan, true_omega: TrueOmega, weights: Floats) -> Floats:
+    episodes = len(true_omega(0))
     rng, run, totals = np.random.default_rng(1), plan.start(episodes), np.zeros(episodes)
     states = PROBLEM.first_states(GROUPS, episodes, rng)
     for number, weight in enumerate(weights):
-        states = PROBLEM.dynamics[0].step(states, run.act(states), world(number), rng)
+        states = PROBLEM.dynamics[0].step(states, run.act(states), true_omega(number), rng)
         totals += weight * PROBLEM.reward(GROUPS, states).sum(axis=1)
     return totals
 
@@ -85,9 +85,9 @@ def returns(plan: Plan, world: World, weights: Floats) -> Floats:
 def table(plans: dict[str, Plan], episodes: int, weights: Floats) -> None:
     """HM's gain, and every other plan's gain minus HM's with its 95% interval."""
     header("ω", *plans)
-    for name, world in worlds(episodes, len(weights)).items():
-        nothing = returns(baseline(PROBLEM, "No Action"), world, weights)
-        hm, *others = (returns(plan, world, weights) for plan in plans.values())
+    for name, true_omega in true_omegas(episodes, len(weights)).items():
+        nothing = returns(baseline(PROBLEM, "No Action"), true_omega, weights)
+        hm, *others = (returns(plan, true_omega, weights) for plan in plans.values())
         margins = (1.96 * (each - hm).std(ddof=1) / np.sqrt(episodes) for each in others)
         leads = (f"{(x - hm).mean():+z.0f} ± {m:.0f}" for x, m in zip(others, margins, strict=True))
         row(name, f"{(hm - nothing).mean():,.0f}", *leads)

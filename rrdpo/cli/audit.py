@@ -25,7 +25,7 @@ def audit(
 ) -> None:
     """Attack a saved plan and the baselines afresh. The plan's own files stay as they are."""
     from rrdpo.cli.display import progress_display
-    from rrdpo.cli.summary_view import print_findings
+    from rrdpo.cli.summary_view import print_summary
     from rrdpo.common.store import Store
     from rrdpo.policies.plan_store import read_plan
     from rrdpo.problem.files import build_problem
@@ -47,7 +47,7 @@ def audit(
         page = render_plan_page(audited, title=f"Audit {number}")
         store.write(f"audits/{number}.html", page.encode())
     finally:  # The figures are shown even if the folder is read-only.
-        print_findings(audited.summary, audited.document)
+        print_summary(audited.summary, audited.document)
         if (earlier := plan.summary.get("worst_case_regret", {}).get("plan")) is not None:
             print(f"\nThe audit in summary.json gave the plan a worst case of {earlier:,.4g}.")
         sys.stdout.flush()

@@ -67,7 +67,7 @@ def solve(
         started_early(loaded, resolved, address, workers),
     ):
         from rrdpo.api import solving
-        from rrdpo.cli.summary_view import print_compute, print_findings
+        from rrdpo.cli.summary_view import print_compute, print_summary
         from rrdpo.common.store import Store
         from rrdpo.double_oracle.state import Progress
         from rrdpo.policies.plan_store import REPORT_FILE
@@ -93,6 +93,6 @@ def solve(
         store.write(REPORT_FILE, render_plan_page(plan, title=problem.stem).encode())
     if verbose:
         print_compute(plan.summary)
-    print_findings(plan.summary, plan.document)
+    print_summary(plan.summary, plan.document)
     sys.stdout.flush()
     print(f"\nThe plan is in {store}. Read {store.place(REPORT_FILE)}.", file=sys.stderr)

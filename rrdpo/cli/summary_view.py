@@ -28,7 +28,7 @@ _MOST_PARAMETERS = 8
 Figure = Callable[[float | None], str]
 
 
-def print_findings(summary: Summary, document: Record | None = None) -> None:
+def print_summary(summary: Summary, document: Record | None = None) -> None:
     """With the problem's `document`, also say whether the figures rest on rows hardly seen."""
     audits = summary.get("audit") or {}
     figure = _figures_like(

@@ -89,8 +89,8 @@ def _write_workbook(table: pl.DataFrame, buffer: io.BytesIO) -> None:
                 f"a sheet cannot hold the control characters in column {column.name}. "
                 "Write a .csv file."
             )
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("list")
+    workbook = Workbook(write_only=True)
+    sheet = workbook.create_sheet("list")
     sheet.freeze_panes = "A2"
 
     def as_text(value: str) -> object:
@@ -103,7 +103,7 @@ def _write_workbook(table: pl.DataFrame, buffer: io.BytesIO) -> None:
     for row in table.iter_rows():
         sheet.append([as_text(value) if isinstance(value, str) else value for value in row])
     dated = io.BytesIO()
-    book.save(dated)
+    workbook.save(dated)
     _copy_undated(dated, buffer)
 
 

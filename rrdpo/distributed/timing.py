@@ -59,7 +59,7 @@ class TimedFanOut:
         return [result for result, _ in timed]
 
     def end_step(self, stage: str) -> None:
-        """Book the time since the last step to `stage`."""
+        """Add the time since the last step to `stage`."""
         now, stages = time.thread_time(), self._timing.stages
         loop = now - self._since
         stages[stage] = stages.get(stage, Work()) + self._step + Work(loop, loop, loop)

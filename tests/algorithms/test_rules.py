@@ -59,9 +59,9 @@ def test_a_cool_down_is_planned_for():
     }
     document = two_arms(rules={"cooldown": {"call": 3}}, horizon=10)
     document["arms"] = [{"name": "only", "transitions": rows}]
-    problem, book = build_problem(document), Rulebook(document)
-    ours = book.play(trained_plan(problem), problem.middle(), 4000).mean()
-    assert ours > 0.97 * book.best_return(problem.middle())
+    problem, rulebook = build_problem(document), Rulebook(document)
+    ours = rulebook.play(trained_plan(problem), problem.middle(), 4000).mean()
+    assert ours > 0.97 * rulebook.best_return(problem.middle())
 
 
 def test_an_action_s_reward_is_learnt_and_scored():

@@ -10,7 +10,7 @@ import pytest
 
 import rrdpo
 from rrdpo.api.checkpoints import Checkpoint, solving
-from rrdpo.cli.summary_view import print_findings
+from rrdpo.cli.summary_view import print_summary
 from rrdpo.common.jobs import in_process
 from rrdpo.common.store import Store
 from rrdpo.distributed.runs import result_of, start_workers
@@ -27,7 +27,7 @@ def plan():
 
 
 def test_a_stored_summary_is_printed_and_reported(plan, capsys):
-    print_findings(plan.summary)
+    print_summary(plan.summary)
     rows = capsys.readouterr().out.splitlines()
     assert next(row for row in rows if "RR-DPO" in row).split()[2:] == ["0.212", "exact", "0.179"]
     page = render_plan_page(plan)

@@ -8,7 +8,7 @@ from benchmarks.programmes.simulation import Programme, call_nobody
 from benchmarks.programmes.values import call_values
 
 
-def test_a_calls_worth_is_that_of_plain_recursion():
+def test_a_calls_value_is_that_of_plain_recursion():
     chances = np.random.default_rng(0).random((1, 2, 2, 4, 2))
     prices, leaving = np.array([0.1, 0.3, 0.05, 0.2]), np.array([0.2, 0.05])
 
@@ -23,10 +23,10 @@ def test_a_calls_worth_is_that_of_plain_recursion():
             return 0
         return max(after(week, *situation, call) - call * prices[week] for call in (0, 1))
 
-    worth = call_values(chances, prices, leaving)[0, 0]
-    for situation in np.ndindex(worth.shape):
+    values = call_values(chances, prices, leaving)[0, 0]
+    for situation in np.ndindex(values.shape):
         expected = after(0, *situation, 1) - after(0, *situation, 0)
-        assert worth[situation] == pytest.approx(expected, abs=1e-5)
+        assert values[situation] == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("make", [lottery, all_knowing])

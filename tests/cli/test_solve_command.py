@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import rrdpo
-from rrdpo.cli.summary_view import print_findings
+from rrdpo.cli.summary_view import print_summary
 from support import tiny
 
 
@@ -57,7 +57,7 @@ def test_a_bad_config_is_refused_by_name(run_cli, files, tmp_path, config, messa
 
 
 @pytest.mark.usefixtures("private_ray")
-def test_solve_shows_and_saves_its_findings_and_audits_leave_them_alone(run_cli, files, tmp_path):
+def test_solve_shows_and_saves_its_summary_and_audits_leave_them_alone(run_cli, files, tmp_path):
     out = tmp_path / "out"
     arguments = ("solve", files[0], "--config", files[1], "--out", out, "--no-learning")
     status, shown, progress = run_cli(*arguments)
@@ -88,7 +88,7 @@ def test_audit_imports_no_code_unless_it_is_allowed_to(run_cli, tmp_path):
     assert "no module 'stranger'" in run_cli("audit", tmp_path, "--allow-import")[2]
 
 
-def test_findings_show_both_ends_of_a_bracket_and_names_as_text(capsys):
+def test_a_summary_shows_both_ends_of_a_bracket_and_names_as_text(capsys):
     scenario = [{"arm": "[red]a\x1b", "parameter": "p", "value": 0.2, "low": 0.1, "high": 0.2}]
     entry = {"standard_error": 1.25, "kind": "estimate", "comparator": "bracket"}
     audits = {
@@ -96,7 +96,7 @@ def test_findings_show_both_ends_of_a_bracket_and_names_as_text(capsys):
         "HM": entry | {"regret": 100.0, "regret_high": 110.0},
     }
     floor = {"value": 40.0, "standard_error": 0.5, "kind": "estimate", "holds_for": "all plans"}
-    print_findings({"table_regret": 1, "audit": audits, "floor": floor, "notes": ["[b]x"]})
+    print_summary({"table_regret": 1, "audit": audits, "floor": floor, "notes": ["[b]x"]})
     shown = " ".join(capsys.readouterr().out.split())
     assert "plan (RR-DPO) 150.0 1.2 170.0 estimate, lower end" in shown
     assert "50% above that of the best baseline, HM" in shown

@@ -124,10 +124,10 @@ def occupancy_lp(problem, transitions):
     for t, g, s, a in np.ndindex(shape):
         spending[t, :, index[t, g, s, a]] = layout.costs[g, a]
     earned = np.einsum("gsan,gn->gsa", transitions, layout.rewards)
-    worth = layout.discount ** np.arange(layout.horizon)[:, None, None, None] * earned
+    values = layout.discount ** np.arange(layout.horizon)[:, None, None, None] * earned
     open_ = np.broadcast_to(layout.allowed[:, None], shape).ravel()
     return -linprog(
-        -worth.ravel(),
+        -values.ravel(),
         spending.reshape(-1, index.size),
         np.tile(layout.budget, layout.horizon),
         flow.reshape(-1, index.size),

@@ -36,14 +36,14 @@ def bayes_value(problem, tables, weights, states, rounds):
     """Plain recursion over every history of a problem whose budget is one call."""
     if rounds == 0 or weights.sum() == 0:
         return 0.0
-    groups, worth = problem.layout.group_of_arm, []
+    groups, values = problem.layout.group_of_arm, []
     for actions in np.eye(len(groups), dtype=int):
-        worth.append(0.0)
+        values.append(0.0)
         for following in itertools.product((0, 1), repeat=len(groups)):
             after = weights * tables[:, groups, states, actions, following].prod(axis=1)
             later = bayes_value(problem, tables, after, following, rounds - 1)
-            worth[-1] += after.sum() * sum(following) + problem.layout.discount * later
-    return max(worth)
+            values[-1] += after.sum() * sum(following) + problem.layout.discount * later
+    return max(values)
 
 
 @pytest.mark.parametrize("counts", [(1, 1), (2, 1)])

@@ -119,18 +119,18 @@ def _simulated(
     budget = np.array(list(entry.budget.values()))
     later = _later_rewards(problem, problem.transitions(omega), group.planned_rounds)
     fresh, gain, variance = np.ones(len(groups), bool), 0.0, 0.0
-    for elapsed, (worth, spread) in enumerate(reversed(later), entry.round - log.first_round):
+    for elapsed, (values, spread) in enumerate(reversed(later), entry.round - log.first_round):
         cohorts, cohort_of = tally(layout, groups, states[None])
         situation = Situation(elapsed, cohorts, budget / stride, rng, policy.new_memory(1))
         actions = deal(policy.decide(situation).allocation, cohort_of, rng)[0]
         passive = layout.passive[groups]
-        gain += (worth[groups, states, actions] - worth[groups, states, passive]).sum()
+        gain += (values[groups, states, actions] - values[groups, states, passive]).sum()
         # Someone with no match enters unserved, and the forecast cannot know their own chances.
         cells = groups * layout.n_states + states
         alone = fresh & (np.bincount(cells, fresh)[cells] == 1)
         first = alone | fresh & (actions != passive)
         variance += spread[groups, states][first].sum()
-        variance += alone.sum() * worth[groups, states, passive].var()
+        variance += alone.sum() * values[groups, states, passive].var()
         fresh &= ~first
         states = problem.step(groups, states[None], actions[None], omega, rng)[0]
     entered = stride * int((~fresh).sum())
@@ -153,9 +153,9 @@ def _later_rewards(problem: Problem, law: Floats, rounds: int) -> list[tuple[Flo
         expected = np.einsum("gsat,gt->gsa", law, total)
         squares = np.einsum("gst,gt->gs", law[passive], variance + total**2)
         variance = np.maximum(squares - expected[passive] ** 2, 0)
-        worth = expected + layout.action_rewards
-        mean = worth[passive]
-        results.append((worth, variance))
+        values = expected + layout.action_rewards
+        mean = values[passive]
+        results.append((values, variance))
     return results
 
 

@@ -88,7 +88,7 @@ class _StoredTrials(Searcher):
 
     def __init__(self, trial_store: TrialStore, on_end: Callable[[Trial], None]) -> None:
         super().__init__()
-        self._book, self._on_end = trial_store, on_end
+        self._store, self._on_end = trial_store, on_end
         self._running: dict[str, Trial] = {}
         self._losses: Counter[tuple[str, int]] = Counter()
         self.fault: RRDPOError | None = None
@@ -96,10 +96,10 @@ class _StoredTrials(Searcher):
 
     def suggest(self, trial_id: str) -> dict[str, Any] | str | None:
         taken = {trial.name for trial in self._running.values()}
-        trial = next((each for each in self._book.ready() if each.name not in taken), None)
+        trial = next((each for each in self._store.ready() if each.name not in taken), None)
         if trial and not self.fault:
             with self._keeping_faults():
-                work = _Packed(pack(self._book.input_of(trial)))
+                work = _Packed(pack(self._store.input_of(trial)))
                 self._running[trial_id] = trial
                 return {"work": work}
         return None if taken and not self.fault else str(Searcher.FINISHED)
@@ -108,7 +108,7 @@ class _StoredTrials(Searcher):
         """Store a result, and say whether its trial goes on."""
         trial = self._running[trial_id]
         with self._keeping_faults():
-            self._book.add_result(trial, result)
+            self._store.add_result(trial, result)
         result.state = None  # Tune keeps every trial's last result.
         if trial.status != "unfinished":
             self._on_end(trial)

@@ -42,10 +42,10 @@ _MOST_MERGED_ROWS = 10_000  # more than any person's record; a whole column may 
 def read_workbook(data: bytes, search: ColumnSearch, sheet: str | None) -> FoundColumns:
     """From the named sheet, or else from the one visible sheet that has the columns."""
     try:
-        book = fastexcel.read_excel(_with_cells_as_shown(data))
+        workbook = fastexcel.read_excel(_with_cells_as_shown(data))
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, SyntaxError) as error:
         raise unreadable(search.source, error) from error
-    names = book.sheet_names
+    names = workbook.sheet_names
     if sheet is not None:
         if (chosen := find_name(sheet, names)) is None:
             raise InputError(
@@ -57,7 +57,7 @@ def read_workbook(data: bytes, search: ColumnSearch, sheet: str | None) -> Found
     failures = []
     for name in names:
         try:
-            loaded = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+            loaded = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
             shown = loaded.visible == "visible" or sheet is not None
             (visible if shown else hidden)[name] = _cells(loaded)
         except fastexcel.FastExcelError as error:  # It matters only if no other sheet will do.

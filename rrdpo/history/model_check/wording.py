@@ -9,7 +9,7 @@ from rrdpo.history.model_check.held_out import Contrast
 from rrdpo.history.model_check.questions import ModelCheck, Question
 from rrdpo.history.settings import Programme
 
-_FINDINGS = {
+_VERDICTS = {
     Question.PEOPLE: (
         "People in one group differ: {outcome} is {size} higher for those whose own record was "
         "better than for the rest. --personal ranks people by their record."
@@ -40,7 +40,7 @@ _NORMAL_95 = 1.96
 
 def check_warnings(check: ModelCheck, programme: Programme) -> Iterator[str]:
     outcome, unit = _outcome(programme)
-    for question, finding in _FINDINGS.items():
+    for question, verdict in _VERDICTS.items():
         failed = {
             column: each for (asked, column), each in check.failed.items() if asked is question
         }
@@ -51,7 +51,7 @@ def check_warnings(check: ModelCheck, programme: Programme) -> Iterator[str]:
                 for column, each in failed.items()
             )
             options = (f"--feature {printable(as_typed(column))}" for column in failed)
-            yield finding.format(
+            yield verdict.format(
                 outcome=outcome, size=", by ".join(sizes), options=" ".join(options)
             )
 

@@ -1,4 +1,4 @@
-"""A person model's findings in words, for `fit` to print."""
+"""A person model's diagnostics in words, for `fit` to print."""
 
 from collections.abc import Iterator
 
@@ -9,9 +9,9 @@ from rrdpo.history.people.stored import StoredModel
 _NOTABLE = 0.05  # of the mean gain; noise seldom reaches it
 
 
-def ranked_spreads(findings: Record) -> dict[str, float]:
+def ranked_spreads(diagnostics: Record) -> dict[str, float]:
     """How far each source typically moves a person's gain, over the mean gain. Largest first."""
-    return dict(sorted(findings["spreads"].items(), key=lambda each: -each[1]))
+    return dict(sorted(diagnostics["spreads"].items(), key=lambda each: -each[1]))
 
 
 def verdict(lead: Record | None) -> str:
@@ -28,13 +28,13 @@ def verdict(lead: Record | None) -> str:
 
 
 def describe_model(stored: StoredModel) -> Iterator[str]:
-    findings, features = stored.findings, stored.model.features
+    diagnostics, features = stored.diagnostics, stored.model.features
     kinds = (f"{each.name} ({'changing ' * each.changes}{each.kind})" for each in features)
     yield f"Person model: {listed([*kinds, 'own record'], 30)}."
-    spreads = ranked_spreads(findings).items()
+    spreads = ranked_spreads(diagnostics).items()
     notable = [f"{name} ±{size:.0%}" for name, size in spreads if size >= _NOTABLE]
     yield f"  What moves a person's gain, against the mean gain: {listed(notable) or 'nothing'}."
-    for response in findings["responses"]:
+    for response in diagnostics["responses"]:
         action = printable(stored.actions[response["action"]])
         yield f"  With {action}, on held-out people, {verdict(response['lead'])}."
     yield "  Counts are adjusted for who got each action, and reduced for the doubt that this adds."

@@ -168,14 +168,14 @@ def _with_steady(model: PersonModel, people: Profiles, grow: bool) -> PersonMode
     chain, design, columns = model.chain, model.steady_design, model.steady_columns(people)
     main, sources = columns[:, design.is_main], design.sources[design.is_main]
     zeros = np.zeros((len(columns), chain.depth))
-    information, pull = marginal_likelihood(chain, model.covariance, zeros, people.tallies)
-    gram = NormalEquations.of(columns, information, pull).gram
+    information, gradient = marginal_likelihood(chain, model.covariance, zeros, people.tallies)
+    gram = NormalEquations.of(columns, information, gradient).gram
     # The average person's: free at baseline, and likely much the same in all states for an action.
     constant = np.where(chain.of_action, np.where(chain.by_state, 0.3, 2), 10)
 
     def regressed(model: PersonModel, trees: Trees) -> tuple[PersonModel, Floats]:
-        """The model with these trees and the regression beside them, and the pull that is left."""
-        left = pull - np.einsum("nde,ne->nd", information, trees.effects(main, chain.depth))
+        """The model with these trees and the regression beside them, and the gradient left."""
+        left = gradient - np.einsum("nde,ne->nd", information, trees.effects(main, chain.depth))
         equations = NormalEquations(gram, (left.T @ columns).ravel())
         steady, variances = shrunken_fit(
             equations, design.blocks, model.steady_variances, _likely(chain), constant

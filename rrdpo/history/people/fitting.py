@@ -14,10 +14,10 @@ from rrdpo.history.groups import Grouping
 from rrdpo.history.people.action_values import Stakes
 from rrdpo.history.people.chain import depth_of
 from rrdpo.history.people.columns import Feature
+from rrdpo.history.people.diagnostics import giveaways, responses_by_rank
 from rrdpo.history.people.dossiers import Dossiers
 from rrdpo.history.people.estimation import absorb, estimate
 from rrdpo.history.people.features import scaled
-from rrdpo.history.people.findings import giveaways, responses_by_rank
 from rrdpo.history.people.held_out import FOLDS, effective_counts, judge
 from rrdpo.history.people.model import Occasions, PersonModel, chunks, source_names
 from rrdpo.history.people.outlook import survey
@@ -43,13 +43,18 @@ class PeopleFit:
     grouping: Grouping  # one group for each segment
     counts: Ints  # (G, S, A, S) see `effective_counts`
     dossiers: Dossiers  # in the order of the history's ids
-    findings: Record
+    diagnostics: Record
 
     def stored(self, programme: Programme, names: list[str], kept: Ints) -> StoredModel:
         """With the segments that are `kept` as groups, and their `names`."""
         spaces = programme.states.names, programme.actions.names
         return StoredModel(
-            *spaces, names, self.model, self.segments.take(kept), self.counts[kept], self.findings
+            *spaces,
+            names,
+            self.model,
+            self.segments.take(kept),
+            self.counts[kept],
+            self.diagnostics,
         )
 
 
@@ -117,13 +122,13 @@ def fit_people(
         of_person,
         of_transition,
     )
-    findings = {
+    diagnostics = {
         "transitions": len(rows),
         "folds": FOLDS,
         "spreads": dict(zip(source_names(features), now.spreads.tolist(), strict=True)),
         "responses": responses_by_rank(moves, judged, stakes),
     }
-    return PeopleFit(model, segments, grouping, counts, people, findings)
+    return PeopleFit(model, segments, grouping, counts, people, diagnostics)
 
 
 def _stakes(programme: Programme, forbidden: Bools) -> Stakes:

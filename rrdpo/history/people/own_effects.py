@@ -30,7 +30,7 @@ def posterior(
 def marginal_likelihood(
     chain: Chain, covariance: Floats, expected: Floats, tallies: Floats
 ) -> tuple[Floats, Floats]:
-    """The (n, D, D) information about a shift in `expected`, and its (n, D) pull."""
+    """The (n, D, D) information about a shift in `expected`, and its (n, D) gradient."""
     means, covariances = posterior(chain, covariance, expected, tallies)
     precision = np.linalg.inv(covariance)
     return precision - precision @ covariances @ precision, (means - expected) @ precision

@@ -93,8 +93,8 @@ def choose_segments(n_keys: int, past: PastChoices) -> tuple[Segments, Ints]:
     options = [(Segments(np.arange(n_keys), nothing, 1.0), past.keys)]
     for reach in _REACHES:
         net = past.judged.gains - past.charges(reach)
-        for menu in _menus(past, net):
-            segments = _supported(Segments(*_for_each_key(menu, n_keys), reach), past, net)
+        for prescriptions in _prescription_lists(past, net):
+            segments = _supported(Segments(*_for_each_key(prescriptions, n_keys), reach), past, net)
             options.append((segments, segments.place(past.keys, past.states, net)))
     charges = past.charges(1.0)
     gains = np.array([_expected_gain(past, placed, charges) for _, placed in options])
@@ -102,7 +102,7 @@ def choose_segments(n_keys: int, past: PastChoices) -> tuple[Segments, Ints]:
     return options[max(good, key=lambda at: len(options[at][0].key))]
 
 
-def _menus(past: PastChoices, net: Floats) -> Iterator[Ints]:
+def _prescription_lists(past: PastChoices, net: Floats) -> Iterator[Ints]:
     """Ever longer (R, S) lists: doing nothing, then each time the prescription that adds most."""
     best = net.argmax(axis=2)
     codes = best @ np.cumprod(np.full(best.shape[1], net.shape[2], np.uint64)).astype(np.int64)
@@ -119,8 +119,8 @@ def _menus(past: PastChoices, net: Floats) -> Iterator[Ints]:
         yield candidates[chosen]
 
 
-def _for_each_key(menu: Ints, n_keys: int) -> tuple[Ints, Ints]:
-    return np.arange(n_keys).repeat(len(menu)), np.tile(menu, (n_keys, 1))
+def _for_each_key(prescriptions: Ints, n_keys: int) -> tuple[Ints, Ints]:
+    return np.arange(n_keys).repeat(len(prescriptions)), np.tile(prescriptions, (n_keys, 1))
 
 
 def _supported(segments: Segments, past: PastChoices, net: Floats) -> Segments:

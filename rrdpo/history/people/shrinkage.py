@@ -47,17 +47,17 @@ class NormalEquations:
         return NormalEquations(self.gram * weight, self.moment * weight)
 
     @classmethod
-    def of(cls, columns: Floats, information: Floats, pull: Floats) -> "NormalEquations":
+    def of(cls, columns: Floats, information: Floats, gradient: Floats) -> "NormalEquations":
         """For (D, C) coefficients that turn (n, C) columns into D effects.
 
-        A row's log-likelihood of its effects e is ``pull · e - e · information · e / 2``.
+        A row's log-likelihood of its effects e is ``gradient · e - e · information · e / 2``.
         """
-        depth, width = pull.shape[1], columns.shape[1]
+        depth, width = gradient.shape[1], columns.shape[1]
         gram = np.empty((depth, width, depth, width))
         for one, other in zip(*np.triu_indices(depth), strict=True):
             weights = information[:, one, other, None].astype(columns.dtype)
             gram[one, :, other] = gram[other, :, one] = columns.T @ (columns * weights)
-        return cls(gram.reshape(depth * width, -1), (pull.T @ columns).ravel())
+        return cls(gram.reshape(depth * width, -1), (gradient.T @ columns).ravel())
 
 
 def shrunken_fit(
@@ -107,9 +107,11 @@ def _block_evidence(
         spreads, axes = np.linalg.eigh(covariance[at[..., :, None], at[..., None, :]])
         # Dividing out a block's own prior leaves what the data say, given all other blocks.
         data = np.maximum(1 / spreads - 1 / variances[:, own, None], 0)
-        pull = np.einsum("dbij,dbi->dbj", axes, mean[at]) / spreads
+        gradient = np.einsum("dbij,dbi->dbj", axes, mean[at]) / spreads
         growth = 1 + data[..., None] * _SPREADS**2
-        evidence[:, own] = ((pull[..., None] * _SPREADS) ** 2 / growth - np.log(growth)).sum(2) / 2
+        evidence[:, own] = ((gradient[..., None] * _SPREADS) ** 2 / growth - np.log(growth)).sum(
+            2
+        ) / 2
         precision[:, own] = (data**2).sum(axis=2) / (data.sum(axis=2) + 1e-9)
     return evidence, precision
 

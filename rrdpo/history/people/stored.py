@@ -20,6 +20,7 @@ from rrdpo.history.people.trees import Trees
 
 MODEL_FORMAT = 1
 _SOURCE = "the person model"
+_DIAGNOSTICS_KEY = "findings"  # its name in the stored file
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class StoredModel:
     model: PersonModel
     segments: Segments
     counts: Ints  # (G, S, A, S) from which the groups' intervals were made
-    findings: Record
+    diagnostics: Record
 
     def for_groups(self, names: Sequence[str]) -> "StoredModel":
         """With its groups in another order."""
@@ -43,6 +44,7 @@ class StoredModel:
 
     def to_bytes(self) -> bytes:
         record = {"format": MODEL_FORMAT, **asdict(self)}
+        record[_DIAGNOSTICS_KEY] = record.pop("diagnostics")
         text = json.dumps(record, default=lambda each: each.tolist(), ensure_ascii=False)
         return text.encode() + b"\n"
 
@@ -59,7 +61,7 @@ class StoredModel:
             parts = record["segments"]
             segments = Segments(**parts | _arrays(parts, np.int64, "key", "actions"))
             model, counts = model_from_record(record["model"]), np.array(record["counts"], np.int64)
-            return cls(*names, model, segments, counts, record["findings"])
+            return cls(*names, model, segments, counts, record[_DIAGNOSTICS_KEY])
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:

@@ -22,7 +22,7 @@ _STEP_SPREAD, _PAIR_SPREAD = 0.5, 1.0
 
 
 def find_thresholds(
-    columns: Floats, sources: Ints, information: Floats, pull: Floats
+    columns: Floats, sources: Ints, information: Floats, gradient: Floats
 ) -> list[tuple[int, Tree]]:
     """Pairs of an effect and a tree of depth two. The arguments are as for `trees.boost`."""
     column, cut = _cuts(columns)
@@ -37,8 +37,8 @@ def find_thresholds(
     single = one == 0
     variance = np.where(single, _STEP_SPREAD, _PAIR_SPREAD) ** 2
     prior = -np.log(2 * np.where(single, single.sum(), (~single).sum()).clip(1))
-    pull, found = pull.copy(), []
-    for effect in range(pull.shape[1] if len(one) else 0):
+    gradient, found = gradient.copy(), []
+    for effect in range(gradient.shape[1] if len(one) else 0):
         rows = np.flatnonzero(information[:, effect, effect] > 1e-6)
         weights = information[rows, effect, effect].astype(np.float32)
         shares = np.append(0, weights @ above[rows, 1:] / max(weights.sum(), 1e-9)).astype("f4")
@@ -46,7 +46,7 @@ def find_thresholds(
         squares = steps**2 * np.sqrt(weights)[:, None]
         precision = (squares.T @ squares)[one, other] + 1 / variance
         for _ in range(_MOST_TERMS):
-            scores = ((steps.T * pull[rows, effect].astype(np.float32)) @ steps)[one, other]
+            scores = ((steps.T * gradient[rows, effect].astype(np.float32)) @ steps)[one, other]
             evidence = prior + (scores**2 / precision - np.log(precision * variance)) / 2
             if (odds := logsumexp(evidence)) < 0:
                 break
@@ -56,7 +56,7 @@ def find_thresholds(
                     continue
                 pair = [one[at], other[at]]
                 term = height * (above[:, pair] - shares[pair]).prod(axis=1)
-                pull -= information[:, effect] * term[:, None]
+                gradient -= information[:, effect] * term[:, None]
                 kept = pair[1:] if single[at] else pair
                 found.append((effect, _tree(column[kept], cut[kept], shares[kept], height)))
     return found

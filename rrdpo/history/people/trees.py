@@ -93,25 +93,25 @@ class Trees:
         )
 
 
-def boost(columns: Floats, information: Floats, pull: Floats) -> list[tuple[int, Tree]]:
+def boost(columns: Floats, information: Floats, gradient: Floats) -> list[tuple[int, Tree]]:
     """Trees for each effect in turn, as many as held-out people support: often none.
 
     A row is a person, whose log-likelihood of further effects e is
-    ``pull · e - e · information · e / 2``.
+    ``gradient · e - e · information · e / 2``.
     """
     grown: list[tuple[int, Tree]] = []
-    pull = pull.copy()
-    for effect in range(pull.shape[1] if columns.shape[1] else 0):
+    gradient = gradient.copy()
+    for effect in range(gradient.shape[1] if columns.shape[1] else 0):
         weights = information[:, effect, effect]
         rows = np.flatnonzero(weights > 1e-6)
         if weights.sum() < 4 * _FOLDS * _LEAST_LEAF or len(rows) < 200:
             continue
-        booster = _supported(columns[rows], pull[rows, effect] / weights[rows], weights[rows])
+        booster = _supported(columns[rows], gradient[rows, effect] / weights[rows], weights[rows])
         if booster is not None:
             grown += [
                 (effect, tree["tree_structure"]) for tree in booster.dump_model()["tree_info"]
             ]
-            pull -= information[:, effect] * booster.predict(columns, num_threads=1)[:, None]
+            gradient -= information[:, effect] * booster.predict(columns, num_threads=1)[:, None]
     return grown
 
 

@@ -10,13 +10,13 @@ def values(subject: PageSubject) -> Record | None:
     stored = StoredModel.of(subject.plan.document)
     if stored is None:
         return None
-    findings = stored.findings
-    responses = [_response(each, stored) for each in findings["responses"]]
+    diagnostics = stored.diagnostics
+    responses = [_response(each, stored) for each in diagnostics["responses"]]
     return {
-        "spreads": [*ranked_spreads(findings).items()],
+        "spreads": [*ranked_spreads(diagnostics).items()],
         "responses": responses,
-        "transitions": findings["transitions"],
-        "folds": findings["folds"],
+        "transitions": diagnostics["transitions"],
+        "folds": diagnostics["folds"],
     }
 
 

@@ -60,9 +60,9 @@ def test_the_posterior_is_that_of_a_normal_linear_model():
     tallies = np.array([[information, information * tilts]])
     means, covariances = posterior(chain, covariance, expected, tallies)
     exact = np.linalg.inv(np.linalg.inv(covariance) + loadings.T * information @ loadings)
-    pull = np.linalg.solve(covariance, expected[0]) + loadings.T @ tallies[0, 1]
+    gradient = np.linalg.solve(covariance, expected[0]) + loadings.T @ tallies[0, 1]
     assert covariances[0] == pytest.approx(exact, abs=1e-6)
-    assert means[0] == pytest.approx(exact @ pull, abs=1e-5)
+    assert means[0] == pytest.approx(exact @ gradient, abs=1e-5)
 
 
 def test_idle_columns_are_shrunk_away_and_a_strong_one_is_not():
@@ -98,8 +98,8 @@ def test_an_interaction_with_no_main_effect_is_found():
     rng = np.random.default_rng(1)
     columns = rng.normal(size=(3000, 8)).astype("f4")
     truth = 0.3 * np.sign(columns[:, 2] * columns[:, 5])
-    pull = (truth + rng.normal(size=3000))[:, None]
-    trees = Trees.of(find_thresholds(columns, np.arange(8), np.ones((3000, 1, 1)), pull))
+    gradient = (truth + rng.normal(size=3000))[:, None]
+    trees = Trees.of(find_thresholds(columns, np.arange(8), np.ones((3000, 1, 1)), gradient))
     assert np.corrcoef(trees.effects(columns, 1)[:, 0], truth)[0, 1] > 0.9
 
 

@@ -13,13 +13,13 @@ from support.people import OPTIONS, Clinic
 def test_it_finds_the_features_that_matter_and_whom_each_action_suits(fitted):
     problem = fitted[1]
     stored = StoredModel.of(problem.document)
-    spreads = ranked_spreads(stored.findings)
+    spreads = ranked_spreads(stored.diagnostics)
     assert [*spreads][:2] == ["area", "age"]
     assert spreads["noise"] + spreads["joined"] < 0.2 * spreads["area"]
     assert [each.changes for each in stored.model.features] == [False, False, False, True, False]
     assert any("visit if middling" in name for name in problem.layout.group_names)
     assert all(
-        each["lead"]["effect"] > each["lead"]["margin"] for each in stored.findings["responses"]
+        each["lead"]["effect"] > each["lead"]["margin"] for each in stored.diagnostics["responses"]
     )
     assert "joined (date), stress (changing number)" in problem.account
 
