@@ -119,18 +119,22 @@ class BaseConfig(AlgorithmConfig):
 
         Args:
             config_dict: Settings and RLlib's options. It may also hold `env` and `against`, as for
-                `environment`, and `preset`, as for `training`.
+                `environment`, and `preset` and `settings`, as for `training`.
 
         Returns:
             This config.
         """
         given = options.migrated(config_dict, self.settings_class.model_fields)
+        given |= given.pop("multiagent", {})  # RLlib would drop the keys in it that it lacks.
         env, against = given.pop("env", None), given.pop("against", None)
-        self.training(preset=given.pop("preset", None))
-        if "model_config" in given:
-            given["_model_config"] = given.pop("model_config")
-        for name in given:  # RLlib would drop a misspelt one of these.
-            if name.startswith("evaluation_") and name not in options.DEFAULTS:
+        self.training(preset=given.pop("preset", None), settings=given.pop("settings", None))
+        for name in sorted(given.keys() - options.DEFAULTS.keys()):
+            if f"_{name}" in options.DEFAULTS:  # RLlib keeps `model_config` and others so.
+                given[f"_{name}"] = given.pop(name)
+            # RLlib would drop a misspelt evaluation option, and let a key overwrite a method.
+            elif name.startswith("evaluation_") or hasattr(
+                BaseConfig, self._translate_special_keys(name, warn_deprecated=False)
+            ):
                 raise options.no_such_setting(name, self.settings_class.model_fields)
         super().update_from_dict(given)
         return self.environment(env, against=against)

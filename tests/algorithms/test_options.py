@@ -66,6 +66,10 @@ def test_every_option_on_running_is_read_by_code_that_runs():
     assert not {name for name in unread if not re.match("callbacks_on_(episode|sample)", name)}
 
 
+def test_every_accepted_option_exists():
+    assert options.DEFAULTS.keys() >= options.LEARNING | options.RUNNING
+
+
 def test_every_other_option_of_rllib_is_refused():
     assert len(OTHERS) > 150
     for name in OTHERS:
@@ -117,6 +121,23 @@ def test_what_cannot_apply_is_refused_by_every_route(given, message):
     ):
         with pytest.raises(InputError, match=message):
             build()
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"multiagent": {"policy_to_train": ["arm_0"]}}, "Did you mean policies_to_train"),
+        ({"multiagent": {"policies_to_train": ["arm_7"]}}, "no arm is mapped to 'arm_7'"),
+        ({"env_to_module_connector": lambda *_: []}, "no connectors"),
+        ({"learner_class": dict}, "a subclass of DDLPOLearner"),
+        ({"settings": {"actr_lr": 0.1}}, "Did you mean actor_lr"),
+        ({"evaluation": {"evaluation_interval": 1}}, "no setting 'evaluation'"),
+        ({"total_train_batch_size": 5}, "no setting 'total_train_batch_size'"),
+    ],
+)
+def test_a_dictionary_is_checked_under_the_names_that_the_methods_use(given, message):
+    with pytest.raises(InputError, match=message):
+        DDLPO(small_agent().to_dict() | given)
 
 
 def test_what_is_already_so_may_be_said():
