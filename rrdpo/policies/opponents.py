@@ -46,6 +46,8 @@ def policies_of(problem: Problem, against: Any) -> Mix[Policy]:
         own, theirs = problem.layout, given.layout
         if own.kinds != theirs.kinds or not np.array_equal(own.kind_of, theirs.kind_of):
             raise InputError("against: this plan is for other arms. Give one for this problem.")
+        if {*own.rules, *own.shares} != {*theirs.rules, *theirs.shares}:
+            raise InputError("against: this plan is for other rules. Give one for this problem.")
         return given
 
     return _mix(against, checked)

@@ -10,11 +10,13 @@ from rrdpo.algorithms.batches import TrainingClock
 from rrdpo.algorithms.maddlpo.regret import one_step_regret
 from rrdpo.algorithms.training import train_agent, train_nature
 from rrdpo.common import records
+from rrdpo.common.errors import InputError
 from rrdpo.double_oracle.scores import agent_return
 from rrdpo.policies import stored
 from rrdpo.policies.hawkins import hawkins_policy
 from rrdpo.policies.index import IndexPolicy
 from rrdpo.policies.mix import Mix
+from rrdpo.policies.plan import Plan
 from rrdpo.policies.simple import NoActionPolicy, RandomPolicy
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.files import build_problem, load_problem
@@ -23,6 +25,7 @@ from rrdpo.problem.simulator import Simulator
 from rrdpo.settings.neural import PAPER_DDLPO, PAPER_MADDLPO, MADDLPOSettings
 from support.brute_force import BruteForce
 from support.small_problems import plan_of
+from support.training import SMALL
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 SYNTHETIC = build_problem({"domain": "synthetic", "arms": 3, "budget": 1})
@@ -133,3 +136,19 @@ def test_every_kind_of_problem_and_nature_trains(make, mode):
     assert np.isfinite(agent_return(problem, policy, natures, 2, 0))
     assert all(np.isfinite(weights).all() for weights in policy.actors.weights)
     assert any(weights.any() for weights in policy.critics.weights[-1])
+
+
+@pytest.mark.parametrize("regret", ["episode", "one_step"])
+def test_a_policy_that_cheats_is_caught_and_an_honest_one_is_not(regret):
+    document = {"domain": "synthetic", "arms": 3, "budget": 1, "rules": {"cooldown": {1: 1}}}
+    problem = build_problem(document)
+
+    def attack(actions_in):
+        plan = Plan.from_function(problem, lambda states, round: 0 * states + actions_in(round))
+        config = MADDLPOConfig().environment(problem, against=plan)
+        config.training(**SMALL, regret=regret).debugging(seed=0).build_algo().train()
+
+    attack(lambda round: [round % 2, 0, 0])
+    for actions, broken in [([1, 1, 1], "the budget is 1"), ([1, 0, 0], "cool-down")]:
+        with pytest.raises(InputError, match=broken):
+            attack(lambda _, actions=actions: actions)

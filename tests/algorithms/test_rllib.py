@@ -171,6 +171,11 @@ def test_opponents_are_taken_singly_in_lists_and_by_weight():
         (DDLPOConfig, {"middle": -1}, "no negative weight"),
         (MADDLPOConfig, "middle", "Give a plan"),
         (MADDLPOConfig, baseline(build_problem(DOCUMENT | {"arms": 6}), "Rand"), "other arms"),
+        (
+            MADDLPOConfig,
+            baseline(build_problem(DOCUMENT | {"rules": {"limit": {1: 1}}}), "Rand"),
+            "other rules",
+        ),
     ],
 )
 def test_a_wrong_opponent_is_refused_at_once(config, against, message):

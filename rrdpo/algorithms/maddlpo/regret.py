@@ -10,16 +10,19 @@ from rrdpo.algorithms.maddlpo.module import MADDLPOModule
 from rrdpo.algorithms.training_task import TrainingTask
 from rrdpo.algorithms.transitions import StaticTransitions
 from rrdpo.common.arrays import Array, Floats, Ints, draw_evenly, stream
+from rrdpo.policies.custom import custom_policies
 from rrdpo.policies.episodes import Allocate
 from rrdpo.policies.policy import Policy, Situation
 from rrdpo.policies.run import Players
 from rrdpo.policies.selection import knapsack
 from rrdpo.problem.cohorts import Cohorts, pooled_groups, tally
 from rrdpo.problem.dynamics import draw_from
-from rrdpo.problem.nature import Nature
+from rrdpo.problem.nature import Nature, StaticNature
 
 # A large group is stood in for by this many arms for each state: enough to show its mix of states.
 _ARMS_PER_STATE = 8
+# Whole episodes of each policy, to check it: few, since every subepoch plays new ones.
+_CHECKED_EPISODES = 16
 
 
 def informed_player(
@@ -75,6 +78,8 @@ def one_step_regret(module: MADDLPOModule, rollouts: Rollouts, rng: np.random.Ge
         draws, omega_of = rollouts.draws, np.arange(times * runs) % len(rollouts.draws)
     else:
         draws, omega_of = np.concatenate(rollouts.draws[:-1]), np.arange(times * runs)
+    if custom_policies(task.against):
+        _check_whole_episodes(task, module.omega(draws)[0], rng)
     drawn, sims = np.unique(draw_evenly(task.against.weights, n_sims, rng), return_counts=True)
     policies = [task.against.strategies[index] for index in drawn]
     transitions = StaticTransitions(task.problem, module.omega(draws), n_sims * times * runs)
@@ -86,6 +91,17 @@ def one_step_regret(module: MADDLPOModule, rollouts: Rollouts, rng: np.random.Ge
     )
     own = rollouts.rewards @ task.layout.counts
     return np.asarray((own - np.reshape(theirs, own.shape) / n_sims) / task.layout.n_arms)
+
+
+def _check_whole_episodes(task: TrainingTask, omega: Floats, rng: np.random.Generator) -> None:
+    """Raise `InputError` if the mix breaks the budget or a rule at (G, P) `omega`.
+
+    One step from player A's states cannot tell: the rules there count A's past actions.
+    """
+    attacked = np.arange(len(task.against.strategies)).repeat(_CHECKED_EPISODES)
+    mix, seed = Players(task.against, attacked, rng), int(rng.integers(2**31))
+    episodes = PairedEpisodes(task, StaticNature(omega), len(attacked), task.layout.horizon, seed)
+    episodes.play(mix.allocate, mix.observe)
 
 
 def _actions(
