@@ -25,7 +25,7 @@ from rrdpo.policies.personal_files import withheld, without_people
 from rrdpo.policies.plan import PLAN_FILE, PLAN_FILES, Plan
 from rrdpo.policies.plan_store import REPORT_FILE, read_plan, write_plan
 from rrdpo.problem.files import build_problem
-from rrdpo.problem.model import Problem
+from rrdpo.problem.model import Problem, require_problem
 from rrdpo.problem.thin_rows import RowSupport
 from rrdpo.settings.solve import resolve_settings
 
@@ -130,14 +130,19 @@ def audit(
         InputError: The plan does not fit the problem, or breaks its budget or rules.
         RRDPOError: Ray cannot start or be reached, or a worker keeps failing.
     """
+    if not isinstance(plan, Plan):
+        raise InputError(
+            f"the plan is a {type(plan).__name__}. Pass a `Plan` first: `rrdpo.load_plan` opens a "
+            "folder, and `Plan.from_function` or `Plan.from_policy` makes one of your own policy."
+        )
     if problem is None:
         problem = build_problem(plan.document, allow_import=False)
     seed = fresh_seed() if seed is None else seed
     _check(problem, seed)
     if fingerprint(problem.layout.to_record()) != fingerprint(plan.layout.to_record()):
         raise InputError(
-            "the plan was made for other arms, actions, budgets or rounds than this problem has. "
-            "Give a problem that differs from the plan's own in its intervals at most."
+            "the plan was made for other arms, actions, budgets, rules or rounds than this problem "
+            "has. Give a problem that differs from the plan's own in its intervals at most."
         )
     settings = resolve_settings(overrides=plan.summary.get("settings"))
     with workers_for(problem, settings, address, workers) as drive:
@@ -152,11 +157,7 @@ def fresh_seed() -> int:
 
 
 def _check(problem: object, seed: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"the problem is a {type(problem).__name__}. Pass what `rrdpo.load_problem` or "
-            "`rrdpo.build_problem` returns."
-        )
+    require_problem(problem)
     Node(seed, "seed").whole()
 
 

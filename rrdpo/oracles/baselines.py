@@ -10,7 +10,7 @@ from rrdpo.policies.baselines import planned_baselines
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.plan import Plan
 from rrdpo.policies.policy import Policy
-from rrdpo.problem.model import Problem
+from rrdpo.problem.model import Problem, require_problem
 from rrdpo.problem.nature import StaticNature
 from rrdpo.settings.solve import Settings
 
@@ -33,6 +33,7 @@ def baseline(problem: Problem, name: str, seed: int = 0) -> Plan:
     Raises:
         InputError: There is no such baseline, or it needs a transition law and there is none.
     """
+    require_problem(problem)
     if name not in NAMES:
         raise InputError(f"there is no baseline {name!r}. Choose from {', '.join(NAMES)}.")
     if name in HAWKINS and not problem.has_law:

@@ -86,8 +86,12 @@ class Run:
         self, layout: Layout, mix: Mix[Policy], episodes: int, seed: int, final: Bools | None = None
     ) -> None:
         """`final` (G, S) marks the file's own states in which no action changes anything."""
-        if episodes < 1 or seed < 0:
-            raise InputError("a run needs at least one episode, and a seed that is not negative.")
+        whole = isinstance(episodes, int | np.integer) and isinstance(seed, int | np.integer)
+        if not whole or episodes < 1 or seed < 0:
+            raise InputError(
+                "a run needs at least one episode, and a seed that is not negative. Give whole "
+                "numbers."
+            )
         self._layout, self._episodes = layout, episodes
         self._rng = stream(seed, "run")
         self._players = Players(mix, mix.draw(episodes, self._rng), self._rng)
@@ -155,8 +159,12 @@ class Run:
                 self._players.forget(dropped.totals(self._episodes))
 
     def _checked(self, given: ArrayLike) -> Array:
-        layout, states = self._layout.observed, np.array(given)
+        layout = self._layout.observed
         shape: tuple[int, ...] = (self._episodes, layout.n_arms)
+        try:
+            states = np.array(given)
+        except ValueError:
+            raise InputError(f"states have rows of unequal lengths; give {shape}.") from None
         space = layout.kinds[0].states
         if isinstance(space, BoxStates):
             states = states[..., None] if states.ndim == 2 and len(space.names) == 1 else states

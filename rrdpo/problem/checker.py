@@ -12,7 +12,7 @@ from rrdpo.common.text import listed, quoted
 from rrdpo.problem.domains.custom import Simulated
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.layout import Layout
-from rrdpo.problem.model import Problem
+from rrdpo.problem.model import Problem, require_problem
 from rrdpo.problem.shares import ROUNDING
 from rrdpo.problem.spaces import Amount, ArmKind, BoxStates, FiniteStates
 from rrdpo.problem.thin_rows import RowSupport
@@ -34,6 +34,7 @@ def check_problem(problem: Problem) -> list[str]:
     Raises:
         InputError: If a simulator fails, does not repeat itself, or lets arms affect each other.
     """
+    require_problem(problem)
     warnings = [*_budget_warnings(problem), *_rule_warnings(problem.layout)]
     if (support := RowSupport.of(problem)) and (guesses := support.before_solving()):
         warnings.append(guesses)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rrdpo.common.arrays import Array, Bools, Floats, Ints, pad_stack
+from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.problem.domains.tabular import Tabular
 from rrdpo.problem.dynamics import Dynamics, Law, draw_from
@@ -317,3 +318,12 @@ def _start_of(group: Group) -> Floats:
     if group.start is None:
         return np.full(len(states.names), 1 / len(states.names))
     return np.asarray(group.start, float)
+
+
+def require_problem(given: object) -> None:
+    """Raise `InputError` if a public function was given something else, such as a file's name."""
+    if not isinstance(given, Problem):
+        raise InputError(
+            f"the problem is a {type(given).__name__}. Pass what `rrdpo.load_problem` or "
+            "`rrdpo.build_problem` returns."
+        )

@@ -177,3 +177,18 @@ def test_the_pages_example_runs(monkeypatch, capsys):
     monkeypatch.setitem(settings._PRESETS, "default", tiny.SETTINGS)
     exec("".join(blocks("own-policies.md", "python")), {})
     assert capsys.readouterr().out.startswith("{'plan': ")
+
+
+def test_an_argument_of_the_wrong_kind_is_named():
+    document = {"domain": "synthetic", "arms": 2, "budget": 1}
+    problem = rrdpo.build_problem(document)
+    plan = rrdpo.baseline(problem, "Rand")
+    for call, message in [
+        (lambda: rrdpo.audit(lambda states, _: states, problem), "Plan.from_function"),
+        (lambda: rrdpo.baseline(document, "HM"), "the problem is a dict"),
+        (lambda: rrdpo.check_problem(document), "the problem is a dict"),
+        (lambda: plan.start(1e3), "whole numbers"),
+        (lambda: plan.start(2).act([[0, 0], [0]]), "unequal lengths"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            call()
