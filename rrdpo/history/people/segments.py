@@ -17,7 +17,11 @@ from rrdpo.history.people.held_out import Judgements
 
 _MOST_PRESCRIPTIONS = 6  # A solve's time grows with the groups.
 _CANDIDATES = 30  # the commonest prescriptions, from which the segments' are chosen
-_REACHES = (1.0, 2.0, 4.0, 12.0)
+# At a reach of 1 the segments hold exactly the model's choice, however it changes later. Wider ones
+# have more evidence, but part people by gains that are small and unsure, so that a later fit can
+# move the best people into a cohort that the plan neglects. They must gain clearly more, and may
+# prescribe an action for only so many people.
+_REACHES, _WIDER_GAIN, _WIDEST = (1.0, 2.0, 4.0, 12.0), 0.03, 0.25
 # Past actions of the kinds that a segment is prescribed. Fewer leave an interval wider than 0.4.
 _LEAST_EVIDENCE = 25
 _LEAST_GAIN = 0.02  # A further prescription must add this share to what the others gain.
@@ -90,16 +94,23 @@ class PastChoices:
 def choose_segments(n_keys: int, past: PastChoices) -> tuple[Segments, Ints]:
     """The segments, and the one that each occasion falls in."""
     nothing = np.full((n_keys, past.judged.gains.shape[1]), past.stakes.passive)
-    options = [(Segments(np.arange(n_keys), nothing, 1.0), past.keys)]
+    charges = past.charges(1.0)
+    undivided = Segments(np.arange(n_keys), nothing, 1.0), past.keys
+    chosen, to_beat = undivided, -np.inf
     for reach in _REACHES:
-        net = past.judged.gains - past.charges(reach)
+        net, options = past.judged.gains - past.charges(reach), [undivided]
+        served = net[np.arange(len(net)), past.states].argmax(axis=1) != past.stakes.passive
+        if reach > 1 and served.mean() > _WIDEST:
+            break
         for prescriptions in _prescription_lists(past, net):
             segments = _supported(Segments(*_for_each_key(prescriptions, n_keys), reach), past, net)
             options.append((segments, segments.place(past.keys, past.states, net)))
-    charges = past.charges(1.0)
-    gains = np.array([_expected_gain(past, placed, charges) for _, placed in options])
-    good = np.flatnonzero(gains >= gains.max() - _TOLERANCE * abs(gains.max()))
-    return options[max(good, key=lambda at: len(options[at][0].key))]
+        gains = np.array([_expected_gain(past, placed, charges) for _, placed in options])
+        if (best := gains.max()) > to_beat:
+            good = np.flatnonzero(gains >= best - _TOLERANCE * abs(best))
+            chosen = max((options[at] for at in good), key=lambda option: len(option[0].key))
+            to_beat = best + _WIDER_GAIN * abs(best)
+    return chosen
 
 
 def _prescription_lists(past: PastChoices, net: Floats) -> Iterator[Ints]:
