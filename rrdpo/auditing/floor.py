@@ -36,12 +36,12 @@ def regret_floor(
     compute = ComputeBudget(problem)
     if compute.space:
         floors = fan_out([partial(_revealed_late, problem, *prior) for prior in priors])
-        return max(floors, key=lambda floor: floor["value"])  # type: ignore[no-any-return]
+        return max(floors, key=lambda floor: floor["value"])
     omegas = np.unique(np.concatenate([omegas for omegas, _ in priors]), axis=0)
     rounds = fan_out([partial(_FirstRound.at, problem, omega, seed) for omega in omegas])
     weights, missed = _first_round_game(problem, rounds)
     # The comparators are simulated again, since their luck had a say in the weights.
-    used = np.flatnonzero(weights > 0)
+    used = np.flatnonzero(weights > 0).tolist()
     fresh = [derive_seed(seed, "floor", n) for n in used]
     jobs = [
         partial(_FirstRound.at, problem, omegas[n], s) for n, s in zip(used, fresh, strict=True)

@@ -85,7 +85,7 @@ def _changed(
     for group, way in zip(groups, rng.integers(5, size=len(groups)), strict=True):
         one = rng.choice(np.flatnonzero(problem.free[group]))
         if way == 0:
-            changed[group] = donors[rng.integers(len(donors))][group]
+            changed[group] = donors[int(rng.integers(len(donors)))][group]
         if way == 1 or (way == 0 and np.array_equal(changed[group], omega[group])):
             changed[group] = corner[group]
         if way >= 2:

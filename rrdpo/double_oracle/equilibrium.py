@@ -38,7 +38,7 @@ def solve_table(regrets: Floats) -> Equilibrium:
             return Equilibrium(rows, columns, value)
         # The true value lies between `lower` and `upper`, and between the pure strategies' bounds.
         lower, upper = max(lower, regrets.min(axis=0).max()), min(upper, regrets.max(axis=1).min())
-        margin = _WINDOW * max(upper - lower, _TOLERANCE * in_play, 1e-15)
+        margin = _WINDOW * max(float(upper - lower), float(_TOLERANCE * in_play), 1e-15)
         clipped = regrets.clip(lower - margin, upper + margin)
     raise RRDPOError(
         "the regret matrix's solution is not an equilibrium. If rewards differ by many orders of "

@@ -8,6 +8,8 @@ came nowhere near being served are left to their expected counts.
 Each draw has a random number of its own, so nearby ω and nearby policies meet the same luck.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -16,6 +18,7 @@ from rrdpo.common.compiled import kernel
 from rrdpo.evaluation.lagrangian import Relaxation
 from rrdpo.policies.batch_ucb import PRICE_STEPS, BatchUCBPolicy
 from rrdpo.policies.cohort_kernels import (
+    BARRED,
     DECISION,
     ArmTables,
     allocate,
@@ -46,15 +49,11 @@ def clearing_prices(problem: Problem, arms: ArmTables, transitions: Floats) -> F
     """(H, 1) rough prices, in a tenth of the time that `lagrangian.relax` takes."""
     layout, prices = problem.layout, np.zeros(problem.layout.horizon)
     targets = np.tile(arms.rewards, (layout.horizon, 1, 1))
+    groups, rows = np.arange(layout.n_groups), _rows(problem, transitions)
+    present, budget = layout.counts[:, None] * problem.start, float(layout.budget[0])
+    last, gains = layout.horizon - 1, np.empty((layout.horizon, *arms.permitted.shape))
     refine_prices(
-        *(arms, np.arange(layout.n_groups), _rows(problem, transitions)),
-        *(layout.counts[:, None] * problem.start, float(layout.budget[0]), 0, layout.horizon - 1),
-        *(
-            _STEPS_TO_TRUE_PRICES,
-            prices,
-            targets,
-            np.empty((layout.horizon, *arms.permitted.shape)),
-        ),
+        arms, groups, rows, present, budget, 0, last, _STEPS_TO_TRUE_PRICES, prices, targets, gains
     )
     return prices[:, None]
 
@@ -74,25 +73,19 @@ def play_compiled(
         policy, rounds = policy.inner, 0 * rounds
     if isinstance(policy, BatchUCBPolicy):
         belief, gains = policy.belief, np.empty(advantages.shape)
-        learner = (
-            belief.prior.astype(float),
-            belief.targets,
-            policy.prices,
-            policy.optimisms,
-            policy.opening,
-        )
+        learner = [belief.prior.astype(float), belief.targets]
+        learner += [policy.prices, policy.optimisms, policy.opening]
         lookahead = belief.lookahead
     else:
         assert isinstance(policy, IndexPolicy)
-        gains = np.where(arms.permitted, policy.table.astype(float), -np.inf).clip(min=-1e30)
-        learner = tuple(np.zeros((0,) * axes) for axes in (4, 3, 1, 1, 3))
+        gains = np.where(arms.permitted, policy.table.astype(float), BARRED)
+        learner = [np.zeros((0,) * axes) for axes in (4, 3, 1, 1, 3)]
         lookahead = -1
     visits, credits = np.zeros(advantages.shape), np.zeros((layout.horizon, episodes))
-    _play(
-        *(arms, _rows(problem, relaxation.transitions), problem.start, layout.counts.astype(float)),
-        *(float(layout.budget[0]), rounds, gains, *learner, lookahead, PRICE_STEPS),
-        *(advantages, np.uint64(seed), _NORMAL, visits, credits),
-    )
+    rows, sizes = _rows(problem, relaxation.transitions), layout.counts.astype(float)
+    given: list[Any] = [arms, rows, problem.start, sizes, float(layout.budget[0]), rounds, gains]
+    given += [*learner, lookahead, PRICE_STEPS, advantages, np.uint64(seed), _NORMAL]
+    _play(*[*given, visits, credits])
     return visits, credits
 
 

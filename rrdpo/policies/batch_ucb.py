@@ -56,19 +56,19 @@ class BatchUCBPolicy(Policy):
         counts = situation.memory["counts"]
         unseen = (counts == self.belief.prior.astype(counts.dtype)).all(axis=(1, 2, 3, 4))
         tables = decide_episodes(
-            *(
-                arms,
-                counts.astype(float),
-                present.reshape(-1, *arms.rewards.shape),
-            ),
-            *(float(situation.budget[0]), first, last, self.optimisms[first], PRICE_STEPS),
-            *(
-                self.prices,
-                self.belief.targets.copy(),
-                self.opening,
-                unseen,
-                situation.rng.random(episodes),
-            ),
+            arms,
+            counts.astype(float),
+            present.astype(float).reshape(-1, *arms.rewards.shape),
+            float(situation.budget[0]),
+            first,
+            last,
+            self.optimisms[first],
+            PRICE_STEPS,
+            self.prices,
+            self.belief.targets.copy(),
+            self.opening,
+            unseen,
+            situation.rng.random(episodes),
         )
         totals, gains = (table.reshape(-1, layout.n_actions) for table in tables)
         allocation = _shared_out(totals.astype(np.int64), places, cohorts.counts, situation.rng)
