@@ -1,15 +1,16 @@
 """Fresh adversaries against one mix, as jobs that can run side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from rrdpo.auditing.group_search import group_search
+from rrdpo.auditing.annealing import anneal
 from rrdpo.common.arrays import Floats, derive_seed, stream
 from rrdpo.common.jobs import Job
 from rrdpo.evaluation.compiled_rollouts import is_compiled
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import ModelRegret, Regret, SimulatorRegret
+from rrdpo.oracles.group_search import group_search
 from rrdpo.oracles.neural import trained_nature
 from rrdpo.oracles.worst_case_search import LocalMaximum, random_corners, search
 from rrdpo.policies.mix import Mix
@@ -22,7 +23,7 @@ from rrdpo.settings.solve import Settings
 # Points further down are too far behind for noise to explain it. A good plan for a small problem
 # has many maxima of nearly one height.
 _RANKED_AGAIN, _RANKED_AGAIN_IF_SMALL = 3, 8
-_DONORS = 6  # starts of one group search, which lend each other their groups' values
+_DONORS = 6  # starts of one refinement, which lend each other their groups' values
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,8 @@ class Adversaries:
         # Its training is as long as a search, so it only finishes its own climb.
         return [partial(self._ascend, [], max(4, evaluations // 6), searches, True)] * neural + jobs
 
-    def group_searches(self, found: Sequence[LocalMaximum]) -> list[Job]:
-        """Searches of a kind that no plan has met. They go on from the ascents' `found`."""
+    def refinements(self, found: Sequence[LocalMaximum]) -> list[Job]:
+        """Group searches and annealing, which go on from the ascents' `found` or from nothing."""
         compute = ComputeBudget(self.problem)
         exact = compute.space and (
             compute.learns_exactly or not any(p.remembers for p, _ in self.mix)
@@ -66,10 +67,15 @@ class Adversaries:
             return []
         searches, evaluations = self._size()
         omegas = [each.omega for each in found]
-        # A baseline gets one. Of a plan's, every fourth starts from nothing.
+        kinds = (
+            [anneal, group_search, group_search] * -(-searches // 2) if self.thorough else [anneal]
+        )
+        starts = [
+            omegas[n // 2 % len(omegas) :][:_DONORS] if n % 6 < 5 else [] for n in range(len(kinds))
+        ]
         return [
-            partial(self._search_groups, omegas[n:][:_DONORS] if n % 4 < 3 else [], evaluations, n)
-            for n in range(max(searches * 3 // 4, 2) if self.thorough else 1)
+            partial(self._refine, kind, own, evaluations, n)
+            for n, (kind, own) in enumerate(zip(kinds, starts, strict=True))
         ]
 
     def _size(self) -> tuple[int, int]:
@@ -96,13 +102,17 @@ class Adversaries:
         found = search(regret, starts, evaluations, stream(seed, "search"))
         return found if regret.exact or not compute.has_model else self._ranked(compute, found)
 
-    def _search_groups(
-        self, starts: Sequence[Floats], evaluations: int, number: int
+    def _refine(
+        self,
+        kind: Callable[..., LocalMaximum],
+        starts: Sequence[Floats],
+        evaluations: int,
+        number: int,
     ) -> list[LocalMaximum]:
-        compute, seed = ComputeBudget(self.problem), derive_seed(self.seed, "groups", number)
+        compute, seed = ComputeBudget(self.problem), derive_seed(self.seed, "refine", number)
         regret, rng = ModelRegret(compute, self.mix, compute.search_episodes, seed), stream(seed)
         starts = starts or list(random_corners(self.problem, _DONORS, rng))
-        return self._ranked(compute, [group_search(regret, starts, evaluations, rng)])
+        return self._ranked(compute, [kind(regret, starts, evaluations, rng)])
 
     def _ranked(self, compute: ComputeBudget, found: list[LocalMaximum]) -> list[LocalMaximum]:
         """A search overrates points that its own draws favour, so all meet the same new ones."""

@@ -62,7 +62,7 @@ class Audit:
             a.ascents(s.known, neural=neural) for a, s in zip(attackers, subjects, strict=True)
         ]
         first = _run_each(ascents, fan_out)
-        second = _run_each(list(map(Adversaries.group_searches, attackers, first)), fan_out)
+        second = _run_each(list(map(Adversaries.refinements, attackers, first)), fan_out)
         results = map(highest_first, zip(first, second, strict=True))
         finalists = {
             each.omega.tobytes(): {"omega": each.omega, "found_by": each.origin}

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from rrdpo.common.arrays import Floats, derive_seed
+from rrdpo.common.arrays import Floats, derive_seed, stream
 from rrdpo.double_oracle.game import Game
 from rrdpo.double_oracle.regret_matrix import StrategyEntry
 from rrdpo.double_oracle.rr_dpo import ROUGH_EPSILON, Columns, DoubleOracle
@@ -68,14 +68,20 @@ class SinglePolicyOracle(DoubleOracle):
     def _attack(
         self, compute: ComputeBudget, policy: Policy, hardest: Floats, number: int
     ) -> list[Floats]:
-        """Half of the searches start from the hardest ω so far, and half from nothing."""
+        """Most searches go on from one of the hardest ω so far, and borrow from two others."""
         searches, evaluations = compute.pool_searches
         evaluations = max(4, round(evaluations * self.settings.effort))
-        starts = [list(hardest[n : n + 1]) if n % 2 == 0 else [] for n in range(searches)]
-        seeds = [derive_seed(self.seed, "ascent", number, n) for n in range(searches)]
-        job = partial(climb, self.problem, Mix.of([policy]), evaluations, 1)
-        found = self.fan_out([partial(job, *each) for each in zip(starts, seeds, strict=True)])
-        return [omega for each in found for omega in each]
+        rng, job = (
+            stream(self.seed, "starts", number),
+            partial(climb, self.problem, Mix.of([policy]), evaluations),
+        )
+        jobs = []
+        for n in range(searches):
+            # Far down the list too: the hardest are often near copies of one another.
+            ranks = rng.integers(len(hardest), size=3) // [4, 1, 1]
+            starts = list(hardest[ranks]) if n % 4 < 3 else []
+            jobs.append(partial(job, starts, derive_seed(self.seed, "ascent", number, n)))
+        return self.fan_out(jobs)
 
 
 def _finer_at_the_top(

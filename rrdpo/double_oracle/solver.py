@@ -199,4 +199,7 @@ def _audit(problem: Problem, settings: Settings, state: SolveState) -> Audit:
         Subject(name, game.matrix.policies(mix), game.matrix.worst_omegas(mix))
         for name, mix in mixes
     ]
+    if game.pool:  # Its ω are in order, the hardest first.
+        hardest = game.pool["omegas"][: 2 * len(subjects[0].known)]
+        subjects[0] = replace(subjects[0], known=[*subjects[0].known, *hardest])
     return Audit(problem, settings, derive_seed(state.seed, "audit"), subjects)

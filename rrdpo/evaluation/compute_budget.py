@@ -196,7 +196,7 @@ class ComputeBudget:
             return self._afford(16, 6), 6
         if self.space:  # Exact iterations take a fraction of a second.
             return 60, 40 if self.learns_exactly else 8
-        return self._afford(24, 6), self._afford(8, 6 if self.cohort_tables else 3)
+        return self._afford(24, 6), self._afford(9, 6) if self.cohort_tables else self._afford(8, 3)
 
     def oracle_evaluations(self, exact: bool) -> int:
         """Regrets in one call of the ascent oracle, whose misses later iterations make good."""
@@ -221,7 +221,7 @@ class ComputeBudget:
         if not thorough:
             return 2, self._simulated_search(60)
         if compiled and self.cohort_tables:  # A regret costs a fifth as much.
-            return int(np.clip(self.problem.dimension // 4, 4, 16)), self._simulated_search(200)
+            return int(np.clip(self.problem.dimension // 4, 4, 8)), self._simulated_search(180)
         return 3, self._simulated_search(120)
 
     @property

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import ModelRegret
+from rrdpo.oracles.group_search import group_search
 from rrdpo.oracles.request import OracleRequest
 from rrdpo.oracles.worst_case_search import search
 from rrdpo.policies.mix import Mix
@@ -29,17 +30,14 @@ def ascent(request: OracleRequest) -> list[Nature]:
 
 
 def climb(
-    problem: Problem,
-    mix: Mix[Policy],
-    evaluations: int,
-    maxima: int,
-    starts: Sequence[Floats],
-    seed: int,
-) -> list[Floats]:
-    """One of many searches that run side by side. Each has fewer episodes than a lone one."""
-    compute = ComputeBudget(problem)
-    regret = ModelRegret(compute, mix, compute.search_episodes // 2, seed)
-    found = search(
-        regret, [(omega, "table") for omega in starts], evaluations, stream(seed, "search")
-    )
-    return [each.omega for each in found[:maxima]]
+    problem: Problem, mix: Mix[Policy], evaluations: int, starts: Sequence[Floats], seed: int
+) -> Floats:
+    """One of many searches that run side by side, each with fewer episodes than a lone one.
+
+    It goes on from `starts` group by group. Without any, it follows gradients from random points.
+    """
+    compute, rng = ComputeBudget(problem), stream(seed, "search")
+    regret = ModelRegret(compute, mix, max(2, compute.search_episodes // 2), seed)
+    if starts:
+        return group_search(regret, starts, evaluations, rng).omega
+    return search(regret, [], evaluations, rng)[0].omega

@@ -1,15 +1,16 @@
 import numpy as np
 import pytest
 
+from rrdpo.auditing.annealing import anneal
 from rrdpo.auditing.behaviour import behaviour_of
 from rrdpo.auditing.draws import draw_risks
 from rrdpo.auditing.floor import regret_floor
-from rrdpo.auditing.group_search import group_search
 from rrdpo.auditing.measurement import measure
 from rrdpo.common.jobs import in_process
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import ModelRegret
 from rrdpo.oracles.baselines import baseline
+from rrdpo.oracles.group_search import group_search
 from rrdpo.oracles.worst_case_search import random_corners
 from rrdpo.problem.files import build_problem
 from support.brute_force import BruteForce
@@ -17,12 +18,13 @@ from support.brute_force import BruteForce
 ARMMAN = {"domain": "armman", "arms": 4, "seed": 4, "budget": 1}
 
 
-def test_the_group_search_finds_what_brute_force_does(monkeypatch):
+@pytest.mark.parametrize("search", [group_search, anneal])
+def test_a_search_by_simulation_finds_what_brute_force_does(search, monkeypatch):
     problem, rng = build_problem(ARMMAN), np.random.default_rng(0)
     plan, truth = baseline(problem, "HM"), BruteForce(problem)
     monkeypatch.setattr("rrdpo.evaluation.compute_budget.EXACT_SEARCH", 0)
     regret = ModelRegret(ComputeBudget(problem), plan.mix, 150, 0)
-    found = group_search(regret, random_corners(problem, 12, rng), 200, rng)
+    found = search(regret, list(random_corners(problem, 12, rng)), 200, rng)
     reached = measure(problem, plan.mix, found.omega, 1, 0)["regret"]
     assert reached == pytest.approx(truth.worst_case(plan, effort=0.5).regret, rel=0.1)
 

@@ -1,4 +1,4 @@
-"""The audit's second search, which no plan is trained against. It needs no gradient.
+"""A search for the worst ω that works group by group, and sees how a policy that learns reacts.
 
 Against the Lagrangian bound, regret is a sum over groups: visits times the loss in action value.
 So one simulation can try new corners for many groups at once, and credit each with its own part.
@@ -13,8 +13,7 @@ from rrdpo.common.arrays import Floats, Ints
 from rrdpo.evaluation.lagrangian import Relaxation, round_weights
 from rrdpo.evaluation.regret import ModelRegret, RegretAt
 from rrdpo.oracles.worst_case_search import LocalMaximum, random_corners
-
-ORIGIN = "group search"
+from rrdpo.problem.model import Problem
 
 _GROUPS_AT_ONCE = 6  # With more, they compete for the budget and blur one another's credit.
 _TRIALS = 4  # simulations between two rounds of accepting
@@ -35,7 +34,10 @@ def group_search(
         for _ in range(_TRIALS):
             size = min(rng.integers(_GROUPS_AT_ONCE) + 1, -(-open_groups.sum() // 3))
             groups = rng.choice(len(base), size, replace=False, p=chances / chances.sum())
-            trial = regret.at(_changed(regret, best.omega, groups, starts, rng), with_gradient=True)
+            trial = regret.at(
+                with_groups_changed(regret.problem, best.omega, groups, starts, rng),
+                with_gradient=True,
+            )
             earned = _credits(relaxation, trial) - base
             better = groups[earned[groups] > gains[groups]]
             proposal[better], gains[better] = trial.omega[better], earned[better]
@@ -49,7 +51,7 @@ def group_search(
                 trial, left = regret.at(omega, with_gradient=True), left - 1
                 found = max(found, trial, key=lambda point: point.regret)
         best = found
-    return LocalMaximum(best.omega, best.regret, ORIGIN)
+    return LocalMaximum(best.omega, best.regret, "group search")
 
 
 def _credits(priced: Relaxation, point: RegretAt) -> Floats:
@@ -71,15 +73,15 @@ def _chances(point: RegretAt) -> Floats:
     return np.asarray((1 - _UNSERVED_SHARE) * sum(shares) / 2 + _UNSERVED_SHARE / len(paid))
 
 
-def _changed(
-    regret: ModelRegret,
+def with_groups_changed(
+    problem: Problem,
     omega: Floats,
     groups: Ints,
     donors: Sequence[Floats],
     rng: np.random.Generator,
 ) -> Floats:
     """Each of the groups takes another start's values, a new corner, or one new parameter."""
-    problem, changed = regret.problem, omega.copy()
+    changed = omega.copy()
     corner = random_corners(problem, 1, rng)[0]
     far = np.where(2 * omega > problem.lower + problem.upper, problem.lower, problem.upper)
     for group, way in zip(groups, rng.integers(5, size=len(groups)), strict=True):
