@@ -67,11 +67,11 @@ def _entry(
     Regret is never negative: the plan itself is open to a planner who knows ω.
     """
     return {
-        "regret": max(low, 0.0),
+        "regret": max(0.0, low),
         "standard_error": float(np.sqrt(variance)),
         "kind": "exact" if exact else "estimate",
         "comparator": comparator,
-        "regret_low": max(low, 0.0),
-        "regret_high": max(high, 0.0),
+        "regret_low": max(0.0, low),
+        "regret_high": max(0.0, high),
         "return": own,
     }

@@ -28,7 +28,7 @@ Rows = Sequence[StrategyEntry[Policy]]
 Columns = Sequence[StrategyEntry[Nature]]
 
 _SMALLEST_WEIGHT = 0.004  # a policy with less costs time and is almost never drawn
-ROUGH_EPSILON = 10  # times ε, where simulation or the cost of learning forbids more precision
+_ROUGH_EPSILON = 10  # times ε, where simulation or the cost of learning forbids more precision
 # A check passes if it raises the mix's worst case by less than the search's own noise, and leaves
 # it close enough to the equilibrium's value that more iterations could gain little.
 _CHECK_NOISE, _CLOSE_TO_EQUILIBRIUM = 0.015, 0.1
@@ -184,7 +184,7 @@ class DoubleOracle:
         upper = game.best_of(game.attacked)[1]
         lower = float((game.matrix.regrets[:, : len(game.prior)] @ game.prior).min())
         exact = game.matrix.comparators[0].exact and not game.learning
-        share = self.settings.epsilon * (1 if exact else ROUGH_EPSILON)
+        share = self.settings.epsilon * (1 if exact else _ROUGH_EPSILON)
         gain = max(upper - equilibrium.value, equilibrium.value - lower)
         return gain <= share * abs(equilibrium.value) + 1e-12
 

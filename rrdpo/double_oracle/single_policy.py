@@ -12,7 +12,7 @@ import numpy as np
 from rrdpo.common.arrays import Floats, derive_seed, stream
 from rrdpo.double_oracle.game import Game
 from rrdpo.double_oracle.regret_matrix import StrategyEntry
-from rrdpo.double_oracle.rr_dpo import ROUGH_EPSILON, Columns, DoubleOracle
+from rrdpo.double_oracle.rr_dpo import Columns, DoubleOracle
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.oracles.ascent import climb
 from rrdpo.oracles.batch_ucb import BatchUCBOracle, ScenarioPool
@@ -55,6 +55,7 @@ class SinglePolicyOracle(DoubleOracle):
         game = self._extended(game, [StrategyEntry(policy, "learning", number)] * improved, columns)
         mix = np.eye(len(game.matrix.rows))[-1] if improved else game.attacked[-1]
         game = self._logged(game, equilibrium, mix, game.prior)
+        # One quiet attack proves little here, so ε is not widened as for other simulated regrets.
         gain = max(worst - regrets[0, :n_known].max(), before - worst)
         epsilon = self.settings.epsilon if incumbent else None
         return replace(
@@ -62,7 +63,7 @@ class SinglePolicyOracle(DoubleOracle):
             attacked=[game.attacked[0], mix],  # The first is the plan without learning.
             checked=[],
             pool=vars(pool.only(np.argsort(-regrets[0])[:_POOL_SIZE])),
-            converged=epsilon is not None and bool(gain <= ROUGH_EPSILON * epsilon * abs(worst)),
+            converged=epsilon is not None and bool(gain <= epsilon * abs(worst)),
         )
 
     def _attack(

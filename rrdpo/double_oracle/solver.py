@@ -71,9 +71,9 @@ def finish(problem: Problem, settings: Settings, state: SolveState) -> Plan:
         "compute": state.compute,
         "notes": simulator_notes(problem, settings)
         + ongoing_notes(problem)
-        + gap_notes(state.findings.get("selection_gap")),
+        + gap_notes(state.explanation.get("selection_gap")),
         **game_summary(state.game, settings, weights),
-        **state.findings,
+        **state.explanation,
         **audit_summary(state.audit),
     }
     return Plan(
@@ -145,7 +145,7 @@ def _next_stage(loop: DoubleOracle, state: SolveState) -> SolveState:
             entries = _audit(problem, settings, state).conclude(state.finalists, fan_out)
             return replace(state, audit=entries, finalists=())
         case Stage.EXPLAIN:
-            return replace(state, findings=explained(problem, settings, state, fan_out))
+            return replace(state, explanation=explained(problem, settings, state, fan_out))
 
 
 def _sized(problem: Problem, settings: Settings, seed: int) -> SolveState:

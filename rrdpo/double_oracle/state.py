@@ -54,7 +54,7 @@ class SolveState:
     compute: Record = field(default_factory=dict)
     finalists: Sequence[Record] = ()
     audit: Record = field(default_factory=dict)
-    findings: Record = field(default_factory=dict)
+    explanation: Record = field(default_factory=dict)
 
     @property
     def steps_left(self) -> int:
@@ -113,6 +113,7 @@ def _from_format_1(record: Record) -> Record:
 
     game |= {"left": counted(steps), "converged": fields.pop("converged")}
     game["matrix"] = game.pop("table")
+    fields["explanation"] = fields.pop("findings")
     fields["total"] = fields.pop("done") + len(steps)
     return fields | {
         "game": game,

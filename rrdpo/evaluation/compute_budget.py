@@ -196,7 +196,7 @@ class ComputeBudget:
             return self._afford(16, 6), 6
         if self.space:  # Exact iterations take a fraction of a second.
             return 60, 40 if self.learns_exactly else 8
-        return self._afford(24, 6), self._afford(9, 6) if self.cohort_tables else self._afford(8, 3)
+        return self._afford(24, 6), self._afford(8, 6 if self.cohort_tables else 3)
 
     def oracle_evaluations(self, exact: bool) -> int:
         """Regrets in one call of the ascent oracle, whose misses later iterations make good."""
@@ -210,7 +210,7 @@ class ComputeBudget:
     @property
     def pool_searches(self) -> tuple[int, int]:
         """The searches in each attack on large groups' one policy, and the regrets in each."""
-        return int(np.clip(self.problem.dimension // 4, 4, 10)), self._simulated_search(70)
+        return int(np.clip(self.problem.dimension // 4, 4, 8)), self._simulated_search(100)
 
     def audit_searches(self, compiled: bool, thorough: bool) -> tuple[int, int]:
         """The audit's searches against one mix, and the regrets in each."""
