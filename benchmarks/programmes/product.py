@@ -10,6 +10,16 @@ import pandas as pd
 import rrdpo
 from benchmarks.programmes.simulation import Planner, Programme, Record
 
+# To afford several seeds of each kind. These only take effort away from the default solve.
+SHORT_SOLVE = {
+    "iterations": 3,
+    "learning_iterations": 4,
+    "neural_iterations": 0,
+    "checks": 0,
+    "rlvmid_policies": 0,
+    "audit": {"enabled": False},
+}
+
 
 def fitted(programme: Programme, **columns: list[str]) -> rrdpo.Problem:
     """`columns` is `features=` or `groups=`."""
@@ -28,9 +38,7 @@ def fitted(programme: Programme, **columns: list[str]) -> rrdpo.Problem:
 
 def make_plan(programme: Programme, **columns: list[str]) -> rrdpo.Plan:
     problem = fitted(programme, **columns)
-    return rrdpo.solve(
-        problem, seed=programme.seed, workers=0, settings={"audit": {"enabled": False}}
-    )
+    return rrdpo.solve(problem, seed=programme.seed, workers=0, settings=SHORT_SOLVE)
 
 
 def deployed(programme: Programme, plan: rrdpo.Plan, folder: Path, **options: float) -> Planner:
