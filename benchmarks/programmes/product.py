@@ -12,8 +12,9 @@ from benchmarks.programmes.simulation import Planner, Programme, Record
 
 # To afford several seeds of each kind. These only take effort away from the default solve.
 SHORT_SOLVE = {
-    "iterations": 3,
-    "learning_iterations": 4,
+    "iterations": 2,
+    "learning_iterations": 1,
+    "effort": 0.1,
     "neural_iterations": 0,
     "checks": 0,
     "rlvmid_policies": 0,
