@@ -70,7 +70,8 @@ def settle_control(plan: Plan, log: RoundLog, number: int, share: float | None) 
         group = replace(group, last_round=None)
     if group and group.first_round > latest:
         # Its first round was taken back. It stays unless it is changed.
-        group, share = None, group.share if share is None else share
+        share = group.share if share is None else share
+        group = None
         if not share:
             log.control = None
             return

@@ -63,7 +63,8 @@ def estimate_effect(rounds: Iterable[ObservedRound], planned: int) -> Iterator[E
     """
     # For each person: the part of them that has entered, its sum over the rounds, and their
     # rewards since then above the forecast.
-    control, (entered, exposure, surplus) = np.zeros(0, bool), np.zeros((3, 0))
+    entered, exposure, surplus = np.zeros((3, 0))
+    control: Bools = np.zeros(0, bool)
     forecast, critical, spent, first = None, None, 0.0, 0
     for seen in rounds:
         if forecast is None:

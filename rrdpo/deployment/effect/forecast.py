@@ -5,7 +5,7 @@ It only takes noise out of the comparison. Where it is wrong, the control group 
 
 import numpy as np
 
-from rrdpo.common.arrays import Bools, Floats, Ints
+from rrdpo.common.arrays import Array, Bools, Floats, Ints
 
 # A short and a long memory of someone's own rewards: the weight of the newest.
 _OWN_AVERAGES = np.array([0.4, 0.12])
@@ -24,9 +24,9 @@ class Forecast:
 
     def __init__(self, covariates: int) -> None:
         width = _AVERAGES.stop + covariates
-        self._latest = np.zeros((0, width))
-        self._expected = np.zeros((0, width))
-        self._unserved = np.zeros(0, np.int64)
+        self._latest: Floats = np.zeros((0, width))
+        self._expected: Floats = np.zeros((0, width))
+        self._unserved: Ints = np.zeros(0, np.int64)
         self._gram, self._cross = np.zeros((2, width, width))
 
     def advance(self, size: int, people: Ints, rewards: Floats, covariates: Floats) -> Floats:
@@ -65,7 +65,7 @@ class Forecast:
         return step
 
 
-def padded(values: Floats, size: int) -> Floats:
+def padded(values: Array, size: int) -> Array:
     """With zeros for newcomers, up to `size` rows."""
     if len(values) == size:
         return values

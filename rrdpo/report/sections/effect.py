@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from rrdpo.common.records import Record
+from rrdpo.problem.spaces import FiniteStates
 from rrdpo.report.sections import PageSubject
 from rrdpo.report.ticks import count_ticks, value_ticks
 
@@ -54,6 +55,7 @@ def _counted_state(subject: PageSubject) -> str | None:
     rewarded = {
         (name, reward)
         for kind in layout.kinds
+        if isinstance(kind.states, FiniteStates)
         for name, reward in zip(kind.states.names, kind.states.rewards, strict=True)
         if reward
     }
