@@ -1,6 +1,6 @@
 """Shares of the all-knowing planner's gain: `python -m benchmarks.programmes`.
 
-Seeds below 1,000 are for development. The same command continues a run that was cut short.
+Seeds up to 1,000 are for development. The same command continues a run that was cut short.
 """
 
 import argparse
@@ -21,7 +21,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--planners", nargs="+", choices=PLANNERS, default=list(PLANNERS))
-    parser.add_argument("--seeds", type=int, nargs=2, default=[1000, 1003], metavar=("FROM", "TO"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=[1001, 1004], metavar=("FROM", "TO"))
     parser.add_argument("--out", type=Path, default=Path("out/programmes.jsonl"))
     parser.add_argument("--again", action="store_true", help="play rrdpo afresh, after a change")
     options = parser.parse_args()
