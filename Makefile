@@ -22,9 +22,9 @@ test: $(VENV)/.dev
 QUICK = $(patsubst %,tests/%.py, \
 	common/test_records common/test_text common/test_yaml_reader settings/test_settings \
 	problem/test_domains problem/test_files problem/test_simulator \
-	history/test_fit history/test_tables history/test_times \
+	history/test_fit history/tables/test_tables history/timeline/test_times \
 	policies/test_frozen_plans policies/test_custom policies/test_fading \
-	deployment/test_rounds deployment/test_lists deployment/test_states_file \
+	deployment/decision/test_rounds deployment/tables/test_lists deployment/tables/test_states_file \
 	evaluation/test_evaluation double_oracle/test_equilibrium api/test_frozen_solve \
 	experiments/test_experiment_file report/test_command test_dependencies)
 quick: $(VENV)/.dev

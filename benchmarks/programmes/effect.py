@@ -23,7 +23,7 @@ from benchmarks.programmes.populations import KINDS
 from benchmarks.programmes.product import deployed, fitted
 from benchmarks.programmes.results import print_header, print_row
 from benchmarks.programmes.simulation import ABSENT, Outcome, Programme, Record, call_nobody
-from rrdpo.deployment.control import CONTROL_NOTE
+from rrdpo.deployment.decision.control import CONTROL_NOTE
 from rrdpo.deployment.effect.estimator import ObservedRound, estimate_effect
 
 _DRAWS = 20  # Of the control group, for each programme: fitting its plan is the slow part.

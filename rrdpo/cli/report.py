@@ -70,8 +70,8 @@ def report(
 
 def _plan_page(store: "Store", title: str, deployment: Path | None) -> str:
     from rrdpo.deployment.effect.summary import Effect
-    from rrdpo.deployment.folder import DeploymentFolder
     from rrdpo.deployment.status import DeploymentStatus
+    from rrdpo.deployment.storage.folder import DeploymentFolder
     from rrdpo.policies.plan_store import read_plan
     from rrdpo.report.plan_page import render_plan_page
 

@@ -8,13 +8,13 @@ import polars as pl
 
 from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.common.text import listed, printable
-from rrdpo.deployment import lists
-from rrdpo.deployment.destination import Destination
-from rrdpo.deployment.folder import DeploymentFolder
+from rrdpo.deployment.decision.rounds import RoundRequest
 from rrdpo.deployment.requests import check_not_handed_on, open_log, round_for
-from rrdpo.deployment.round_log import DecidedRound, RoundEntry, RoundLog
-from rrdpo.deployment.rounds import RoundRequest
 from rrdpo.deployment.status import DeploymentStatus
+from rrdpo.deployment.storage.folder import DeploymentFolder
+from rrdpo.deployment.storage.round_log import DecidedRound, RoundEntry, RoundLog
+from rrdpo.deployment.tables import lists
+from rrdpo.deployment.tables.destination import Destination
 from rrdpo.policies.plan import Plan
 
 _log = logging.getLogger(__name__)

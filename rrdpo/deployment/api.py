@@ -6,22 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from rrdpo.common.errors import InputError
-from rrdpo.deployment import frames
 from rrdpo.deployment.acting import describe_round, issue_list, undo_round
 from rrdpo.deployment.budgets import Budget, parse_budget
-from rrdpo.deployment.control import checked_share
-from rrdpo.deployment.destination import Destination
-from rrdpo.deployment.export import history_table
-from rrdpo.deployment.folder import DeploymentFolder
+from rrdpo.deployment.decision.control import checked_share
+from rrdpo.deployment.decision.rounds import RoundRequest
 from rrdpo.deployment.forgetting import forget, without_people
-from rrdpo.deployment.lists import encode
-from rrdpo.deployment.plan_copy import keep_plan
-from rrdpo.deployment.rounds import RoundRequest
-from rrdpo.deployment.states_file import StatesOptions, read_states
+from rrdpo.deployment.storage.folder import DeploymentFolder
+from rrdpo.deployment.storage.plan_copy import keep_plan
+from rrdpo.deployment.tables import frames
+from rrdpo.deployment.tables.destination import Destination
+from rrdpo.deployment.tables.export import history_table
+from rrdpo.deployment.tables.lists import encode
+from rrdpo.deployment.tables.states_file import StatesOptions, read_states
 from rrdpo.deployment.take_over import take_over
-from rrdpo.history.availability import Availability
-from rrdpo.history.reading import TableSource
 from rrdpo.history.source import Source
+from rrdpo.history.tables.availability import Availability
+from rrdpo.history.tables.reading import TableSource
 from rrdpo.policies.plan import Plan, load_plan
 
 PathLike = str | os.PathLike[str]

@@ -10,13 +10,13 @@ import polars as pl
 from rrdpo.common.arrays import Bools
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import listed, quoted
-from rrdpo.deployment.folder import LOG_FILE, DeploymentFolder
-from rrdpo.deployment.plan_copy import write_plan
-from rrdpo.deployment.roster import match_ids
-from rrdpo.deployment.round_log import RoundLog
+from rrdpo.deployment.storage.folder import LOG_FILE, DeploymentFolder
+from rrdpo.deployment.storage.plan_copy import write_plan
+from rrdpo.deployment.storage.roster import match_ids
+from rrdpo.deployment.storage.round_log import RoundLog
 from rrdpo.history import person_records
-from rrdpo.history.reading import tidy_text
 from rrdpo.history.tables import MISSING
+from rrdpo.history.tables.reading import tidy_text
 from rrdpo.policies.plan import PLAN_FILE, Plan, load_plan
 
 _LEFT_ALONE = (

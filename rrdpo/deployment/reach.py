@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from rrdpo.deployment.people_record import PeopleRecord
+from rrdpo.deployment.storage.people_record import PeopleRecord
 
 
 @dataclass(frozen=True)

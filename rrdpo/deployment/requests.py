@@ -4,11 +4,11 @@ import logging
 
 from rrdpo.common.arrays import stream
 from rrdpo.common.errors import InputError
-from rrdpo.deployment.control import check_past_round, settle_control
-from rrdpo.deployment.folder import DeploymentFolder
-from rrdpo.deployment.repeats import chance_explains
-from rrdpo.deployment.round_log import DecidedRound, RoundEntry, RoundLog
-from rrdpo.deployment.rounds import RoundRequest, decide_round
+from rrdpo.deployment.decision.control import check_past_round, settle_control
+from rrdpo.deployment.decision.rounds import RoundRequest, decide_round
+from rrdpo.deployment.learning.repeats import chance_explains
+from rrdpo.deployment.storage.folder import DeploymentFolder
+from rrdpo.deployment.storage.round_log import DecidedRound, RoundEntry, RoundLog
 from rrdpo.policies.plan import Plan
 
 _log = logging.getLogger(__name__)

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from rrdpo.deployment.evidence import Evidence
 from rrdpo.deployment.features import has_person_model
-from rrdpo.deployment.folder import DeploymentFolder
-from rrdpo.deployment.interval_checks import IntervalCheck, compare, problem_of
+from rrdpo.deployment.learning.interval_checks import IntervalCheck, compare, problem_of
 from rrdpo.deployment.reach import GroupReach, reach_of
-from rrdpo.deployment.round_log import DecidedRound, RoundLog
+from rrdpo.deployment.storage.evidence import Evidence
+from rrdpo.deployment.storage.folder import DeploymentFolder
+from rrdpo.deployment.storage.round_log import DecidedRound, RoundLog
 from rrdpo.policies.plan import Plan
 
 
@@ -24,7 +24,9 @@ class DeploymentStatus:
         # An earlier plan's evidence is counted by that plan's groups.
         evidence = latest.evidence if log.is_own(latest.entry) else Evidence()
         if log.is_own(latest.entry) and has_person_model(plan):
-            from rrdpo.deployment.personal_round import evidence_to_check  # It loads numba.
+            from rrdpo.deployment.decision.personal_round import (
+                evidence_to_check,  # It loads numba.
+            )
 
             evidence = evidence_to_check(latest.learnt) or evidence
         return cls(log, latest, evidence.total, _checks(plan, evidence))

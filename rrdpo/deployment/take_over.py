@@ -7,10 +7,10 @@ from pathlib import Path
 
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import listed, quoted
-from rrdpo.deployment.folder import LOG_FILE, DeploymentFolder
-from rrdpo.deployment.names import action_names_by_kind
-from rrdpo.deployment.people_record import PeopleRecord
 from rrdpo.deployment.requests import check_not_handed_on, check_seed, draw_policy
+from rrdpo.deployment.storage.folder import LOG_FILE, DeploymentFolder
+from rrdpo.deployment.storage.names import action_names_by_kind
+from rrdpo.deployment.storage.people_record import PeopleRecord
 from rrdpo.policies.plan import Plan
 
 _log = logging.getLogger(__name__)

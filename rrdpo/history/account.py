@@ -7,9 +7,9 @@ import numpy as np
 from rrdpo.common.arrays import Ints
 from rrdpo.common.text import listed, printable
 from rrdpo.history.fit import Fit
-from rrdpo.history.headers import name_rows
 from rrdpo.history.model_check.wording import verdict
 from rrdpo.history.people.description import describe_model
+from rrdpo.history.tables.headers import name_rows
 
 _MOST_COUNTS_SHOWN = 24  # rows that fit on a screen; the problem file has them all
 _WEAKEST_SHOWN = 5

@@ -15,14 +15,14 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.records import write_atomically
 from rrdpo.common.yaml_reader import parse_yaml
 from rrdpo.history.account import account
-from rrdpo.history.availability import Availability
 from rrdpo.history.fit import fit_history
+from rrdpo.history.grouping.shares import with_share_columns
 from rrdpo.history.model_check.wording import check_warnings
 from rrdpo.history.options import check_reading, column_names, one_or_more, read_programme
 from rrdpo.history.problem_text import ProblemText
-from rrdpo.history.reading import TableSource
 from rrdpo.history.settings import Reading
-from rrdpo.history.shares import with_share_columns
+from rrdpo.history.tables.availability import Availability
+from rrdpo.history.tables.reading import TableSource
 from rrdpo.problem.checker import check_problem
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.files.history import PERSONAL_FILES, beside

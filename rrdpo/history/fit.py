@@ -11,25 +11,30 @@ from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import listed
 from rrdpo.common.yaml_reader import MAX_VALUES
-from rrdpo.history.clusters import split_by_behaviour
-from rrdpo.history.groups import Grouping, Key, name_of
-from rrdpo.history.headers import MissingColumnError
-from rrdpo.history.intervals import row_intervals
-from rrdpo.history.last_actions import rounds_since_actions
-from rrdpo.history.later_rounds import with_rounds
+from rrdpo.history.grouping.clusters import split_by_behaviour
+from rrdpo.history.grouping.groups import Grouping, Key, name_of
+from rrdpo.history.grouping.intervals import row_intervals
+from rrdpo.history.grouping.untried import find_forbidden
 from rrdpo.history.model_check.questions import ModelCheck, check_model
-from rrdpo.history.observations import History, read_history
 from rrdpo.history.people.dossiers import DOSSIER_COLUMN
 from rrdpo.history.people.features import read_features
 from rrdpo.history.people.fitting import fit_people
 from rrdpo.history.people.stored import StoredModel
-from rrdpo.history.reading import OtherColumns, TableSource, read_table_and_others, source_name
-from rrdpo.history.record_ends import RecordEnds, find_final_states
 from rrdpo.history.settings import Programme, Reading
 from rrdpo.history.tables import Table
-from rrdpo.history.transitions import Transitions, find_transitions
-from rrdpo.history.untried import find_forbidden
-from rrdpo.history.wide import wide_layout_message
+from rrdpo.history.tables.headers import MissingColumnError
+from rrdpo.history.tables.reading import (
+    OtherColumns,
+    TableSource,
+    read_table_and_others,
+    source_name,
+)
+from rrdpo.history.timeline.last_actions import rounds_since_actions
+from rrdpo.history.timeline.later_rounds import with_rounds
+from rrdpo.history.timeline.observations import History, read_history
+from rrdpo.history.timeline.record_ends import RecordEnds, find_final_states
+from rrdpo.history.timeline.transitions import Transitions, find_transitions
+from rrdpo.history.timeline.wide import wide_layout_message
 
 _log = logging.getLogger(__name__)
 

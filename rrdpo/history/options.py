@@ -12,10 +12,10 @@ import numpy as np
 from rrdpo.common.document import Node
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import closest, find_name, quoted
-from rrdpo.history.dates import ORDERS
-from rrdpo.history.headers import header_form
-from rrdpo.history.periods import PERIODS
 from rrdpo.history.settings import Programme, Reading
+from rrdpo.history.tables.dates import ORDERS
+from rrdpo.history.tables.headers import header_form
+from rrdpo.history.timeline.periods import PERIODS
 from rrdpo.problem.files.limits import MAX_HORIZON
 from rrdpo.problem.files.spaces import read_actions, read_budget, read_states
 from rrdpo.problem.spaces import FiniteActions

@@ -21,8 +21,8 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.common.text import fold, read_bytes
 from rrdpo.common.yaml_reader import read_yaml
-from rrdpo.history.ids import look_up
 from rrdpo.history.tables import MISSING
+from rrdpo.history.tables.ids import look_up
 from rrdpo.problem.files.history import PERSONAL_FILES, members_in
 
 PEOPLE_FORMAT = 1

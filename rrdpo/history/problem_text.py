@@ -13,8 +13,8 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.text import printable
 from rrdpo.common.yaml_reader import MAX_BYTES
 from rrdpo.history.fit import Fit
+from rrdpo.history.grouping.shares import arms_of_share
 from rrdpo.history.person_records import PersonRecords
-from rrdpo.history.shares import arms_of_share
 from rrdpo.problem.files.history import MEMBERS_FORMAT, beside
 from rrdpo.problem.files.intervals import REST
 from rrdpo.problem.files.spaces import SOLE_RESOURCE

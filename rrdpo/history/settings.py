@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from rrdpo.history.availability import Availability
+from rrdpo.history.tables.availability import Availability
 from rrdpo.problem.spaces import FiniteActions, FiniteStates
 
 

@@ -11,12 +11,12 @@ from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.common.text import closest, fold, listed, quoted
-from rrdpo.history.availability import Availability, warn_of_refusals
-from rrdpo.history.cuts import cut_states
-from rrdpo.history.headers import header_form, missing_column
-from rrdpo.history.ids import ID_SEPARATOR, id_column, look_up, with_ids
-from rrdpo.history.reading import TableSource, read_table_and_others
 from rrdpo.history.tables import MISSING, UNKNOWN, Table
+from rrdpo.history.tables.availability import Availability, warn_of_refusals
+from rrdpo.history.tables.cuts import cut_states
+from rrdpo.history.tables.headers import header_form, missing_column
+from rrdpo.history.tables.ids import ID_SEPARATOR, id_column, look_up, with_ids
+from rrdpo.history.tables.reading import TableSource, read_table_and_others
 from rrdpo.problem.files.history import PERSONAL_FILES, members_in
 
 # The columns of a hand-made states file, and of the list that `act` writes.

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import rrdpo
-from rrdpo.deployment.leavers import _gains_by_rounds
+from rrdpo.deployment.decision.leavers import _gains_by_rounds
 from rrdpo.policies.ongoing import OngoingPolicy
 from support import tiny
 from support.brute_force import BruteForce

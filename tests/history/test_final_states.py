@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import rrdpo
-from rrdpo.history.intervals import row_intervals
+from rrdpo.history.grouping.intervals import row_intervals
 from rrdpo.problem.thin_rows import THIN_WIDTH, RowSupport
 from support import tiny
 

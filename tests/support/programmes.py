@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 
-from rrdpo.deployment.folder import DeploymentFolder
+from rrdpo.deployment.storage.folder import DeploymentFolder
 from rrdpo.policies.index import IndexPolicy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.plan import Plan, load_plan

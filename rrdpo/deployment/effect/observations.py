@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rrdpo.common.arrays import Floats, Ints
-from rrdpo.deployment.advice import Advice
-from rrdpo.deployment.control import CONTROL_COLUMN
+from rrdpo.deployment.decision.control import CONTROL_COLUMN
 from rrdpo.deployment.effect.estimator import ObservedRound
-from rrdpo.deployment.leavers import ROUNDS_LEFT
-from rrdpo.deployment.people_record import PeopleRecord
-from rrdpo.deployment.roster import match_ids
-from rrdpo.deployment.round_log import DecidedRound
+from rrdpo.deployment.storage.advice import Advice
+from rrdpo.deployment.storage.people_record import PeopleRecord
+from rrdpo.deployment.storage.roster import match_ids
+from rrdpo.deployment.storage.round_log import DecidedRound
+from rrdpo.deployment.tables.states_file import ROUNDS_LEFT
 from rrdpo.history.tables import MISSING
 
 # The forecast tells this many states and groups apart; further ones share indicators. The numbers

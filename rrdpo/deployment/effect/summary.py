@@ -7,11 +7,11 @@ import numpy as np
 
 from rrdpo.common import records
 from rrdpo.common.records import Record
-from rrdpo.deployment.control import ControlGroup
+from rrdpo.deployment.decision.control import ControlGroup
 from rrdpo.deployment.effect.estimator import Estimate, ObservedRound, estimate_effect
 from rrdpo.deployment.effect.observations import observed_rounds
 from rrdpo.deployment.effect.repeated_intervals import MISS_CHANCE
-from rrdpo.deployment.folder import DeploymentFolder
+from rrdpo.deployment.storage.folder import DeploymentFolder
 
 EFFECT_FILE, EFFECT_FORMAT = "effect.json", 1
 

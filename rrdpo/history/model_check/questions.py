@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from rrdpo.common.arrays import Floats, Ints, stream
-from rrdpo.history.headers import header_form
 from rrdpo.history.model_check import signals
 from rrdpo.history.model_check.held_out import FOLDS, Contrast, Outcomes, Prediction
-from rrdpo.history.reading import OtherColumns
 from rrdpo.history.settings import Programme, Reading
-from rrdpo.history.transitions import Transitions
+from rrdpo.history.tables.headers import header_form
+from rrdpo.history.tables.reading import OtherColumns
+from rrdpo.history.timeline.transitions import Transitions
 
 FALSE_ALARM_RATE = 0.01  # for all the questions together, where the model is right
 # As a share of the range of rewards. An action's own effect is commonly several times this.

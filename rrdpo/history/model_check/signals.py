@@ -6,7 +6,7 @@ import polars as pl
 from rrdpo.common.arrays import Array, Bools, Floats, Ints
 from rrdpo.history.model_check.held_out import Outcomes
 from rrdpo.history.tables import MISSING
-from rrdpo.history.transitions import Transitions
+from rrdpo.history.timeline.transitions import Transitions
 
 _BINS = 4  # enough for a trend, a threshold or a U, and few enough to learn from little data
 _MOST_CATEGORIES = 30  # a column with more values is binned in its sorted order

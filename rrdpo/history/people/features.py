@@ -10,13 +10,13 @@ import polars as pl
 from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import fold, listed, parse_number, quoted
-from rrdpo.history.dates import ORDERS
-from rrdpo.history.headers import header_form
-from rrdpo.history.observations import Observations
 from rrdpo.history.people.columns import Feature
 from rrdpo.history.settings import Reading
 from rrdpo.history.tables import MISSING, Table, is_missing
-from rrdpo.history.times import read_times
+from rrdpo.history.tables.dates import ORDERS
+from rrdpo.history.tables.headers import header_form
+from rrdpo.history.timeline.observations import Observations
+from rrdpo.history.timeline.times import read_times
 
 _MOSTLY = 0.9  # of a column's filled cells must be numbers, or dates, for it to count as such
 _DATE = r"(?i)^(\d{1,4}[-/. ]\d{1,2}[-/. ]\d{2,4}|\d{4}-\d\d$|.*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.*\d\d)"  # noqa: E501

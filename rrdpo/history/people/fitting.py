@@ -10,7 +10,7 @@ from rrdpo.common.arrays import Bools, Floats, Ints, stream
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.common.text import quoted
-from rrdpo.history.groups import Grouping
+from rrdpo.history.grouping.groups import Grouping
 from rrdpo.history.people.action_values import Stakes
 from rrdpo.history.people.chain import depth_of
 from rrdpo.history.people.columns import Feature
@@ -24,10 +24,10 @@ from rrdpo.history.people.outlook import survey
 from rrdpo.history.people.past import SINCE, blank_pasts, by_position, later_pasts
 from rrdpo.history.people.segments import PastChoices, Segments, choose_segments
 from rrdpo.history.people.stored import StoredModel
-from rrdpo.history.record_ends import RecordEnds, end_of_history
 from rrdpo.history.settings import Programme
 from rrdpo.history.tables import MISSING
-from rrdpo.history.transitions import Transitions
+from rrdpo.history.timeline.record_ends import RecordEnds, end_of_history
+from rrdpo.history.timeline.transitions import Transitions
 
 # From which the shared part and the intervals are fitted. More would narrow a typical interval by
 # less than 0.01, and everyone's own record is used regardless.

@@ -6,8 +6,8 @@ import pytest
 
 import rrdpo
 from rrdpo.history.people.features import current_values, read_features, scaled
-from rrdpo.history.reading import read_table
 from rrdpo.history.settings import Reading
+from rrdpo.history.tables.reading import read_table
 from support.people import OPTIONS, Clinic
 
 PEOPLE = np.arange(60)

@@ -1,0 +1,119 @@
+"""From a policy's decision for cohorts to an action and a place in the queue for every person."""
+
+import numpy as np
+
+from rrdpo.common.arrays import Array, Floats, Ints
+from rrdpo.deployment.decision.leavers import outbid
+from rrdpo.deployment.storage.advice import Advice
+from rrdpo.deployment.storage.holds import NOTE_COLUMN, Holds
+from rrdpo.deployment.storage.names import passive_actions
+from rrdpo.deployment.storage.roster import Roster
+from rrdpo.policies.feasibility import check_allocation
+from rrdpo.policies.policy import Memory, Policy, Situation
+from rrdpo.problem.cohorts import Cohorts, deal, tally
+from rrdpo.problem.layout import Layout
+
+_AMOUNT_DECIMALS = 6  # finer than any dose is measured, and still short to print
+
+
+def advise(
+    policy: Policy,
+    roster: Roster,
+    holds: Holds,
+    *,
+    states: Array,
+    elapsed: int,
+    budget: Floats,
+    memory: Memory,
+    rng: np.random.Generator,
+    ranking: Floats | None = None,
+    shares: Floats | None = None,
+) -> Advice:
+    """Decide a round that has `elapsed` rounds before it, on `states` as the policy knows them.
+
+    The policy says how many of each cohort get each action. They are those with the highest
+    `ranking`, (N, A) what each action would gain for each person. A lottery breaks every tie.
+    `shares`, (N, A), is how much of that gain comes before each person leaves.
+
+    The queue has those to contact first, then the waiting list, then those who are held back.
+    Within each part, it follows what the policy expects a contact to gain, and then `ranking`.
+    """
+    layout, free = policy.layout, holds.free
+    passive = passive_actions(layout, roster.groups)
+    actions, gains = passive.copy(), np.zeros(len(roster))
+    lottery = rng.permutation(len(roster))
+    present = lottery[free[lottery]]
+    # Policies meet groups in the problem's order, as they do in a simulation.
+    present = present[roster.groups[present].argsort(kind="stable")]
+    if shares is not None and len(present):
+        cohorts, cohort_of = tally(layout, roster.groups[present], states[present][None])
+        situation = Situation(elapsed, cohorts, budget, rng, memory)
+        scores = policy.decide(situation).scores[0]
+        gains[present] = _gains(layout, cohorts, scores)[cohort_of[0], passive[present]]
+        present = present[~outbid(layout, situation, scores, cohort_of[0], shares[present])]
+        ranking = shares if ranking is None else ranking - (1 - shares) * np.abs(ranking)
+    if len(present):
+        cohorts, cohort_of = tally(layout, roster.groups[present], states[present][None])
+        decision = policy.decide(Situation(elapsed, cohorts, budget, rng, memory))
+        check_allocation(layout, cohorts, decision.allocation, budget)
+        if ranking is None:
+            dealt = deal(decision.allocation, cohort_of, rng)[0]
+        else:
+            dealt = _deal_by_rank(
+                decision.allocation[0], cohort_of[0], ranking[present], passive[present]
+            )
+        scores = decision.scores[0]
+        if layout.finite_actions:
+            actions[present] = dealt
+            gains[present] = _gains(layout, cohorts, scores)[cohort_of[0], dealt]
+        else:
+            actions[present] = _rounded_down(dealt)
+            gains[present] = scores[cohort_of[0]]
+    if shares is not None:
+        np.multiply(gains, _own_gains(shares, actions, passive), out=gains, where=gains > 0)
+    keys = [-gains, np.where(free, actions == passive, 2)]
+    if ranking is not None:
+        keys.insert(0, -_own_gains(ranking, actions, passive))
+    queue = lottery[np.lexsort([key[lottery] for key in keys])]
+    return Advice(roster, actions, queue, holds.notes.to_frame(NOTE_COLUMN))
+
+
+def _deal_by_rank(allocation: Ints, cohort_of: Ints, ranking: Floats, passive: Ints) -> Ints:
+    """(N,) actions from a (C, A) allocation. The scarcest action chooses its people first."""
+    actions = passive.copy()
+    for action in allocation.sum(axis=0).argsort(kind="stable"):
+        wanted = allocation[cohort_of, action] > 0
+        left = np.flatnonzero(wanted & (actions == passive) & (passive != action))
+        left = left[np.lexsort((-ranking[left, action], cohort_of[left]))]
+        cohorts = cohort_of[left]
+        place = np.arange(len(left)) - np.searchsorted(cohorts, cohorts)
+        actions[left[place < allocation[cohorts, action]]] = action
+    return actions
+
+
+def _gains(layout: Layout, cohorts: Cohorts, scores: Floats) -> Floats:
+    """(C, A) each action's score above the passive one's.
+
+    The passive action's own entry is the best gain that it passes up, which orders a waiting list.
+    """
+    groups = cohorts.groups
+    passive = np.arange(len(groups)), layout.passive[groups]
+    permitted = cohorts.look_up(layout.permitted)[0] if layout.rules else layout.allowed[groups]
+    gains = np.where(permitted, scores - scores[passive][:, None], -np.inf)
+    gains[passive] = -np.inf
+    gains[passive] = gains.max(axis=1)
+    return gains
+
+
+def _own_gains(ranking: Floats, actions: Ints, passive: Ints) -> Floats:
+    """(N,) the gain of each person's action, or else of the best that they pass up."""
+    others = np.where(np.arange(ranking.shape[1]) == passive[:, None], -np.inf, ranking)
+    given = others[np.arange(len(actions)), actions]
+    return np.where(actions == passive, others.max(axis=1), given)
+
+
+def _rounded_down(amounts: Floats) -> Floats:
+    """Amounts that are short to print, and still within the budget as printed."""
+    scale = 10.0**_AMOUNT_DECIMALS
+    nearest = np.round(amounts * scale)
+    return np.asarray(np.where(nearest / scale > amounts, nearest - 1, nearest) / scale)

@@ -1,0 +1,1 @@
+"""What one round's states show about the chances, given the round before."""

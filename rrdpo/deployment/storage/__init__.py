@@ -1,0 +1,1 @@
+"""What a deployment keeps of each round and each person, and the folder that holds it."""

@@ -1,0 +1,137 @@
+"""Who must not be given a paid action: the yes-or-no columns that say so, and those that may."""
+
+import logging
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from rrdpo.common.arrays import Bools, Ints
+from rrdpo.common.errors import InputError
+from rrdpo.common.text import as_typed, listed, printable, quoted
+from rrdpo.history.tables.answers import CONTACT, REFUSAL, Answer, answers_in, read_answers
+from rrdpo.history.tables.headers import header_form
+from rrdpo.history.tables.table import Table
+
+# Matched against a column's name, split into lower-case words.
+_OPT_OUT = re.compile(rf"\b({REFUSAL}|no ?{CONTACT}s?$|^stop$|death|inactive|dropped ?out)\b")
+_OPT_IN = re.compile(
+    r"\b(avail(ab\w+)?|(reachab|contactab|callab|eligib)\w+|consent\w*|opt(ed|s)? ?in|subscribed"
+    rf"|(ok|okay|can|may|allow(ed)?|agree[ds]?|permission|willing) ?(to )?(be )?{CONTACT}"
+    rf"(ed|s)?|{CONTACT}s? ?(ok|allowed|permitted|permission))\b"
+)
+_MOST_STATUSES = 50  # a column with more different values is free text
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Availability:
+    """A row is excluded by a no in any `available` column, or a yes in any `unavailable` one."""
+
+    available: tuple[str, ...] = ()
+    unavailable: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for column in self.available:
+            if header_form(column) in map(header_form, self.unavailable):
+                raise InputError(
+                    f"column {quoted(column)} is named both --available and --unavailable. Keep "
+                    "the one that says what a yes in it means."
+                )
+
+    def __or__(self, other: "Availability") -> "Availability":
+        return Availability(
+            _distinct((*self.available, *other.available)),
+            _distinct((*self.unavailable, *other.unavailable)),
+        )
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.available, *self.unavailable)
+
+    def excluded(self, table: Table) -> Bools:
+        """(rows,) who is unavailable. Columns that the table lacks are skipped."""
+        excluded = np.zeros(len(table), bool)
+        for column in (column for column in self.columns if column in table):
+            if column in self.available:
+                # A date may be the day from which someone will be available.
+                answers = read_answers(table, column, unclear=[Answer.DATE])
+                _check_blanks(table, column, answers)
+                excluded |= np.isin(answers, (Answer.NO, Answer.REFUSAL))
+            else:
+                # Under "opt-out", "active" may describe the person or the opt-out.
+                unclear = [Answer.PERMISSION] if _option_for(column) else []
+                answers = read_answers(table, column, unclear)
+                excluded |= np.isin(answers, (Answer.YES, Answer.DATE, Answer.REFUSAL))
+        return excluded
+
+    def warn_of_opt_outs(self, table: Table, also_read: Iterable[str] = ()) -> None:
+        """Point out unread columns whose names suggest that they say who may be contacted."""
+        read = {header_form(name) for name in (*self.columns, *table.frame.columns, *also_read)}
+        for column in table.header:
+            if header_form(column) not in read and (option := _option_for(column)):
+                meaning = "may" if option == "--available" else "must not"
+                _log.warning(
+                    "%s: column %s is not read, and looks like an opt-out. If a yes in it means "
+                    "that someone %s be contacted, add %s %s.",
+                    *(table.source, quoted(column), meaning, option, printable(as_typed(column))),
+                )
+
+
+def warn_of_refusals(table: Table, columns: Mapping[str, pl.Series]) -> None:
+    """Point out cells such as "do not call", in columns whose names draw no warning."""
+    for column, cells in columns.items():
+        values = cells.drop_nulls().unique(maintain_order=True)
+        words = values.str.replace_all("[-_]", " ")
+        refusals = values.filter(words.str.contains(rf"(?i)\b({REFUSAL})\b"))
+        if _option_for(column) or not len(refusals):
+            continue
+        readable = len(values) <= _MOST_STATUSES and Answer.UNKNOWN not in answers_in(values)
+        _log.warning(
+            "%s, %s: column %s says %s, which looks like an opt-out and is not acted on. To keep "
+            "these people from being contacted, %s.",
+            table.source,
+            table.place(cells.is_in(refusals.implode()).fill_null(False).to_numpy()),
+            quoted(column),
+            listed(map(quoted, refusals), 3),
+            f"add --unavailable {printable(as_typed(column))}"
+            if readable
+            else "give them a yes in a column `unavailable`, or in one named with --unavailable",
+        )
+
+
+def _option_for(column: str) -> str | None:
+    """The option that a column's name suggests."""
+    words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", column).lower()
+    if _OPT_OUT.search(words):
+        return "--unavailable"
+    return "--available" if _OPT_IN.search(words) else None
+
+
+def _check_blanks(table: Table, column: str, answers: Ints) -> None:
+    """In a column of consents, a blank may as well mean that none was given."""
+    blank = answers == Answer.BLANK
+    if not blank.any() or blank.all():
+        return
+    if not np.isin(answers, (Answer.NO, Answer.REFUSAL)).any():
+        raise table.error(
+            blank,
+            f"{quoted(column)} holds only yes and blanks, so a blank could mean either. "
+            "Write yes or no.",
+        )
+    if header_form(column) != "available":  # There, a blank is documented to mean yes.
+        _log.warning(
+            "%s, %s: column %s has no answer, so these people count as available. Write no for "
+            "any who are not.",
+            *(table.source, table.place(blank), quoted(column)),
+        )
+
+
+def _distinct(columns: Iterable[str]) -> tuple[str, ...]:
+    first: dict[str, str] = {}
+    for column in columns:
+        first.setdefault(header_form(column), column)
+    return tuple(first.values())

@@ -1,0 +1,1 @@
+"""A history in order of person and time, and the transitions between its rows."""
