@@ -23,9 +23,16 @@ LOG_LAMBDA_RANGE = (-9.0, 6.0)
 _PRICES = np.linspace(1, -1, 5)[:, None, None]
 
 
+def log_lambda_of(outputs: Floats, plain: bool) -> Floats:
+    """From a λ-network's outputs, which are λ itself if it is `plain`, and otherwise its log."""
+    if plain:
+        outputs = np.log(np.maximum(outputs, 1e-30))
+    return outputs.clip(*LOG_LAMBDA_RANGE)
+
+
 @dataclass(frozen=True, eq=False)
 class NetworkPolicy(Policy):
-    """One actor and one critic for each group, and the network that gives log λ.
+    """One actor and one critic for each group, and the network that gives λ.
 
     A critic gives E[R + γV(s', λ)], with any reward of the action but without its charge.
     Continuous actions have one rule, `Amounts.allocate`, whatever `selection` says.
@@ -41,6 +48,7 @@ class NetworkPolicy(Policy):
     cost_units: Floats  # (K,) the amount of each resource that λ is the price of
     spread: float  # how far from the network's log λ the arms were trained
     evidence: EvidenceModel | None = None  # of a policy with memory
+    plain_lambda: bool = False
 
     def __post_init__(self) -> None:
         vars(self).update(remembers=self.evidence is not None, stationary=self.evidence is None)
@@ -62,7 +70,8 @@ class NetworkPolicy(Policy):
             number = situation.round if situation.round < layout.horizon else layout.horizon // 2
             omega_seen = self.evidence.inputs(layout, situation.memory, number)
         extra = None if omega_seen is None else omega_seen[:, groups].swapaxes(0, 1)
-        centre = self.multiplier(self._features.joint(cohorts)[None])[0].clip(*LOG_LAMBDA_RANGE)
+        outputs = self.multiplier(self._features.joint(cohorts)[None])[0]
+        centre = log_lambda_of(outputs, self.plain_lambda)
 
         def ask(networks: Networks, log_lambda: Floats) -> Floats:
             inputs = arm_inputs(features, log_lambda, extra)[..., : networks.n_inputs]
@@ -120,11 +129,12 @@ class NetworkPolicy(Policy):
             "cost_units": self.cost_units,
             "spread": self.spread,
         }
-        if self.evidence is None and self.critics.activation == "tanh":
+        if self.evidence is None and self.critics.activation == "tanh" and not self.plain_lambda:
             return record
         # Another kind, which a release that would misread these networks refuses to open.
         evidence = self.evidence.to_record() if self.evidence else None
-        return record | {"kind": "network_2", "evidence": evidence}
+        plain = {"plain_lambda": True} if self.plain_lambda else {}
+        return record | {"kind": "network_2", "evidence": evidence} | plain
 
     @classmethod
     def from_record(cls, layout: Layout, record: Record) -> "NetworkPolicy":
@@ -132,5 +142,5 @@ class NetworkPolicy(Policy):
             Networks.from_record(record[name]) for name in ("actors", "critics", "multiplier")
         )
         evidence = EvidenceModel(**record["evidence"]) if record.get("evidence") else None
-        rest = record["cost_units"], record["spread"], evidence
+        rest = record["cost_units"], record["spread"], evidence, record.get("plain_lambda", False)
         return cls(layout, record["selection"], actors, critics, multiplier, *rest)

@@ -49,6 +49,8 @@ class LagrangianSettings(BaseModel):
     actor_lr: PositiveFloat = 0.03
     critic_lr: PositiveFloat = 0.03
     lambda_lr: PositiveFloat = 0.35
+    plain_lambda: Switch = False
+    """Whether the λ-network gives λ itself, and steps in it, in place of log λ."""
     anneal: bool = True
     normalise: bool = True
     clip: PositiveFloat = 0.5

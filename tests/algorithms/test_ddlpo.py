@@ -14,7 +14,10 @@ from rrdpo.algorithms.training import train_agent
 from rrdpo.double_oracle.scores import agent_return
 from rrdpo.policies.hawkins import hawkins_policy
 from rrdpo.policies.mix import Mix
+from rrdpo.policies.policy import Situation
 from rrdpo.policies.simple import RandomPolicy
+from rrdpo.policies.stored import policy_from_record, to_record
+from rrdpo.problem.cohorts import Cohorts
 from rrdpo.problem.files import build_problem
 from rrdpo.problem.nature import StaticNature
 from rrdpo.settings.neural import PAPER_DDLPO, DDLPOSettings
@@ -128,19 +131,35 @@ def test_the_units_of_rewards_and_costs_do_not_matter():
     assert priced(2**20, 2**-10) == pytest.approx(priced(1, 1), abs=1e-4)
 
 
-def test_lambda_moves_by_proposition_1():
-    """One plain step changes log λ by rate · |∇ log λ|² · (spent - B) / (1 - β), to first order."""
-    config = DDLPOConfig().environment(SYNTHETIC).training(settings=PAPER_DDLPO)
+@pytest.mark.parametrize(("plain", "scale"), [(False, np.asarray), (True, np.exp)])
+def test_lambda_moves_by_proposition_1(plain, scale):
+    """A step changes f, which is log λ or λ, by rate · |∇f|² · (spent - B) / (1 - β)."""
+    config = DDLPOConfig().environment(SYNTHETIC).training(settings=PAPER_DDLPO, plain_lambda=plain)
     algorithm = config.debugging(seed=0).build_algo()
     now, network = TrainingClock(0, 0), algorithm.module.multiplier
     starts = algorithm.env_runner.draw_starts(now)
+    assert np.exp(starts.centre.item()) == pytest.approx(0.3, rel=0.01)
     (first, second, _), (first_bias, second_bias, _) = (
         [layer[0] for layer in part] for part in (network.export().weights, network.export().biases)
     )
     hidden = np.tanh(np.tanh(starts.joint @ first + first_bias) @ second + second_bias)
     algorithm.learn("lambda", (starts, np.array([[2.5]])), now)
-    moved = network(starts.joint[None]).item() - starts.centre.item()
+    moved = (scale(algorithm.env_runner.draw_starts(now).centre) - scale(starts.centre)).item()
     assert moved == pytest.approx(2e-3 * (1 + (hidden**2).sum()) * (2.5 - 1) / 0.1, rel=0.01)
+
+
+def test_a_stored_policy_with_plain_lambda_acts_at_the_price_of_training():
+    """Frozen at their start, the two kinds of λ-network give the same price in other terms."""
+
+    def chances(plain):
+        config = DDLPOConfig().environment(SYNTHETIC).training(preset="paper", plain_lambda=plain)
+        algorithm = config.multi_agent(policies_to_train=["arm_0"]).debugging(seed=0).build_algo()
+        algorithm.train()
+        policy = policy_from_record(SYNTHETIC.layout, to_record(algorithm.export_policy()))
+        cohorts = Cohorts.of_arms(np.arange(3), np.array([[1, 0, 1]]))
+        return policy.decide(Situation(0, cohorts, np.ones(1), np.random.default_rng(0))).scores
+
+    assert chances(plain=True) == pytest.approx(chances(plain=False), abs=1e-4)
 
 
 def test_lambda_is_frozen_at_the_end():

@@ -32,7 +32,7 @@ def policy_of(module: DDLPOModule, selection: str) -> NetworkPolicy:
             _first_extra(module),
         )
     evidence = module.memory.model if module.memory else None
-    rest = task.cost_units, module.settings.lambda_spread, evidence
+    rest = task.cost_units, module.settings.lambda_spread, evidence, module.settings.plain_lambda
     return NetworkPolicy(task.layout, selection, actors, critics, module.multiplier.export(), *rest)
 
 

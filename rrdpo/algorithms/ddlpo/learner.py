@@ -86,7 +86,8 @@ class DDLPOLearner(TorchLearner):
         if task.layout.shares:
             self.subsidies.update(self._latest[0].spent_by_group, rule.rate)
         # A squared loss has the wanted slope when its target is one step away.
-        step = (starts.centre - rule.rate * slope).clip(*LOG_LAMBDA_RANGE)[None]
+        output = np.exp if settings.plain_lambda else np.asarray
+        step = (output(starts.centre) - rule.rate * slope).clip(*output(LOG_LAMBDA_RANGE))[None]
         loss = losses.squared(step, np.full(step.shape, 1 / settings.starts))
         self.optimisers["lambda"].minimise(starts.joint[None], loss, [replace(rule, rate=1.0)], 1)
 

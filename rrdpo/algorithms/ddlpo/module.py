@@ -20,7 +20,7 @@ from rrdpo.algorithms.training_task import TrainingTask
 from rrdpo.common.arrays import Array, Floats, derive_seed, stream
 from rrdpo.common.errors import InputError
 from rrdpo.policies.network import arm_inputs, masked_softmax
-from rrdpo.policies.network_policy import LOG_LAMBDA_RANGE
+from rrdpo.policies.network_policy import log_lambda_of
 from rrdpo.problem.cohorts import Cohorts
 from rrdpo.settings.neural import LagrangianSettings
 
@@ -71,7 +71,8 @@ class DDLPOModule(StackedModules):
                 stack.steepen(n_features, _STEEPNESS, self._rng)
         joint = layout.n_groups * n_features
         self.multiplier = self.new_stack(1, joint, settings.lambda_hidden, len(layout.budget))
-        self.multiplier.output_biases[:] = _FIRST_LOG_LAMBDA
+        first = np.exp(_FIRST_LOG_LAMBDA) if settings.plain_lambda else _FIRST_LOG_LAMBDA
+        self.multiplier.output_biases[:] = first
         if not layout.finite_actions:
             self._start_near_an_even_share()
         return self._arm_parts() | {"lambda": StackRows({"actor": self.multiplier}, slice(1))}
@@ -89,9 +90,13 @@ class DDLPOModule(StackedModules):
             parts.append(model.inputs(self.task.layout, model.new_memory(1), 0)[0])
         return np.hstack(parts)
 
+    def log_lambda(self, joint: Floats) -> Floats:
+        """(L, K) at each of L joint states."""
+        return log_lambda_of(self.multiplier(joint[None])[0], self.settings.plain_lambda)
+
     def usual_log_lambda(self) -> Floats:
         """(K,) at the mean of the first states."""
-        return self.multiplier(self._usual_joint[None, None])[0, 0].clip(*LOG_LAMBDA_RANGE)
+        return np.asarray(self.log_lambda(self._usual_joint[None])[0])
 
     def usual_inputs(self, name: str) -> Floats:
         members = self.policy_map.members[self._parts[name].rows.start]

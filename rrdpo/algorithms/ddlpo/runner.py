@@ -21,7 +21,6 @@ from rrdpo.algorithms.episodes import PairedEpisodes, Watch
 from rrdpo.algorithms.transitions import PerEpisodeNature, StaticTransitions, StepFunction
 from rrdpo.common.arrays import Array, Floats, Ints, derive_seed, draw_evenly, stream
 from rrdpo.policies.mix import Mix
-from rrdpo.policies.network_policy import LOG_LAMBDA_RANGE
 from rrdpo.policies.run import Players
 from rrdpo.problem.dynamics import draw_from
 from rrdpo.problem.nature import StaticNature
@@ -93,7 +92,7 @@ class DDLPORunner(EnvRunner, Checkpointable):
         states = states[members, np.arange(count)[:, None], task.groups]
         features = task.features.of_arms(task.groups, states).mean(axis=0)
         joint = features.reshape(count, -1) / layout.n_groups**0.5
-        centre = self.module.multiplier(joint[None])[0].clip(*LOG_LAMBDA_RANGE).astype(float)
+        centre = self.module.log_lambda(joint).astype(float)
         strata = rng.random(centre.shape).argsort(axis=0) + rng.random(centre.shape)
         offsets = settings.lambda_spread * (2 * strata / count - 1)
         return Starts(states, joint, centre, centre + offsets)
