@@ -32,13 +32,13 @@ def solve_table(regrets: Floats) -> Equilibrium:
         scaled = (clipped - clipped.min()) / (np.ptp(clipped) or 1)
         rows, columns = map(_cleaned, nashpy.Game(-scaled).linear_program())
         value = float(rows @ regrets @ columns)
-        lower, upper = (regrets @ columns).min(), (rows @ regrets).max()
-        in_play = abs(value) + rows @ abs(regrets - value) @ columns
-        if upper - lower <= _TOLERANCE * in_play + 1e-12 * min(np.ptp(regrets), 1):
+        lower, upper = float((regrets @ columns).min()), float((rows @ regrets).max())
+        in_play = abs(value) + float(rows @ abs(regrets - value) @ columns)
+        if upper - lower <= _TOLERANCE * in_play + 1e-12 * min(float(np.ptp(regrets)), 1):
             return Equilibrium(rows, columns, value)
         # The true value lies between `lower` and `upper`, and between the pure strategies' bounds.
         lower, upper = max(lower, regrets.min(axis=0).max()), min(upper, regrets.max(axis=1).min())
-        margin = _WINDOW * max(float(upper - lower), float(_TOLERANCE * in_play), 1e-15)
+        margin = _WINDOW * max(upper - lower, _TOLERANCE * in_play, 1e-15)
         clipped = regrets.clip(lower - margin, upper + margin)
     raise RRDPOError(
         "the regret matrix's solution is not an equilibrium. If rewards differ by many orders of "

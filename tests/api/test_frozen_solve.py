@@ -61,3 +61,17 @@ def test_a_stored_checkpoint_goes_on_from_its_iteration(plan, tmp_path):
     # This is the value of the stored table, whatever the oracles have learnt to find since.
     assert second["table_regret"] == pytest.approx(plan.summary["iterations"][1]["table_regret"])
     assert summary["worst_case_regret"].keys() == plan.summary["worst_case_regret"].keys()
+
+
+def test_a_checkpoint_of_format_2_goes_on_tuning_its_one_policy(tmp_path):
+    frozen, store = FROZEN.parent / "format-2", Store(tmp_path)
+    given = json.loads((frozen / "solve.json").read_bytes())
+    store.write("checkpoint.zip", (frozen / "checkpoint.zip").read_bytes())
+    problem, settings = rrdpo.build_problem(given["problem"]), given["settings"]
+    run = solving(
+        problem, resolve_settings(overrides=settings), 0, Checkpoint(store, "checkpoint.zip")
+    )
+    with start_workers(None, 0, trains=False) as drive:
+        summary = result_of(drive, run)[0].summary
+    assert summary["iterations"][:-1] == given["history"]
+    assert [member["kind"] for member in summary["mix"]] == ["batch_ucb"]
