@@ -1,9 +1,11 @@
 """The manual's commands, snippets and links. Pages with tests of their own are only parsed here."""
 
+import ast
 import re
 import shlex
 from pathlib import Path
 
+import polars as pl
 import pytest
 import yaml
 from typer.main import get_command
@@ -45,13 +47,42 @@ def test_every_link_leads_somewhere(page):
             assert anchor in {re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings}
 
 
-@pytest.mark.parametrize("page", [README, "commands.md"])
-def test_the_commands_run_and_then_the_python(page, brief, run_cli):
-    for arguments in commands(page):
+def test_the_planners_path_gives_a_list_without_greek(brief, run_cli):
+    *path, _ = commands(README)
+    shown = ""
+    for arguments in path:
+        status, output, errors = run_cli(*arguments)
+        assert status == 0, errors
+        shown += output + errors
+    listed = pl.read_excel("out/week-1.xlsx")
+    assert len(listed.filter(action="call")) == 30
+    held = listed.filter(pl.col("note").is_not_null())
+    assert set(held["action"]) == {"none"}
+    assert set(held["note"]) == {"control group", "a cool-down from before the first round"}
+
+    shown += Path("out/calls/report.html").read_text("utf-8")
+    for page in (README, "own-data.md", "tables.md", "people.md", "acting.md", "effect.md"):
+        shown += (DOCS / page).read_text("utf-8")
+    assert not re.findall(".{0,40}[ωλ]", shown)
+    # Without overwrite, saving succeeds only if the file is the same as the command's.
+    exec(blocks("own-data.md", "python")[0], {})
+
+
+def test_the_researchers_path_audits_two_plans(brief, run_cli, capsys):
+    assert run_cli("example")[0] == 0
+    exec(blocks(README, "python")[0], {})
+    trained, own = map(ast.literal_eval, capsys.readouterr().out.splitlines())
+    assert trained["plan"] < trained["Rand"]
+    assert own.keys() == trained.keys()
+    assert read_sweep(DOCS.parent / commands(README)[-1][1]).trials == 6
+
+
+def test_the_commands_run_and_then_the_python(brief, run_cli):
+    for arguments in commands("commands.md"):
         status, _, errors = run_cli(*arguments)
         assert status == 0, errors
     names = {}
-    exec("".join(blocks(page, "python")), names)
+    exec("".join(blocks("commands.md", "python")), names)
     assert names["actions"].sum(axis=1).max() == names["problem"].layout.budget[0]
 
 

@@ -64,7 +64,7 @@ def simulator_notes(problem: Problem, settings: Settings) -> list[str]:
     comparator = "planned on sampled transitions" if sampled else "trained by DDLPO"
     return [
         f"A simulator has no transition law, so these step aside: {', '.join(absent)}.",
-        f"Regret is against a policy {comparator} at each ω. The best policy may do better.",
+        f"Regret is against a policy {comparator} in each scenario. The best may do better.",
     ]
 
 
@@ -73,7 +73,7 @@ def ongoing_notes(problem: Problem) -> list[str]:
         return []
     return [
         f"The programme is ongoing. Regret covers its first {problem.layout.horizon} rounds under "
-        "a static ω, against a planner who knows ω and counts those rounds alone."
+        "chances that never change, against a planner who knows them and counts those rounds alone."
     ]
 
 

@@ -47,7 +47,7 @@ def test_the_figure_is_that_of_the_plan_as_it_is_played():
     played = BruteForce(problem).simulated_regret(plan, np.array(found["omega"]))
     error = np.hypot(found["standard_error"], played.standard_error)
     assert abs(found["regret"] - played.value) < 4 * error < 0.2 * played.value
-    assert "first 4 rounds under a static ω" in plan.summary["notes"][0]
+    assert "first 4 rounds under chances that never change" in plan.summary["notes"][0]
     assert "ongoing, always looking 4 rounds ahead" in plan._repr_html_()
 
 

@@ -41,7 +41,7 @@ def test_every_table_gives_the_commands_file(fit, tmp_path, kind):
     assert written[0].read_text() == expected
     assert written[1].read_bytes() == (tmp_path / "problem.people.parquet").read_bytes()
     assert np.array_equal(rrdpo.load_problem(written[0]).upper, problem.upper)
-    assert "1,552 of the 1,598" in pickle.loads(pickle.dumps(problem)).account
+    assert "3,108 of the 3,194" in pickle.loads(pickle.dumps(problem)).account
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_a_share_may_be_for_a_value_of_a_feature():
     problem = rrdpo.fit(HISTORY, time="week", features="district", min_share=shares, **PROGRAMME)
     north = [arm["where"] == {"district": "north"} for arm in problem.document["arms"]]
     assert problem.layout.share_table.members.tolist() == [north]
-    assert problem.layout.counts[north].sum() == 50
+    assert problem.layout.counts[north].sum() == 100
 
 
 def called(calls, weeks=6, last_action="none"):

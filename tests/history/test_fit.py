@@ -67,7 +67,7 @@ def test_the_example_history_is_the_generators_and_is_counted_exactly(fit, tmp_p
     state_at = {(row["id"], date.fromisoformat(row["week"])): row["state"] for row in rows}
     seen = Counter(
         (
-            *list(row.values())[2:],
+            *(row[column] for column in ("district", "state", "action")),
             state_at.get((row["id"], date.fromisoformat(row["week"]) + timedelta(7))),
         )
         for row in rows

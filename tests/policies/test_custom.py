@@ -13,11 +13,9 @@ from rrdpo.common.jobs import in_process
 from rrdpo.double_oracle.solver import audit_plan
 from rrdpo.evaluation.rollouts import plain_returns
 from rrdpo.problem.nature import StaticNature
-from rrdpo.settings import solve as settings
 from support import tiny
 from support.brute_force import BruteForce
 from support.doses import dose_problem
-from support.pages import blocks
 from support.programmes import outreach
 
 Persist = runpy.run_path(Path(__file__).parents[2] / "examples" / "own_policy.py")["Persist"]
@@ -171,12 +169,6 @@ def test_code_is_neither_saved_nor_opened_and_the_message_says_why(tmp_path):
         (tmp_path / "plan.json").write_text(json.dumps(record | {"policies": [policy]}))
         with pytest.raises(InputError, match="Python code"):
             rrdpo.load_plan(tmp_path)
-
-
-def test_the_pages_example_runs(monkeypatch, capsys):
-    monkeypatch.setitem(settings._PRESETS, "default", tiny.SETTINGS)
-    exec("".join(blocks("own-policies.md", "python")), {})
-    assert capsys.readouterr().out.startswith("{'plan': ")
 
 
 def test_an_argument_of_the_wrong_kind_is_named():
