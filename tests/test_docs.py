@@ -74,7 +74,9 @@ def test_the_researchers_path_audits_two_plans(brief, run_cli, capsys):
     trained, own = map(ast.literal_eval, capsys.readouterr().out.splitlines())
     assert trained["plan"] < trained["Rand"]
     assert own.keys() == trained.keys()
-    assert read_sweep(DOCS.parent / commands(README)[-1][1]).trials == 6
+    _, sweep, _, name = shlex.split(blocks(README, "sh")[-1].splitlines()[0])
+    Path(name).write_text(sweep)
+    assert read_sweep(Path(commands(README)[-1][1])).trials == 2
 
 
 def test_the_commands_run_and_then_the_python(brief, run_cli):
