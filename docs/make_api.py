@@ -10,9 +10,10 @@ import rrdpo
 import rrdpo.algorithms
 from rrdpo.deployment.api import Deployment
 from rrdpo.double_oracle.state import Progress
+from rrdpo.history.api import FittedProblem
 from rrdpo.policies.run import Run
 
-RETURNED = (Deployment, Progress, Run)
+RETURNED = (Deployment, FittedProblem, Progress, Run)
 """Classes that users are handed, and never make."""
 
 INTERNAL = {
@@ -21,6 +22,10 @@ INTERNAL = {
     "Problem.with_layout",
 }
 """Methods that other parts of the package call, and that are no promise to users."""
+
+_OPENING = """\
+Later releases keep what is on this page working. Any other name in the package is internal, unless
+the manual shows it. `make api` writes this page from the docstrings."""
 
 
 def public() -> Iterator[tuple[str, Any]]:
@@ -66,7 +71,7 @@ def entries(section: str) -> dict[str, str]:
 
 
 def page() -> str:
-    parts = ["# API reference", "`make api` writes this page from the docstrings."]
+    parts = ["# API reference", _OPENING]
     for name, thing in public():
         parts.append(f"{'##' if name.startswith('rrdpo.') or '.' not in name else '###'} {name}")
         if parameters(thing) or not inspect.isclass(thing):

@@ -55,7 +55,7 @@ def act(
         typer.Option(min=0, help="For a new deployment's lotteries.", rich_help_panel=_ROUNDS),
     ] = None,
     control: Annotated[
-        float | None,
+        str | None,
         typer.Option(
             metavar="SHARE",
             help="Never serve this random share, so as to measure the effect. It is remembered.",
@@ -104,7 +104,7 @@ def act(
     """Give this round's list: everyone's action, with those to contact first."""
     from rrdpo.deployment.api import STDOUT, deploy
 
-    programme = deploy(folder, deployment or folder, seed=seed)
+    programme = deploy(folder, deployment, seed=seed)
     of_a_list = (out, overwrite, budget, missed, dry_run, control is not None)
     of_a_file = (available, unavailable, last_action, sheet, encoding)
     if undo:

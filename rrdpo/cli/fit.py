@@ -157,7 +157,7 @@ def fit(
 def _rounds_in(folder: Path) -> Any:
     from rrdpo.deployment.api import deploy
 
-    return deploy(folder, folder).history()
+    return deploy(folder).history()
 
 
 def _pairs(option: str, texts: list[str], mark: str, example: str) -> dict[str, str]:

@@ -20,6 +20,6 @@ def history(
     """Write a plan's rounds so far as a history that `fit` reads."""
     from rrdpo.deployment.api import STDOUT, deploy
 
-    programme = deploy(folder, deployment or folder)
+    programme = deploy(folder, deployment)
     programme.history(out=out or STDOUT, overwrite=overwrite)
     print(programme.summary, file=sys.stderr)

@@ -11,6 +11,7 @@ from pyarrow import ArrowException, fs
 
 from rrdpo.common import records
 from rrdpo.common.errors import InputError, RRDPOError
+from rrdpo.common.paths import local_path
 from rrdpo.common.records import Record
 
 Location = str | os.PathLike[str]
@@ -48,7 +49,7 @@ class Store:
                 ) from None
         else:
             self.filesystem = fs.LocalFileSystem()
-            self.root = Path(location).expanduser().absolute().as_posix()
+            self.root = local_path(location, "the folder").absolute().as_posix()
 
     def __str__(self) -> str:
         """The location, without the credentials that a URI may hold."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rrdpo.common.errors import InputError
+from rrdpo.common.paths import PathLike, local_path
 from rrdpo.deployment.acting import describe_round, issue_list, undo_round
 from rrdpo.deployment.budgets import Budget, parse_budget
 from rrdpo.deployment.decision.control import checked_share
@@ -19,36 +20,49 @@ from rrdpo.deployment.tables.export import history_table
 from rrdpo.deployment.tables.lists import encode
 from rrdpo.deployment.tables.states_file import StatesOptions, read_states
 from rrdpo.deployment.take_over import take_over
+from rrdpo.history.options import column_names
 from rrdpo.history.source import Source
 from rrdpo.history.tables.availability import Availability
 from rrdpo.history.tables.reading import TableSource
 from rrdpo.policies.plan import Plan, load_plan
 
-PathLike = str | os.PathLike[str]
 STDOUT = "-"
 
 
-def deploy(plan: Plan | PathLike, folder: PathLike, *, seed: int | None = None) -> "Deployment":
+def deploy(
+    plan: Plan | PathLike, folder: PathLike | None = None, *, seed: int | None = None
+) -> "Deployment":
     """Put a plan to use, or carry on where `folder` left off. Nothing is written yet.
 
     Args:
         plan: A plan, or the folder that it was saved in.
-        folder: Where the rounds are kept. A saved plan's own folder stands for `deployment`
-            inside it, as with `rrdpo act`. Any other folder also gets a copy of a `Plan`, so that
-            the commands can be given that folder alone.
+        folder: Where the rounds are kept. A saved plan's own folder, which is the default, stands
+            for `deployment` inside it, as with `rrdpo act`. Any other folder also gets a copy of
+            a `Plan`, so that the commands can be given that folder alone.
         seed: For a new deployment's draw from the mix and its lotteries; 0 by default.
 
     Returns:
         The deployment, whose `act` gives each round's list.
 
     Raises:
-        InputError: There is no plan in the named folder, or the seed is negative.
+        InputError: There is no plan, a `Plan` comes with no folder, or the seed is negative.
     """
-    return Deployment(plan, folder, seed)
+    if not isinstance(plan, Plan | str | os.PathLike):
+        raise InputError(
+            f"the plan is a {type(plan).__name__}. Pass what `rrdpo.solve` returns, or the folder "
+            "that it was saved in."
+        )
+    given = plan if isinstance(plan, Plan) else local_path(plan, "the plan's folder")
+    if folder is None and isinstance(given, Plan):
+        raise InputError('say where the rounds are to be kept, as in deploy(plan, "programme").')
+    home = local_path(given if folder is None else folder, "the deployment's folder")
+    return Deployment(given, home, seed)
 
 
 class Deployment:
     """A plan in use. All that it knows is in its folder. Made by `rrdpo.deploy`.
+
+    It stands for its folder wherever a path is asked for.
 
     Attributes:
         plan: The plan.
@@ -56,16 +70,19 @@ class Deployment:
         summary: The line that the command would print about the latest `act` or `history`.
     """
 
-    def __init__(self, plan: Plan | PathLike, folder: PathLike, seed: int | None) -> None:
-        self._plan_folder = None if isinstance(plan, Plan) else Path(plan)
+    def __init__(self, plan: Plan | Path, folder: Path, seed: int | None) -> None:
+        self._plan_folder = None if isinstance(plan, Plan) else plan
         self.plan = plan if isinstance(plan, Plan) else load_plan(plan)
-        self._stored = DeploymentFolder(self.plan, Path(folder))
+        self._stored = DeploymentFolder(self.plan, folder)
         self._seed = None if seed is None else _whole_number("seed", seed, least=0)
         self._kind: frames.FrameKind = "polars"
         self.folder, self.summary = self._stored.path, ""
 
     def __repr__(self) -> str:
         return f"Deployment({str(self.folder)!r})" + (f": {self.summary}" if self.summary else "")
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.folder)
 
     def act(
         self,
@@ -75,7 +92,7 @@ class Deployment:
         round: int | None = None,
         missed: int = 0,
         dry_run: bool = False,
-        control: float | None = None,
+        control: float | str | None = None,
         available: str | Sequence[str] = (),
         unavailable: str | Sequence[str] = (),
         last_action: str | None = None,
@@ -115,11 +132,13 @@ class Deployment:
         """
         number = None if round is None else _whole_number("round", round, least=1)
         amounts = None if budget is None else parse_budget(self.plan.layout, budget)
-        named = Availability(_names(available), _names(unavailable))
+        named = Availability(
+            column_names(available, "--available"), column_names(unavailable, "--unavailable")
+        )
         missed = _whole_number("missed", missed, least=0)
         share = None if control is None else checked_share(control)
         request = RoundRequest(None, "", number, amounts, missed, share)
-        columns = list[str]()
+        columns, destination = list[str](), _destination(out, overwrite)
         if states is not None:
             log = self._stored.read_log()
             remembered = log.named_availability if log else Availability()
@@ -129,7 +148,8 @@ class Deployment:
         elif named.columns or last_action or sheet or encoding:
             raise InputError("these options say how to read a file of states, and none is named.")
         if isinstance(states, str | os.PathLike):
-            if out and Path(out).exists() and Path(out).samefile(states):
+            target = destination.path if destination else None
+            if target and target.exists() and target.samefile(local_path(states, "the table")):
                 raise InputError(
                     f"--out would replace the states in {states}. Choose another name."
                 )
@@ -139,7 +159,7 @@ class Deployment:
             self.plan,
             self._stored,
             request,
-            _destination(out, overwrite),
+            destination,
             seed=self._seed,
             dry_run=dry_run,
         )
@@ -162,7 +182,8 @@ class Deployment:
         Raises:
             InputError: There is no such round of this plan's.
         """
-        return undo_round(self._stored, round).round
+        number = None if round is None else _whole_number("round", round, least=1)
+        return undo_round(self._stored, number).round
 
     def history(self, *, out: PathLike | None = None, overwrite: bool = False) -> Any:
         """The rounds so far, those of earlier plans included, as a history for `rrdpo.fit`.
@@ -222,7 +243,9 @@ class Deployment:
             InputError: `old` has no deployment or was taken over already, or this deployment has
                 rounds of its own.
         """
-        first = take_over(self.plan, self._stored, Path(old), self._seed)
+        first = take_over(
+            self.plan, self._stored, local_path(old, "the earlier plan's folder"), self._seed
+        )
         self._keep_plan()
         return first
 
@@ -239,23 +262,32 @@ class Deployment:
         Raises:
             InputError: Nothing is stored of any of them.
         """
-        many = ids if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids]
-        named = [str(each) for each in many]
+        named = _id_texts(ids)
         own = [self.folder] if self._stored.read_log() else []
         own += [self._plan_folder] if self._plan_folder else []
-        self.plan = self._stored.plan = without_people(self.plan, named)
-        return forget([*own, *map(Path, places)], named)
+        others = [local_path(each, "a place to remove them from") for each in places]
+        slimmer, held = without_people(self.plan, named)
+        done = forget([*own, *others], named, in_memory=held)
+        self.plan = self._stored.plan = slimmer
+        return done
 
     def _keep_plan(self) -> None:
         keep_plan(self.plan, self.folder, saved_elsewhere=self._plan_folder is not None)
 
 
 def _destination(out: PathLike | None, overwrite: bool) -> Destination | None:
-    return None if out is None else Destination(None if out == STDOUT else Path(out), overwrite)
+    if out is None:
+        return None
+    return Destination(None if out == STDOUT else local_path(out, "the file to write"), overwrite)
 
 
-def _names(columns: str | Iterable[str]) -> tuple[str, ...]:
-    return (columns,) if isinstance(columns, str) else tuple(columns)
+def _id_texts(ids: Any) -> list[str]:
+    """As a table's ids are read."""
+    many = ids if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids]
+    # A table would give its columns or their names.
+    if ids is None or hasattr(ids, "columns"):
+        raise InputError(f"ids is a {type(ids).__name__}. Give one id, a list, or one column.")
+    return [str(each) for each in many]
 
 
 def _whole_number(name: str, value: Any, least: int) -> int:

@@ -12,7 +12,7 @@ Budget = float | str | Mapping[str, float] | Sequence[str]
 
 def parse_budget(layout: Layout, given: Budget) -> Floats:
     """From ``20``, ``calls=20`` or a mapping. A resource that is not named keeps its budget."""
-    if isinstance(given, Mapping):
+    if hasattr(given, "items"):  # A pandas Series maps names too.
         entries = [f"{name}={amount}" for name, amount in given.items()]
     else:
         entries = list(map(str, given)) if isinstance(given, list | tuple) else [str(given)]

@@ -16,6 +16,7 @@ from rrdpo.deployment.storage.roster import match_ids
 from rrdpo.deployment.storage.round_log import RoundLog
 from rrdpo.history import person_records
 from rrdpo.history.tables import MISSING
+from rrdpo.history.tables.ids import id_form
 from rrdpo.history.tables.reading import tidy_text
 from rrdpo.policies.plan import PLAN_FILE, Plan, load_plan
 
@@ -34,12 +35,13 @@ class _Removal:
     visited: set[Path] = field(default_factory=set)
 
 
-def forget(places: Sequence[Path], ids: Sequence[str]) -> str:
+def forget(places: Sequence[Path], ids: Sequence[str], in_memory: Sequence[str] = ()) -> str:
     """Remove people from plans' folders, deployments and problems, and say what was done.
 
     A deployment leads on to its plan, and to those that it took over from or handed on to.
+    `in_memory` are those of `ids` whom the caller removes from a plan that it holds.
     """
-    removal = _Removal(tidy_text(pl.Series(ids, dtype=pl.String)).drop_nulls().unique().sort())
+    removal = _Removal(_tidied(ids), set(in_memory))
     if removal.ids.is_empty():
         raise InputError("name at least one id to remove.")
     for place in places:
@@ -51,6 +53,8 @@ def forget(places: Sequence[Path], ids: Sequence[str]) -> str:
             )
     for place in places:
         _visit(place, removal)
+    if in_memory and not removal.lines:
+        removal.lines.append(f"Removed {listed(map(quoted, in_memory))} from the plan in memory.")
     absent = [quoted(each) for each in removal.ids if each not in removal.found]
     unseen = f"Nothing is stored there of {listed(absent)}. Check the id, as a list spells it."
     if not removal.found:
@@ -58,11 +62,16 @@ def forget(places: Sequence[Path], ids: Sequence[str]) -> str:
     return "\n".join([*removal.lines, *([unseen] if absent else []), _LEFT_ALONE])
 
 
-def without_people(plan: Plan, ids: Sequence[str]) -> Plan:
-    """A plan in memory without some people. Its deployments still know it."""
-    slimmer = replace(plan, document=person_records.document_without(plan.document, ids)[0])
+def without_people(plan: Plan, ids: Sequence[str]) -> tuple[Plan, list[str]]:
+    """The plan without some people, which its deployments still know, and those that it held."""
+    document, held = person_records.document_without(plan.document, _tidied(ids).to_list())
+    slimmer = replace(plan, document=document)
     vars(slimmer)["fingerprint"] = plan.fingerprint
-    return slimmer
+    return slimmer, held
+
+
+def _tidied(ids: Sequence[str]) -> pl.Series:
+    return tidy_text(pl.Series(ids, dtype=pl.String)).drop_nulls().unique().sort()
 
 
 def _visit(place: Path, removal: _Removal) -> None:
@@ -114,12 +123,12 @@ def _from_rounds(folder: DeploymentFolder, log: RoundLog | None, removal: _Remov
     known = positions[positions != MISSING]
     if not len(known):
         return
-    # Earlier rounds may spell an id in another letter case, unless that is somebody else's.
-    lower = everyone.str.to_lowercase()
-    any_case = lower.gather(known).filter(lower.is_unique().gather(known)).implode()
+    # Earlier rounds may spell an id in another way, unless that is somebody else's.
+    forms = id_form(everyone)
+    own_forms = forms.gather(known).filter(forms.is_unique().gather(known)).implode()
 
     def others(ids: pl.Series) -> Bools:
-        named = ids.is_in(everyone.gather(known).implode()) | ids.str.to_lowercase().is_in(any_case)
+        named = ids.is_in(everyone.gather(known).implode()) | id_form(ids).is_in(own_forms)
         return np.asarray(~named.to_numpy())
 
     # The latest round goes last: a call that dies can then be made again.
@@ -142,9 +151,9 @@ def _from_plan(place: Path, removal: _Removal) -> None:
     _from_files(place, removal)
     plan = load_plan(place)
     # What is still there lies inside the plan, as the members of clusters may.
-    inside = person_records.document_without(plan.document, removal.ids.to_list())[1]
+    slimmer, inside = without_people(plan, removal.ids.to_list())
     if inside:
-        write_plan(without_people(plan, inside), place)
+        write_plan(slimmer, place)
         removal.found.update(inside)
         removal.lines.append(f"{place}: removed {listed(map(quoted, inside))} from the plan.")
     names = pl.Series(plan.layout.group_names).filter(plan.layout.counts == 1)

@@ -83,7 +83,8 @@ def _connected(
     global _is_private
     if workers is not None and workers < 1:
         raise InputError(
-            f"workers is {workers}. Give 1 or more, or leave it out to use every core."
+            f"workers is {workers}. Give 1 or more, or leave it out to use every core. `solve` "
+            "and `audit` also take 0, to work in this process."
         )
     if ray.is_initialized():
         yield

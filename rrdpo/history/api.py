@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, Literal
@@ -12,6 +12,7 @@ import numpy as np
 
 from rrdpo.common.document import Node
 from rrdpo.common.errors import InputError
+from rrdpo.common.paths import local_path
 from rrdpo.common.records import write_atomically
 from rrdpo.common.yaml_reader import parse_yaml
 from rrdpo.history.account import account
@@ -34,7 +35,7 @@ _MAX_CLUSTERS = 1000  # beyond any history, so that a slip of the finger does no
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FittedProblem(Problem):
     """A `Problem` that `fit` made. It carries all that `act` needs, and can be saved.
 
@@ -42,8 +43,8 @@ class FittedProblem(Problem):
         account: What was read, left out and counted, as `rrdpo fit` prints it.
     """
 
-    account: str = field(repr=False)
-    _text: ProblemText = field(repr=False)
+    account: str
+    _text: ProblemText
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
         """Write the problem file, and beside it any files that hold people's ids.
@@ -59,16 +60,17 @@ class FittedProblem(Problem):
             InputError: If `path` is a folder, or a file is in the way and `overwrite` is not set.
             RRDPOError: If a file cannot be written.
         """
-        if Path(path).is_dir():
+        file = local_path(path, "the problem file")
+        if file.is_dir():
             raise InputError(f"{path} is a folder. Name a file, such as problem.yaml.")
-        files = self._text.files(Path(path))
+        files = self._text.files(file)
         for place, content in files.items():
             if not overwrite and place.is_file() and place.read_bytes() != content:
                 raise InputError(f"{place} exists. Name another file, or pass --overwrite.")
-        replaced = Path(path).read_bytes() if Path(path).is_file() else b""
+        replaced = file.read_bytes() if file.is_file() else b""
         for place, content in files.items():
             write_atomically(place, content)
-        for place in (beside(Path(path), key) for key in PERSONAL_FILES):
+        for place in (beside(file, key) for key in PERSONAL_FILES):
             # Nothing names it any more, and it holds people's ids.
             if place not in files and place.name.encode() in replaced:
                 place.unlink(missing_ok=True)
@@ -187,7 +189,7 @@ def fit(
         cuts=tuple(node.number() for node in one_or_more(cuts, "--cuts")),
         period=period,
         step=_step_text(step),
-        visits=visits,
+        visits=Node(visits, "--visits").flag(),
         dates=dates,
         blank_action=None if blank_action is None else str(blank_action),
         encoding=encoding,
@@ -199,6 +201,8 @@ def fit(
     parts = Node(clusters, "--clusters").whole(1, _MAX_CLUSTERS)
     if parts > 1 and reading.personal:
         raise InputError("--feature and --personal make their own groups. Leave out --clusters.")
+    if isinstance(rounds, str | os.PathLike) and local_path(rounds, "rounds").is_dir():
+        raise InputError("rounds is a folder. Give its table: `rrdpo.deploy(folder).history()`.")
     fitted = fit_history(history, reading, programme, level, parts, rounds)
     text = ProblemText.of(fitted)
     problem = _problem_in(text)
@@ -218,4 +222,7 @@ def _problem_in(text: ProblemText) -> Problem:
     """Read from the very text that is saved, so that the two cannot differ."""
     document = parse_yaml(text.head + text.tail, "the fitted problem").value
     attached = {key: np.frombuffer(data, np.uint8) for key, data in text.attachments.items()}
-    return build_problem({**document, "history": {**document["history"], **attached}})
+    try:
+        return build_problem({**document, "history": {**document["history"], **attached}})
+    except InputError as error:  # Its place is a line of a file that nobody has seen.
+        raise InputError(str(error).partition(": ")[2] or str(error)) from error

@@ -138,5 +138,7 @@ def _paid(node: Node, actions: FiniteActions) -> str:
 
 
 def _by_action(node: Node, actions: FiniteActions) -> dict[str, int]:
+    if not node.is_mapping:
+        raise node.unexpected(f"a number for each action, such as {{{actions.names[-1]!r}: 3}}")
     given = node.fields(actions.names, what="action")
     return {_paid(Node(name, node.source), actions): each.whole() for name, each in given.items()}

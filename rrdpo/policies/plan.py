@@ -7,12 +7,12 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import cast
 
 from rrdpo.common import records
 from rrdpo.common.arrays import Bools
 from rrdpo.common.errors import InputError
+from rrdpo.common.paths import local_path
 from rrdpo.common.records import Record
 from rrdpo.policies import personal_files, stored
 from rrdpo.policies.custom import CustomAdapter, CustomPolicy, PolicyFunction, refuse_code
@@ -150,7 +150,7 @@ class Plan:
                 the plan holds a policy of your own, which is code.
             RRDPOError: If a file cannot be written.
         """
-        target, files = Path(folder), self.to_files()
+        target, files = local_path(folder, "the plan's folder"), self.to_files()
         head = target / PLAN_FILE
         if head.exists() and not overwrite and head.read_bytes() != files[PLAN_FILE]:
             raise InputError(
@@ -245,7 +245,8 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
     Raises:
         InputError: If the folder holds no plan, a damaged one, or one from a later release.
     """
-    paths = [Path(folder) / name for name in PLAN_FILES]
+    home = local_path(folder, "the plan's folder")
+    paths = [home / name for name in PLAN_FILES]
     try:
         files = {path.name: path.read_bytes() for path in paths if path.is_file()}
     except OSError as error:

@@ -30,7 +30,7 @@ class Group:
     start: Floats | None = None  # over finite states; uniform if not given
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """A restless bandit whose dynamics are known only within intervals.
 
@@ -53,7 +53,14 @@ class Problem:
     lower: Floats
     upper: Floats
     start: Floats
-    document: Record = field(default_factory=dict, repr=False)
+    document: Record = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        layout = self.layout
+        return (
+            f"<{type(self).__name__}: arms {layout.n_arms:,}, groups {layout.n_groups:,}, budget "
+            f"{' and '.join(f'{each:,g}' for each in layout.budget)}, rounds {layout.horizon}>"
+        )
 
     @classmethod
     def of(

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 ROUNDING = 1e-9
 """A sum may miss its mark by this share, so that 0.15 × 20 is 3 whatever the floating point."""
+_CROSSING = " Where two sets have only some people in common, their shares are added in full."
 
 
 @dataclass(frozen=True)
@@ -89,10 +90,13 @@ class ShareTable:
             if amount > 0
         ]
         of = f" for {printable(resources[resource])}" if len(resources) > 1 else ""
+        sets = self.members[amounts > 0].astype(int)
+        outside = sets @ (1 - sets).T > 0
+        crossing = ((sets @ sets.T > 0) & outside & outside.T).any()
         return InputError(
             f"the `min_share` rules clash with a budget of {budget[resource]:g}{of}. In whole "
             f"actions they need {amounts.sum():g}: {listed(parts)}. Lower a share, or raise the "
-            "budget."
+            "budget." + _CROSSING * bool(crossing)
         )
 
 

@@ -53,6 +53,8 @@ def test_ids_that_are_text_stay_text(tmp_path):
         ({"budget": {"visits": 1}}, "no resource"),
         ({"missed": -1}, "missed"),
         ({"round": 1.5}, "whole number"),
+        ({"control": "ten"}, "between 0 and 1"),
+        ({"out": "s3://bucket/list.csv"}, "must be on this machine"),
         ({"sheet": "a"}, "no sheets"),
         ({"unavailable": "away"}, "no column 'away'"),
     ],
@@ -61,3 +63,42 @@ def test_bad_arguments_are_refused_and_record_nothing(planner, options, expected
     with pytest.raises(rrdpo.InputError, match=expected):
         rrdpo.deploy(planner.plan, planner.folder).act(pl.DataFrame(STATES), **options)
     assert planner.log is None
+
+
+def test_a_tilde_is_the_home_folder(monkeypatch, tmp_path):
+    home, work = tmp_path / "home", tmp_path / "work"
+    work.mkdir()
+    monkeypatch.chdir(work)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(home))
+    plan_of(outreach()).save("~/plan")
+    pl.DataFrame(STATES).write_csv(home / "states.csv")
+    deployment = rrdpo.deploy("~/plan")
+    deployment.act("~/states.csv", out="~/list.csv")
+    assert deployment.folder == home / "plan" / "deployment" and (home / "list.csv").exists()
+    assert rrdpo.deploy(rrdpo.load_plan("~/plan"), "~/next").take_over(deployment) == 2
+    assert not list(work.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("call", "expected"),
+    [
+        (lambda plan, _: rrdpo.deploy(plan), "where the rounds are to be kept"),
+        (lambda plan, _: rrdpo.deploy(plan, "s3://key:secret@bucket/x"), "not at a s3:// address"),
+        (lambda plan, _: plan.save("gs://bucket/x"), "must be on this machine"),
+        (lambda plan, here: rrdpo.deploy(plan, here).take_over(plan), "is a Plan"),
+        (lambda plan, here: rrdpo.deploy(plan, here).forget(pd.DataFrame(STATES)), "one column"),
+        (lambda plan, here: rrdpo.deploy(plan, here).act(pd.Series(["lapsed"])), "is a Series"),
+        (lambda _, here: rrdpo.deploy(rrdpo.build_problem(outreach()), here), "is a Problem"),
+    ],
+)
+def test_the_wrong_kind_of_thing_is_named(monkeypatch, tmp_path, call, expected):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(rrdpo.InputError, match=expected) as refusal:
+        call(plan_of(outreach()), tmp_path)
+    assert "secret" not in str(refusal.value) and not list(tmp_path.iterdir())
+
+
+def test_a_control_share_may_be_typed_in_per_cent(planner, people):
+    planner.list(people, "--control", "25%")
+    assert planner.log["control"]["share"] == 0.25

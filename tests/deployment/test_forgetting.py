@@ -110,3 +110,17 @@ def test_they_leave_the_file_that_a_problem_names(run_cli, tmp_path):
     write_yaml(tmp_path / "p.yaml", outreach(history={"members": "any name.json"}))
     assert run_cli("forget", tmp_path / "p.yaml", "--id", SECRET)[0] == 0
     assert holding(tmp_path) == [] and rrdpo.load_problem(tmp_path / "p.yaml")
+
+
+def test_a_plan_in_memory_forgets_only_when_the_call_succeeds(tmp_path):
+    history = pl.DataFrame(
+        {"id": [*"aabb"], "time": [1, 2] * 2, "state": ["lapsed", "engaged"] * 2, "action": "call"}
+    )
+    terms = {"rewards": {"lapsed": 0, "engaged": 1}, "costs": {"none": 0, "call": 1}, "budget": 2}
+    problem = rrdpo.fit(history, cooldown={"call": 2}, **terms)
+    deployment = rrdpo.deploy(plan_of(problem.document), tmp_path / "rounds")
+    with pytest.raises(rrdpo.InputError, match="Nothing was removed"):
+        deployment.forget("a", tmp_path / "mistyped")
+    assert "'b' from the plan in memory" in deployment.forget(" b ")
+    listed = deployment.act(pl.DataFrame({"id": [*"ab"], "state": "lapsed"}))
+    assert listed.filter(action="call")["id"].to_list() == ["b"]

@@ -86,7 +86,7 @@ def test_those_who_stay_come_first_and_a_last_round_gets_nothing(run_cli, tmp_pa
         called = planner.called(rows, "--dry-run", "--budget", budget, **LEAVING)
         kinds = [name.split("-")[0] for name in called]
         assert {kind: kinds.count(kind) for kind in kinds} == expected
-    for wrong in (-1, 1.5, "soon"):
+    for wrong in (-1, 1.5, "soon", 20250331):
         assert "rounds_left" in planner.refusal([("a", "lapsed", "north", wrong)], **LEAVING)
 
 

@@ -164,3 +164,26 @@ def test_a_frozen_fit_of_format_2(tmp_path):
         listed = rrdpo.deploy(plan, tmp_path / folder / "deployment").act(states)
         # x|1 was called as the history ended, and y|2 is away.
         assert sorted(listed.filter(action="call")["id"]) == ["x|2", "y|1"]
+
+
+def test_shares_that_are_refused_say_why_and_name_no_line_of_an_unwritten_file():
+    history = pl.DataFrame(
+        [
+            (n, week, "ok", "none", "ab"[n % 2], "xy"[n // 2 % 2])
+            for n in range(40)
+            for week in (1, 2)
+        ],
+        schema=["id", "time", "state", "action", "site", "language"],
+        orient="row",
+    )
+    terms = {"rewards": {"bad": 0, "ok": 1}, "costs": {"none": 0, "call": 1}, "budget": 10}
+
+    def refusal(*names):
+        with pytest.raises(rrdpo.InputError) as error:
+            rrdpo.fit(
+                history, groups=["site", "language"], min_share=dict.fromkeys(names, 0.6), **terms
+            )
+        return str(error.value)
+
+    assert refusal("a", "b").startswith("these shares clash")
+    assert refusal("a", "x").endswith("only some people in common, their shares are added in full.")

@@ -10,8 +10,10 @@ import polars as pl
 from rrdpo.common import records
 from rrdpo.common.arrays import Bools, Floats, stream
 from rrdpo.common.errors import InputError
+from rrdpo.common.text import parse_number
 from rrdpo.deployment.storage.people_record import PeopleRecord
 from rrdpo.deployment.storage.round_log import RoundLog
+from rrdpo.history.tables.ids import id_form
 from rrdpo.policies.ongoing import is_ongoing
 from rrdpo.policies.plan import Plan
 
@@ -55,11 +57,13 @@ def control_members(log: RoundLog, record: PeopleRecord, number: int) -> tuple[B
 
 
 def checked_share(share: object) -> float:
-    if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) < 1:
+    """From a number, or from text such as 10%."""
+    number = parse_number(share) if isinstance(share, str) else share
+    if isinstance(number, bool) or not isinstance(number, Real) or not 0 <= float(number) < 1:
         raise InputError(
             f"--control is {share}. Give a share between 0 and 1, such as 0.1 for one in ten."
         )
-    return float(share)
+    return float(number)
 
 
 def settle_control(plan: Plan, log: RoundLog, number: int, share: float | None) -> None:
@@ -129,10 +133,9 @@ def _check_same_share(group: ControlGroup, share: float | None) -> None:
 
 
 def _lots(ids: pl.Series, key: str) -> Floats:
-    """Uniform on [0, 1), and the same for an id on any machine and in any letter case."""
+    """Uniform on [0, 1), and the same for an id on any machine and in any spelling."""
     secret = bytes.fromhex(key)
     digests = b"".join(
-        hashlib.blake2b(each.encode(), digest_size=4, key=secret).digest()
-        for each in ids.str.to_lowercase()
+        hashlib.blake2b(each.encode(), digest_size=4, key=secret).digest() for each in id_form(ids)
     )
     return np.frombuffer(digests, "<u4") / 2**32

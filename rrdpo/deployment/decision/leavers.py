@@ -18,6 +18,8 @@ from rrdpo.problem.cohorts import Cohorts, deal
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.model import Problem
 
+_MOST_ROUNDS = 10_000  # More is a spreadsheet's number for a date, or a day or more in seconds.
+
 
 def gain_shares(plan: Plan, roster: Roster, elapsed: int) -> Floats | None:
     """(N, A) the share of each action's gain that comes before the person leaves.
@@ -28,11 +30,12 @@ def gain_shares(plan: Plan, roster: Roster, elapsed: int) -> Floats | None:
         return None
     table, horizon = roster.table, plan.layout.horizon
     left = table.numbers(ROUNDS_LEFT)
-    if (wrong := (left < 0) | (left % 1 > 0)).any():
+    if (wrong := (left < 0) | (left % 1 > 0) | (left > _MOST_ROUNDS)).any():
         raise table.error(
             wrong,
             f"{quoted(ROUNDS_LEFT)} counts the rounds that someone stays after this one. Give a "
-            "whole number from 0 up, or leave it blank.",
+            f"whole number from 0 to {_MOST_ROUNDS:,}, and no date or length of time. Or leave it "
+            "blank.",
         )
     ahead = horizon - planned_round(plan.layout, elapsed)
     leaving = np.flatnonzero((left < ahead) & roster.has_state)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.common.errors import InputError
@@ -28,8 +29,10 @@ from rrdpo.deployment.storage.record_keeping import close_round, open_round
 from rrdpo.deployment.storage.roster import Roster, Standing
 from rrdpo.deployment.storage.round_log import DecidedRound, RoundEntry, RoundLog
 from rrdpo.deployment.tables.states_file import StatesFile
+from rrdpo.history.person_records import PersonRecords
 from rrdpo.history.tables import MISSING
 from rrdpo.history.tables.availability import Availability
+from rrdpo.history.tables.ids import warn_of_changed_zeros
 from rrdpo.policies.ongoing import fades, is_ongoing
 from rrdpo.policies.plan import Plan
 from rrdpo.policies.policy import Policy
@@ -81,6 +84,7 @@ def decide_round(
 
     # Who is here, and what the last round showed.
     record, evidence, learnt = _carried_over(log, before)
+    warn_of_changed_zeros(request.file, given.ids, record.ids if before else _ids_in_history(plan))
     follows_a_list = before is not None and not request.missed
     record = open_round(record, layout, given, number, follows_a_list=follows_a_list)
     record = with_history(record, plan, log.first_round, number)
@@ -169,6 +173,13 @@ def _carried_over(
     if log.is_own(before.entry):
         return before.record, before.evidence, dict(before.learnt)
     return before.record.keeping_columns(_LASTING_COLUMNS), Evidence(), {}
+
+
+def _ids_in_history(plan: Plan) -> pl.Series:
+    """Of those whose past the plan knows."""
+    stored = len(plan.document.get("history", {}).get("people", ()))
+    people = PersonRecords.of(plan.document) if stored else None
+    return people.frame["id"] if people else pl.Series(dtype=pl.String)
 
 
 def _roster_of(request: RoundRequest, given: Roster, record: PeopleRecord) -> Roster:

@@ -13,7 +13,7 @@ from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.common.records import Record
 from rrdpo.deployment.storage.packing import narrowed, packed, unpacked, widened
 from rrdpo.history.tables import MISSING, Table
-from rrdpo.history.tables.ids import look_up
+from rrdpo.history.tables.ids import id_form, look_up
 
 
 class Standing(IntEnum):
@@ -120,11 +120,11 @@ def match_ids(ids: pl.Series, known: pl.Series) -> Ints:
     places = pl.DataFrame({"id": known, "at": np.arange(len(known))})
     matched = ids.to_frame("id").join(places, on="id", how="left", maintain_order="left")
     positions = matched["at"].fill_null(MISSING).to_numpy(writable=True)
-    # One who seems to have left may be here in another letter case.
+    # One who seems to have left may be here in another spelling.
     found = positions != MISSING
     gone = np.flatnonzero(np.bincount(positions[found], minlength=len(known)) == 0)
     new = np.flatnonzero(~found)
     if len(gone) and len(new):
-        new = new[ids.gather(new).str.to_lowercase().is_unique().to_numpy()]
+        new = new[id_form(ids.gather(new)).is_unique().to_numpy()]
         positions[new] = look_up(ids.gather(new), known.gather(gone), gone)
     return positions

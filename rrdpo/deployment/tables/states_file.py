@@ -17,6 +17,7 @@ from rrdpo.deployment.storage.roster import Roster, Standing, has_state
 from rrdpo.history.source import Source
 from rrdpo.history.tables import MISSING, Table
 from rrdpo.history.tables.availability import Availability, warn_of_refusals
+from rrdpo.history.tables.ids import id_form
 from rrdpo.history.tables.reading import TableSource
 from rrdpo.policies.plan import Plan
 from rrdpo.problem.layout import Layout
@@ -107,7 +108,7 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
     present = tuple(name for name in details if name in table)
     roster = Roster(table[source.id], groups, values, standing, last_actions, table, present)
     roster = roster.take(_first_mentions(roster))
-    _warn_of_case_twins(table.source, roster.ids)
+    _warn_of_twins(table.source, roster.ids)
     made = {source.uncut, source.id} - {*source.id_columns}
     read = [name for name in table.frame.columns if name not in made]
     return StatesFile(
@@ -202,11 +203,12 @@ def _choose(
     return chosen
 
 
-def _warn_of_case_twins(source: str, ids: pl.Series) -> None:
-    lower = ids.str.to_lowercase()
-    if not lower.equals(ids) and len(twins := ids.filter(lower.is_duplicated())):
+def _warn_of_twins(source: str, ids: pl.Series) -> None:
+    forms = id_form(ids)
+    if not forms.equals(ids) and len(twins := ids.filter(forms.is_duplicated())):
         _log.warning(
-            "%s: these ids differ only in letter case, and are taken as different people: %s.",
+            "%s: these ids differ only in letter case or a final .0, and are taken as different "
+            "people: %s.",
             *(source, listed(twins)),
         )
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +10,13 @@ import polars as pl
 
 from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.errors import InputError
-from rrdpo.common.text import fold, listed, parse_number, quoted
+from rrdpo.common.text import fold, listed, quoted
 from rrdpo.history.people.columns import Feature
 from rrdpo.history.settings import Reading
 from rrdpo.history.tables import MISSING, Table, is_missing
 from rrdpo.history.tables.dates import ORDERS
 from rrdpo.history.tables.headers import header_form
+from rrdpo.history.tables.numbers import read_numbers
 from rrdpo.history.timeline.observations import Observations
 from rrdpo.history.timeline.times import read_times
 
@@ -167,13 +169,20 @@ def _date_order(cells: Table, name: str, given: str | None) -> str | None:
         if given is None:
             raise
         days = read_times(cells, name, given).values
+    fitting = []
     for order in ORDERS:
-        try:
+        with suppress(InputError):
             if np.array_equal(read_times(cells, name, order).values, days):
-                return order
-        except InputError:
-            continue
-    return None
+                fitting.append(order)
+    # Dates such as 2025-03-31 show no order.
+    return fitting[0] if 0 < len(fitting) < len(ORDERS) else given
+
+
+def _days(cells: Table, feature: Feature) -> Floats:
+    """In the history's order, or else in one that they show: a spreadsheet may have changed it."""
+    with suppress(InputError):
+        return read_times(cells, feature.name, feature.date_order).values
+    return read_times(cells, feature.name, None).values
 
 
 def _fault(feature: Feature, cells: Table, latest: Ints) -> str | None:
@@ -206,7 +215,7 @@ def _cell_values(feature: Feature, cells: Table) -> Floats:
     if feature.kind == "date":
         values[:] = np.nan
         if (dated := texts.str.contains(_DATE).to_numpy()).any():
-            values[dated] = read_times(cells.take(dated), feature.name, feature.date_order).values
+            values[dated] = _days(cells.take(dated), feature)
     if (odd := np.isnan(values)).any():
         _log.warning(
             "%s, %s: column %s holds %ss, so %s counts as blank.",
@@ -218,15 +227,7 @@ def _cell_values(feature: Feature, cells: Table) -> Floats:
 
 def _numbers(texts: pl.Series) -> Floats:
     """NaN for what is not a number. A comma is a decimal mark unless it could part thousands."""
-    numbers = texts.cast(pl.Float64, strict=False).to_numpy(writable=True)
-    others = np.flatnonzero(
-        np.isnan(numbers) & texts.str.contains(r"^\W{0,2}\d[\W\d]*$").to_numpy()
-    )
-    commas = texts.str.contains(r"^[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))$").any()
-    for at, text in zip(others, texts.gather(others), strict=True):
-        bare = text.strip("$€£₹% ")
-        number = parse_number(bare)
-        numbers[at] = parse_number(bare.replace(",", "." * commas)) if number is None else number
+    numbers = read_numbers(texts.str.strip_chars("$€£₹ "), thousands_by_default=True)
     return np.where(np.abs(numbers) < np.finfo(np.float32).max, numbers, np.nan)
 
 

@@ -70,7 +70,8 @@ def read_dates(table: Table, column: str, order: str | None) -> Ints:
                 differ,
                 f"{quoted(texts[at])} in column {quoted(column)} could be {one.day} {one:%B %Y} or "
                 f"{two.day} {two:%B %Y}: nothing shows whether the day or the month is first. "
-                f"Say which with {' or '.join(f'--dates {each}' for each in valid)}.",
+                "Write the year first, or tell `fit` which with "
+                f"{' or '.join(f'--dates {each}' for each in valid)}.",
             )
     return first
 

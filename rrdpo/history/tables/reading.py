@@ -10,6 +10,7 @@ import polars as pl
 
 from rrdpo.common.arrays import Ints
 from rrdpo.common.errors import InputError
+from rrdpo.common.paths import local_path
 from rrdpo.common.text import decode, read_bytes
 from rrdpo.history.tables.csv_text import unguarded
 from rrdpo.history.tables.formats.delimited import read_delimited
@@ -94,7 +95,7 @@ def _find(
 ) -> FoundColumns:
     try:
         if isinstance(source, str | os.PathLike):
-            return _read_file(read_bytes(source), search, encoding, sheet)
+            return _read_file(read_bytes(local_path(source, "the table")), search, encoding, sheet)
         if encoding is not None or sheet is not None:
             raise InputError("a table in memory has no encoding and no sheets. Name neither.")
         return read_frame(source, search)

@@ -8,8 +8,9 @@ import polars as pl
 
 from rrdpo.common.arrays import Array, Bools, Floats, Ints
 from rrdpo.common.errors import InputError
-from rrdpo.common.text import closest, find_name, fold, parse_number, quoted
+from rrdpo.common.text import closest, find_name, fold, quoted
 from rrdpo.history.tables.headers import header_form, name_rows
+from rrdpo.history.tables.numbers import read_numbers
 
 MISSING = -1
 """The index of a value that is blank, or marked as not known."""
@@ -125,22 +126,14 @@ class Table:
     def numbers(self, column: str) -> Floats:
         """NaN where a value is missing."""
         cells = self[column]
-        numbers = cells.cast(pl.Float64, strict=False).to_numpy(writable=True)
-        others = np.flatnonzero(~np.isfinite(numbers) & ~self.missing(column))
-        # Such as 0,5 or 12,34, in which the comma cannot be separating thousands.
-        commas = cells.str.contains(r"^[-+]?(0,\d+|\d+,(\d\d?|\d{4,}))$").any()
-        for position, cell in zip(others, cells.gather(others), strict=True):
-            # Other cells can show that the comma in 1,234 is a decimal one.
-            number = parse_number(cell)
-            if number is None and commas:
-                number = parse_number(cell.replace(",", "."))
-            if number is None:
-                raise self.error(
-                    (cells == cell).fill_null(False).to_numpy(),
-                    f"{quoted(cell)} in column {quoted(column)} is not clearly a number. "
-                    "Write it with a decimal point and no other marks.",
-                )
-            numbers[position] = number
+        numbers = read_numbers(cells)
+        if (odd := np.isnan(numbers) & ~self.missing(column)).any():
+            cell = cells[int(odd.argmax())]
+            raise self.error(
+                (cells == cell).fill_null(False).to_numpy(),
+                f"{quoted(cell)} in column {quoted(column)} is not clearly a number. "
+                "Write it with a decimal point and no other marks.",
+            )
         return numbers
 
 

@@ -14,6 +14,7 @@ from rrdpo.common.errors import InputError
 from rrdpo.history.settings import Reading
 from rrdpo.history.tables import Table
 from rrdpo.history.tables.headers import MissingColumnError, missing_column
+from rrdpo.history.tables.ids import warn_of_changed_zeros
 from rrdpo.history.tables.reading import OtherColumns, TableSource, read_table
 from rrdpo.history.timeline.periods import period_starts
 from rrdpo.history.timeline.times import Step, first_of_month
@@ -65,6 +66,8 @@ def with_rounds(
     if (odd := ~(numbers >= 1) | (numbers % 1 != 0)).any():
         raise later.error(odd, "a round's number must be a whole number, 1 or more.")
     reading.availability.warn_of_opt_outs(later)
+    for column in reading.id_columns:
+        warn_of_changed_zeros(later.source, later[column], table[column])
     parts = [table.frame, later.frame.drop(number).rename({action: reading.action})]
     for column in reading.availability.columns:
         if column not in table and column not in later:

@@ -15,7 +15,7 @@ from rrdpo.history.settings import Programme, Reading
 from rrdpo.history.tables import MISSING, UNKNOWN, Table, is_missing
 from rrdpo.history.tables.cuts import cut_states
 from rrdpo.history.tables.headers import name_rows
-from rrdpo.history.tables.ids import id_column, with_ids
+from rrdpo.history.tables.ids import id_column, id_form, with_ids
 from rrdpo.history.timeline.later_rounds import LaterRounds
 from rrdpo.history.timeline.periods import PERIODS, period_starts
 from rrdpo.history.timeline.times import Step, Times, read_times
@@ -210,12 +210,12 @@ def _read_actions(table: Table, reading: Reading, programme: Programme) -> Ints:
 def _merge_spellings(
     seen: Observations, ids: pl.Series, source: str
 ) -> tuple[Observations, pl.Series]:
-    """Ids that differ only in letter case are one person, unless they have rows at one time."""
+    """Ids that share an `id_form` are one person, unless they have rows at one time."""
     uses = np.bincount(seen.person, minlength=len(ids))
-    lower_case = ids.str.to_lowercase()
+    forms = id_form(ids)
     person_of = np.arange(len(ids))
-    if (has_twin := lower_case.is_duplicated().to_numpy()).any():
-        form = lower_case.rank("dense").to_numpy().astype(np.int64)
+    if (has_twin := forms.is_duplicated().to_numpy()).any():
+        form = forms.rank("dense").to_numpy().astype(np.int64)
         twins = seen.take(has_twin[seen.person])
         frame = pl.DataFrame({"form": form[twins.person], "time": twins.time, "id": twins.person})
         apart = frame.unique().filter(pl.len().over("form", "time") > 1)["form"].to_numpy()
@@ -232,7 +232,7 @@ def _merge_spellings(
         ):
             if (rows := seen.row[which[seen.person]]).size:
                 _log.warning(
-                    "%s, %s: ids that differ only in letter case, such as %s, %s.",
+                    "%s, %s: ids that differ only in letter case or a final .0, such as %s, %s.",
                     *(source, name_rows(rows), quoted(ids[int(which.argmax())]), outcome),
                 )
     people = np.unique(person_of[uses > 0])

@@ -11,6 +11,7 @@ import numpy as np
 
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.common.document import Node
+from rrdpo.common.paths import local_path
 from rrdpo.common.text import quoted
 from rrdpo.common.yaml_reader import read_yaml
 from rrdpo.problem.checker import try_out
@@ -56,8 +57,8 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
     Raises:
         InputError: If the file cannot be read or has a fault. It gives the line and a remedy.
     """
-    folder = Path(path).parent
-    return _read(read_yaml(path), folder, Simulators(folder, allow_import=True))
+    file = local_path(path, "the problem file")
+    return _read(read_yaml(file), file.parent, Simulators(file.parent, allow_import=True))
 
 
 def build_problem(document: Mapping[str, Any], *, allow_import: bool = True) -> Problem:

@@ -36,6 +36,8 @@ def later(feature, cells):
         (["1.5", "2", "-3e1"], [1.5, 2, -30]),
         (["1,5", "2,25", "3"], [1.5, 2.25, 3]),
         (["1,500", "900", "$2,000"], [1500, 900, 2000]),
+        (["€1.500,25", "900", "€2.241"], [1500.25, 900, 2241]),
+        (["85%", "0.5", "5 %"], [0.85, 0.5, 0.05]),
         (["7", "N/A", None], [7, np.nan, np.nan]),
     ],
 )
@@ -43,6 +45,16 @@ def test_numbers(cells, first):
     feature, values = read(cells * 10)
     assert feature.kind == "number"
     assert values[:3] == pytest.approx(first, nan_ok=True)
+
+
+def test_a_later_file_may_write_its_dates_another_way():
+    feature, values = read(["2024-01-13", "2024-02-03"] * 10)
+    for cells in (["1/13/2024", "2/3/2024"], ["13/01/2024", "03/02/2024"]):
+        assert later(feature, cells).tolist() == values[:2].tolist()
+    with pytest.raises(rrdpo.InputError, match="could be 2 March 2024 or 3 February"):
+        later(feature, ["2/3/2024"])
+    told = read(["2024-01-13", "2024-02-03"] * 10, dates="mdy")[0]
+    assert later(told, ["2/3/2024"])[0] == values[1]
 
 
 def test_a_stray_word_among_numbers_is_a_blank(caplog):

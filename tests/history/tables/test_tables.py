@@ -123,3 +123,16 @@ def test_other_cells_settle_a_decimal_comma(read):
     assert numbers == pytest.approx([1.234, 0.5, np.nan, 2], nan_ok=True)
     with pytest.raises(InputError, match=r"row 2: '1,234' .* not clearly a number"):
         read("id;state\n1;1,234\n2;5\n").numbers("state")
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ("2.241 1.234,5 17 1,250", [2241, 1234.5, 17, 1.25]),
+        ("2.241 1.234.567 0.125", [2241, 1234567, 0.125]),
+        ("2.241 0,5", [2.241, 0.5]),
+    ],
+)
+def test_other_cells_settle_a_thousands_point(read, cells, expected):
+    rows = "".join(f"1;{cell}\n" for cell in cells.split())
+    assert read("id;state\n" + rows).numbers("state").tolist() == expected

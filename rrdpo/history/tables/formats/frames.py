@@ -24,7 +24,8 @@ def read_frame(frame: Any, search: ColumnSearch) -> FoundColumns:
     if isinstance(frame, pl.LazyFrame):
         frame = frame.collect()
     elif not isinstance(frame, pl.DataFrame):
-        if not hasattr(frame, "__arrow_c_stream__"):
+        is_column = hasattr(frame, "dtype") or hasattr(frame, "chunks")
+        if is_column or not hasattr(frame, "__arrow_c_stream__"):
             raise InputError(
                 f"{search.source} is a {type(frame).__name__}. Pass a file's path, or a pandas, "
                 "polars or Arrow table."
