@@ -1,4 +1,4 @@
-"""The API reference is current, everything in it is documented, and no class name stands twice."""
+"""The API reference is current and complete, what was released remains, and names are unique."""
 
 import ast
 import inspect
@@ -6,9 +6,16 @@ import re
 import runpy
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import reduce
 from pathlib import Path
 
 import pytest
+import yaml
+from typer.main import get_command
+
+import rrdpo
+from rrdpo.cli.app import app
+from rrdpo.settings.solve import resolve_settings
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = runpy.run_path(str(ROOT / "docs" / "make_api.py"))
@@ -40,6 +47,25 @@ def test_arguments_result_and_errors_are_documented(name):
     assert raised <= entries(sections.get("Raises", "")).keys()
     if name.startswith("rrdpo."):  # Each of these checks its input, if only through other calls.
         assert "Raises" in sections
+
+
+def test_the_released_arguments_options_and_settings_remain():
+    released = yaml.safe_load((ROOT / "tests" / "frozen" / "interface-0.1.0.yaml").read_bytes())
+    for name, arguments in released["calls"].items():
+        by_place, _, by_name = (part.split() for part in arguments.partition("*"))
+        signature = inspect.signature(reduce(getattr, name.split("."), rrdpo))
+        by_place = ["self"] * ("." in name) + by_place
+        bound = signature.bind(*by_place, **{key: key for key in by_name}).arguments
+        assert list(bound) == list(bound.values()), name
+    commands = get_command(app).commands
+    for name, options in released["options"].items():
+        assert set(options.split()) <= {
+            word for each in commands[name].params for word in each.opts
+        }
+    settings = resolve_settings().model_dump()
+    for key in released["settings"].split():
+        *sections, last = key.split(".")
+        assert last in reduce(dict.get, sections, settings), key
 
 
 def test_no_class_name_stands_twice():

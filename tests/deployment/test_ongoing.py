@@ -1,5 +1,9 @@
 """A programme with no last round: the look ahead, leavers, and evidence that fades."""
 
+import json
+import shutil
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
@@ -9,8 +13,9 @@ from rrdpo.deployment.decision.leavers import _gains_by_rounds
 from rrdpo.policies.ongoing import OngoingPolicy
 from support import tiny
 from support.brute_force import BruteForce
-from support.programmes import Planner, outreach, plan_of
+from support.programmes import Planner, latest_round, outreach, plan_of
 
+FROZEN = Path(__file__).parent / "frozen" / "ongoing"
 LEAVING = {"header": ("id", "state", "group", "rounds_left")}
 
 
@@ -126,3 +131,17 @@ def test_a_run_and_a_deployment_both_follow_a_change(tmp_path, caplog, run_cli):
     alone.save(tmp_path)
     assert run_cli("report", tmp_path)[0] == 0
     assert "chances changed" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_frozen_ongoing_deployment_goes_on(tmp_path, caplog):
+    """The north's chances changed in round 5. The south's show in round 6, beside stored rounds."""
+    folder = shutil.copytree(FROZEN, tmp_path / "plan")
+    deployment = rrdpo.deploy(folder)
+    then, now = json.loads((deployment.folder / "effect.json").read_bytes()), deployment.effect()
+    assert now.keys() >= then.keys()
+    for key in then.keys() - {"by_round"}:
+        assert now[key] == pytest.approx(then[key])
+    listed = deployment.act(folder / "states-6.csv")
+    assert listed.equals(pl.read_csv(folder / "list-6.csv", schema=listed.schema))
+    assert "chances have changed in south, so" in caplog.text
+    assert latest_round(folder).learnt["changes"] == {"north": 5, "south": 6}

@@ -187,3 +187,15 @@ def test_shares_that_are_refused_say_why_and_name_no_line_of_an_unwritten_file()
 
     assert refusal("a", "b").startswith("these shares clash")
     assert refusal("a", "x").endswith("only some people in common, their shares are added in full.")
+
+
+def test_a_frozen_fit_with_a_person_model(tmp_path):
+    """It has a 1-round cool-down and 70% of 10 calls for the south. Calls help those under 30."""
+    folder = FROZEN.with_name("person-model")
+    plan = rrdpo.baseline(rrdpo.load_problem(folder / "problem.yaml"), "HM")
+    states = pl.read_csv(folder / "states.csv")
+    listed = rrdpo.deploy(plan, tmp_path).act(states).join(states, on="id")
+    assert listed["note"].is_not_null().equals(listed["called_last"] == "yes")
+    called = listed.filter(action="call")
+    assert len(called) == 10 and len(called.filter(district="south")) >= 7
+    assert called["age"].median() < 30 <= states["age"].median()
