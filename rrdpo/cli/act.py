@@ -103,6 +103,8 @@ def act(
 ) -> None:
     """Give this round's list: everyone's action, with those to contact first."""
     from rrdpo.deployment.api import STDOUT, deploy
+    from rrdpo.deployment.tables.states_file import StatesOptions
+    from rrdpo.deployment.take_over import check_readable
 
     programme = deploy(folder, deployment, seed=seed)
     of_a_list = (out, overwrite, budget, missed, dry_run, control is not None)
@@ -118,6 +120,9 @@ def act(
                 "--take-over changes the deployment, and gives a list only with a file of states. "
                 "Give it alone, and these options in a second command."
             )
+        if states:
+            reading = StatesOptions(last_action=last_action, encoding=encoding, sheet=sheet)
+            check_readable(programme.plan, states, reading)
         first = programme.take_over(take_over)
         print(f"This plan carries on from round {first}.", file=sys.stderr)
         if not states:

@@ -150,7 +150,9 @@ def fit(
         encoding=encoding,
     )
     written = problem.save(out, overwrite=overwrite)
-    print(problem.account, "", f"Wrote {' and '.join(map(str, written))}.", sep="\n")
+    *others, last = map(str, written)
+    names = f"{', '.join(others)} and {last}" if others else last
+    print(problem.account, "", f"Wrote {names}.", sep="\n")
     print(_CONFOUNDING, file=sys.stderr)
 
 

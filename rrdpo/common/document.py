@@ -131,7 +131,10 @@ class Node:
     def whole(self, low: int = 0, high: int = 2**63 - 1) -> int:
         if self.is_list or self.is_mapping:
             raise self.unexpected("one whole number")
-        number, value = self.number(low, high), self.value
+        value = self.value
+        if isinstance(value, str) and parse_number(value) is None and "," not in value:
+            raise self.unexpected("a whole number, with no unit")
+        number = self.number(low, high)
         if isinstance(value, str) and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", value):
             raise self.error(f"{value} has two readings. Write a whole number with no point.")
         if not number.is_integer():

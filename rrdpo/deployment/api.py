@@ -278,7 +278,9 @@ class Deployment:
 def _destination(out: PathLike | None, overwrite: bool) -> Destination | None:
     if out is None:
         return None
-    return Destination(None if out == STDOUT else local_path(out, "the file to write"), overwrite)
+    return Destination(
+        None if str(out) == STDOUT else local_path(out, "the file to write"), overwrite
+    )
 
 
 def _id_texts(ids: Any) -> list[str]:

@@ -11,7 +11,6 @@ from rrdpo.common.arrays import Bools
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import listed, quoted
 from rrdpo.deployment.storage.folder import LOG_FILE, DeploymentFolder
-from rrdpo.deployment.storage.plan_copy import write_plan
 from rrdpo.deployment.storage.roster import match_ids
 from rrdpo.deployment.storage.round_log import RoundLog
 from rrdpo.history import person_records
@@ -153,7 +152,7 @@ def _from_plan(place: Path, removal: _Removal) -> None:
     # What is still there lies inside the plan, as the members of clusters may.
     slimmer, inside = without_people(plan, removal.ids.to_list())
     if inside:
-        write_plan(slimmer, place)
+        slimmer.save(place, overwrite=True)
         removal.found.update(inside)
         removal.lines.append(f"{place}: removed {listed(map(quoted, inside))} from the plan.")
     names = pl.Series(plan.layout.group_names).filter(plan.layout.counts == 1)

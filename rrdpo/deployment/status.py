@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from rrdpo.deployment.features import has_person_model
-from rrdpo.deployment.learning.interval_checks import IntervalCheck, compare, problem_of
+from rrdpo.deployment.learning.interval_checks import IntervalCheck, compare
+from rrdpo.deployment.plan_facts import has_person_model, problem_of
 from rrdpo.deployment.reach import GroupReach, reach_of
 from rrdpo.deployment.storage.evidence import Evidence
 from rrdpo.deployment.storage.folder import DeploymentFolder

@@ -11,6 +11,7 @@ from rrdpo.deployment.requests import check_not_handed_on, check_seed, draw_poli
 from rrdpo.deployment.storage.folder import LOG_FILE, DeploymentFolder
 from rrdpo.deployment.storage.names import action_names_by_kind
 from rrdpo.deployment.storage.people_record import PeopleRecord
+from rrdpo.deployment.tables.states_file import StatesOptions, read_states
 from rrdpo.policies.plan import Plan
 
 _log = logging.getLogger(__name__)
@@ -67,6 +68,18 @@ def take_over(plan: Plan, folder: DeploymentFolder, old_path: Path, seed: int | 
             new.taken_from = there
         folder.write_log(new)
         return new.first_round
+
+
+def check_readable(plan: Plan, states: Path, options: StatesOptions) -> None:
+    """A take-over closes the old deployment for good, so first see that the new plan can go on."""
+    before = logging.root.manager.disable
+    logging.disable(logging.WARNING)  # The round itself warns, once it knows the earlier rounds.
+    try:
+        read_states(plan, states, options)
+    except InputError as error:
+        raise InputError(f"{error} Nothing was taken over.") from error
+    finally:
+        logging.disable(before)
 
 
 def _warn_of_lost_actions(plan: Plan, record: PeopleRecord) -> None:

@@ -8,8 +8,8 @@ from rrdpo.common.records import Record
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.policies.episodes import PlayedRound, play
 from rrdpo.policies.mix import Mix
+from rrdpo.policies.players import Players
 from rrdpo.policies.policy import Policy
-from rrdpo.policies.run import Players
 from rrdpo.problem.cohorts import pooled_groups
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import StaticNature

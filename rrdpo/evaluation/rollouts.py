@@ -11,8 +11,8 @@ from rrdpo.evaluation.lagrangian import Relaxation, round_weights, transition_gr
 from rrdpo.policies.cohort_kernels import ArmTables
 from rrdpo.policies.episodes import play
 from rrdpo.policies.mix import Mix
+from rrdpo.policies.players import Players
 from rrdpo.policies.policy import Policy
-from rrdpo.policies.run import Players
 from rrdpo.problem.cohorts import Moves
 from rrdpo.problem.model import Problem
 from rrdpo.problem.nature import Nature, StaticNature

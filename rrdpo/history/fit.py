@@ -29,9 +29,9 @@ from rrdpo.history.tables.reading import (
     read_table_and_others,
     source_name,
 )
+from rrdpo.history.timeline.history import History, read_history
 from rrdpo.history.timeline.last_actions import rounds_since_actions
 from rrdpo.history.timeline.later_rounds import with_rounds
-from rrdpo.history.timeline.observations import History, read_history
 from rrdpo.history.timeline.record_ends import RecordEnds, find_final_states
 from rrdpo.history.timeline.transitions import Transitions, find_transitions
 from rrdpo.history.timeline.wide import wide_layout_message

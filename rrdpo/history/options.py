@@ -14,10 +14,11 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.text import closest, find_name, quoted
 from rrdpo.history.settings import Programme, Reading
 from rrdpo.history.tables.dates import ORDERS
-from rrdpo.history.tables.headers import header_form
+from rrdpo.history.tables.headers import each_once, header_form
 from rrdpo.history.timeline.periods import PERIODS
 from rrdpo.problem.files.limits import MAX_HORIZON
 from rrdpo.problem.files.spaces import read_actions, read_budget, read_states
+from rrdpo.problem.rules.rule import numbers_by_action
 from rrdpo.problem.spaces import FiniteActions
 
 
@@ -28,10 +29,7 @@ def one_or_more(value: Any, option: str) -> list[Node]:
 
 def column_names(value: Any, option: str) -> tuple[str, ...]:
     """Each column once, in the order given."""
-    names: dict[str, str] = {}
-    for node in one_or_more(value, option):
-        names.setdefault(header_form(node.name()), node.name())
-    return tuple(names.values())
+    return each_once(node.name() for node in one_or_more(value, option))
 
 
 def read_programme(
@@ -138,7 +136,5 @@ def _paid(node: Node, actions: FiniteActions) -> str:
 
 
 def _by_action(node: Node, actions: FiniteActions) -> dict[str, int]:
-    if not node.is_mapping:
-        raise node.unexpected(f"a number for each action, such as {{{actions.names[-1]!r}: 3}}")
-    given = node.fields(actions.names, what="action")
-    return {_paid(Node(name, node.source), actions): each.whole() for name, each in given.items()}
+    given = numbers_by_action(node, actions.names)
+    return {_paid(Node(name, node.source), actions): number for name, number in given.items()}

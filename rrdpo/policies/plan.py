@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import json
 import os
 import re
 from collections.abc import Mapping
@@ -152,12 +153,18 @@ class Plan:
         """
         target, files = local_path(folder, "the plan's folder"), self.to_files()
         head = target / PLAN_FILE
-        if head.exists() and not overwrite and head.read_bytes() != files[PLAN_FILE]:
+        if (
+            head.exists()
+            and not overwrite
+            and fingerprint_of(head.read_bytes()) != self.fingerprint
+        ):
             raise InputError(
                 f"{target} holds another plan. Choose another folder, or pass overwrite=True."
             )
-        for name, content in files.items():
-            records.write_atomically(target / name, content)
+        if fingerprint_of(files[PLAN_FILE]) != self.fingerprint:  # Its deployments know that one.
+            stated = json.loads(files[PLAN_FILE]) | {"fingerprint": self.fingerprint}
+            files[PLAN_FILE] = records.encode(stated)[0]
+        records.write_together({target / name: content for name, content in files.items()})
         for name in set(PLAN_FILES) - files.keys():
             (target / name).unlink(missing_ok=True)
 

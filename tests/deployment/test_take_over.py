@@ -141,3 +141,23 @@ def test_rounds_of_format_1_are_taken_over(renewed, run_cli, tmp_path):
     called = pl.read_csv(old / "list-2.csv", infer_schema=False).filter(pl.col("action") != "none")
     record = latest_round(renewed).record
     assert set(record.ids[record.actions.filter(round=2)["person"]]) == set(called["id"])
+
+
+def test_a_plan_that_cannot_read_the_states_takes_nothing_over(planner, people, run_cli, tmp_path):
+    planner.list(people)
+    plan_of(outreach(["east", "west"])).save(tmp_path / "new")
+    status, _, err = run_cli(
+        "act", tmp_path / "new", tmp_path / "states.csv", "--take-over", planner.folder
+    )
+    assert status == 2 and "unknown group" in err and "Nothing was taken over" in err
+    planner.list(people, "--round", 2)
+
+
+def test_a_plan_that_is_saved_again_keeps_its_deployment(run_cli, tmp_path):
+    """Whatever wrote it may have laid the file out another way."""
+    old, new = tmp_path / "old", tmp_path / "new"
+    plan_of(outreach()).save(old)
+    (old / "plan.json").write_bytes((old / "plan.json").read_bytes() + b"\n")
+    rrdpo.deploy(old).act(pl.DataFrame([("a", "lapsed", "north")], HEADER, orient="row"))
+    rrdpo.load_plan(old).save(new)
+    assert history_of(run_cli, new, "--deployment", old, "--out", "-") == history_of(run_cli, old)

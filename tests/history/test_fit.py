@@ -11,6 +11,7 @@ import pytest
 
 from rrdpo import InputError, build_problem, load_problem
 from rrdpo.common import records
+from rrdpo.history import placement
 from rrdpo.history.source import Source
 from support.histories import HEADER, counts_in
 
@@ -22,7 +23,7 @@ def groups_of(problem, folder, states):
     (folder / "states.csv").write_text(states, "utf-8")
     source = Source.of(records.decode(*records.encode(problem.document), "the plan"))
     names = problem.layout.group_names
-    groups = source.groups_of(source.read(folder / "states.csv"), names)
+    groups = placement.groups_of(source, source.read(folder / "states.csv"), names)
     return [[*names, None][group] for group in groups]
 
 

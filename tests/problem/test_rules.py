@@ -29,6 +29,8 @@ def both(share, *arms):
         ({"cooldwn": {"a1": 3}}, "Did you mean 'cooldown'"),
         ({"cooldown": {"call": 3}}, "rules.cooldown.call: unknown action"),
         ({"cooldown": {"a1": 1.5}}, "Give a whole number"),
+        ({"cooldown": {"a1": "3 weeks"}}, "Give a whole number, with no unit"),
+        ({"limit": 2}, "Give a number for each action, such as {a1: 3}"),
         ({"limit": {"a1": -1}}, "may not be negative"),
         ({"limit": {"a1": 10**9}}, "more than 2,000 records"),
         ({"forbidden": {"s0": ["call"]}}, "rules.forbidden.s0[0]: unknown action"),

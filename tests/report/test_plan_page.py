@@ -76,6 +76,17 @@ def test_each_regret_says_what_kind_of_figure_it_is(changes, expected):
     assert expected in words(summary)
 
 
+def test_what_rounds_to_nothing_is_no_loss_and_no_row():
+    summary = full_summary()
+    assert '<strong class="worse">−4.0%' in render_plan_page(plan_of(outreach(), summary=summary))
+    summary["insights"]["returns"]["average"]["HM"] = 60.001
+    first, second = summary["insights"]["priority"][:2]
+    first["people"], second["people"] = 0.00754, 0.001
+    page = render_plan_page(plan_of(outreach(), summary=summary))
+    assert '<strong class="">0.0%' in page
+    assert "0.01 a round" in page and "0.00 a round" not in page
+
+
 def test_no_percentage_is_taken_of_a_negative_return():
     summary = full_summary()
     summary["insights"]["returns"]["average"] |= {"plan": -10.0, "No Action": -40.0}

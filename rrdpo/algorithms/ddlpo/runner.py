@@ -21,7 +21,7 @@ from rrdpo.algorithms.episodes import PairedEpisodes, Watch
 from rrdpo.algorithms.transitions import PerEpisodeNature, StaticTransitions, StepFunction
 from rrdpo.common.arrays import Array, Floats, Ints, derive_seed, draw_evenly, stream
 from rrdpo.policies.mix import Mix
-from rrdpo.policies.run import Players
+from rrdpo.policies.players import Players
 from rrdpo.problem.dynamics import draw_from
 from rrdpo.problem.nature import StaticNature
 from rrdpo.problem.sampling import next_states

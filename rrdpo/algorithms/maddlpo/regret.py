@@ -12,8 +12,8 @@ from rrdpo.algorithms.transitions import StaticTransitions
 from rrdpo.common.arrays import Array, Floats, Ints, draw_evenly, stream
 from rrdpo.policies.custom import custom_policies
 from rrdpo.policies.episodes import Allocate
+from rrdpo.policies.players import Players
 from rrdpo.policies.policy import Policy, Situation
-from rrdpo.policies.run import Players
 from rrdpo.policies.selection import knapsack
 from rrdpo.problem.cohorts import Cohorts, pooled_groups, tally
 from rrdpo.problem.dynamics import draw_from

@@ -7,7 +7,7 @@ import numpy as np
 from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import quoted
-from rrdpo.deployment.learning.interval_checks import problem_of
+from rrdpo.deployment.plan_facts import problem_of
 from rrdpo.deployment.storage.roster import Roster
 from rrdpo.deployment.tables.states_file import ROUNDS_LEFT
 from rrdpo.policies.index import planned_round

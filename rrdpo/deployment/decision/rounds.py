@@ -18,10 +18,10 @@ from rrdpo.deployment.decision.control import CONTROL_COLUMN, CONTROL_NOTE, cont
 from rrdpo.deployment.decision.leavers import gain_shares
 from rrdpo.deployment.decision.rule_states import EARLIER_NOTE, RuleStanding, with_history
 from rrdpo.deployment.decision.thin_rows import FINAL_NOTE, in_final_state, warn_of_guesses
-from rrdpo.deployment.features import has_person_model
 from rrdpo.deployment.learning.moves import PersonMoves, look_back
 from rrdpo.deployment.learning.recent_evidence import recent_memory
 from rrdpo.deployment.learning.repeats import is_old_file
+from rrdpo.deployment.plan_facts import has_person_model
 from rrdpo.deployment.storage.evidence import Evidence
 from rrdpo.deployment.storage.holds import Holds
 from rrdpo.deployment.storage.people_record import PeopleRecord

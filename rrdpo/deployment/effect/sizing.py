@@ -11,7 +11,7 @@ from rrdpo.common.arrays import Floats, stream
 from rrdpo.deployment.decision.control import CONTROL_COLUMN, ControlGroup
 from rrdpo.deployment.effect.estimator import degrees_of_freedom
 from rrdpo.deployment.effect.observations import policy_states
-from rrdpo.deployment.learning.interval_checks import problem_of
+from rrdpo.deployment.plan_facts import problem_of
 from rrdpo.deployment.storage.round_log import DecidedRound, RoundLog
 from rrdpo.policies.plan import Plan
 from rrdpo.policies.policy import Policy, Situation

@@ -16,9 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rrdpo.common.arrays import Floats, Ints
-from rrdpo.common.errors import InputError
 from rrdpo.deployment.storage.evidence import Evidence
-from rrdpo.policies.plan import Plan
 from rrdpo.problem.dynamics import Law
 from rrdpo.problem.model import Problem
 from rrdpo.problem.spaces import FiniteActions, FiniteStates
@@ -63,19 +61,6 @@ class IntervalCheck:
             f"{self.observed:.1%} of {self.moves:,} moves led to {self.following}, where the plan "
             f"assumed {self.low:.1%} to {self.high:.1%}"
         )
-
-
-def problem_of(plan: Plan) -> Problem | None:
-    """The plan's problem, where its transition probabilities are known without running any code."""
-    if not (plan.layout.finite_states and plan.layout.finite_actions):
-        return None
-    # Imported here because a first round does not need the problem format.
-    from rrdpo.problem.files import build_problem
-
-    try:
-        return build_problem(plan.document, allow_import=False).observed
-    except InputError:  # It names a user's own code, which acting never runs.
-        return None
 
 
 def compare(problem: Problem, evidence: Evidence) -> list[IntervalCheck]:

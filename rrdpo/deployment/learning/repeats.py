@@ -5,7 +5,8 @@ import logging
 import numpy as np
 
 from rrdpo.common.arrays import Ints
-from rrdpo.deployment.learning.interval_checks import log_chance_of_staying, problem_of
+from rrdpo.deployment.learning.interval_checks import log_chance_of_staying
+from rrdpo.deployment.plan_facts import problem_of
 from rrdpo.deployment.storage.evidence import Evidence
 from rrdpo.deployment.storage.roster import Roster
 from rrdpo.deployment.storage.round_log import DecidedRound, RoundLog

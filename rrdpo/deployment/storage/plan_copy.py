@@ -1,11 +1,8 @@
-"""Writing a plan again so that its deployments still know it."""
+"""The copy of a plan that lets the commands be given a deployment's folder alone."""
 
-import hashlib
-import json
 from pathlib import Path
 
-from rrdpo.common import records
-from rrdpo.policies.plan import PLAN_FILE, PLAN_FILES, Plan, fingerprint_of
+from rrdpo.policies.plan import PLAN_FILE, Plan, fingerprint_of
 
 
 def keep_plan(plan: Plan, folder: Path, *, saved_elsewhere: bool) -> None:
@@ -16,18 +13,7 @@ def keep_plan(plan: Plan, folder: Path, *, saved_elsewhere: bool) -> None:
     own, outer = folder / PLAN_FILE, folder.parent / PLAN_FILE
     if _holds(own, plan) or (not own.exists() and (saved_elsewhere or _holds(outer, plan))):
         return
-    write_plan(plan, folder)
-
-
-def write_plan(plan: Plan, folder: Path) -> None:
-    files, fingerprint = plan.to_files(), plan.fingerprint
-    if hashlib.sha256(files[PLAN_FILE]).hexdigest() != fingerprint:
-        files[PLAN_FILE] = records.encode(
-            json.loads(files[PLAN_FILE]) | {"fingerprint": fingerprint}
-        )[0]
-    records.write_together({folder / name: content for name, content in files.items()})
-    for name in set(PLAN_FILES) - files.keys():
-        (folder / name).unlink(missing_ok=True)
+    plan.save(folder, overwrite=True)
 
 
 def _holds(path: Path, plan: Plan) -> bool:

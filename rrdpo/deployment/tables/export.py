@@ -5,7 +5,7 @@ import polars as pl
 
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import as_typed, fold, parse_number
-from rrdpo.deployment.features import feature_columns, has_person_model
+from rrdpo.deployment.plan_facts import feature_columns, has_person_model
 from rrdpo.deployment.storage.folder import DeploymentFolder
 from rrdpo.deployment.storage.names import action_names, group_names, state_names
 from rrdpo.deployment.storage.people_record import PeopleRecord

@@ -10,10 +10,11 @@ import polars as pl
 from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import fold, listed, quoted
-from rrdpo.deployment.features import feature_columns
+from rrdpo.deployment.plan_facts import feature_columns
 from rrdpo.deployment.storage.holds import NOTE_COLUMN, UNAVAILABLE_NOTE
 from rrdpo.deployment.storage.names import action_names_by_kind, state_names_by_kind
 from rrdpo.deployment.storage.roster import Roster, Standing, has_state
+from rrdpo.history.placement import groups_of
 from rrdpo.history.source import Source
 from rrdpo.history.tables import MISSING, Table
 from rrdpo.history.tables.availability import Availability, warn_of_refusals
@@ -78,7 +79,7 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
     availability.warn_of_opt_outs(table)
     table = table.take(table[source.id].arg_sort().to_numpy())
 
-    groups = source.groups_of(table, layout.group_names)
+    groups = groups_of(source, table, layout.group_names)
     # Where all arms are of one kind, names mean the same for someone whose group is unknown.
     kinds = np.where(
         groups == MISSING, 0 if len(layout.kinds) == 1 else MISSING, layout.kind_of[groups]

@@ -13,7 +13,7 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.text import fold, listed, quoted
 from rrdpo.history.people.columns import Feature
 from rrdpo.history.settings import Reading
-from rrdpo.history.tables import MISSING, Table, is_missing
+from rrdpo.history.tables import MISSING, Table
 from rrdpo.history.tables.dates import ORDERS
 from rrdpo.history.tables.headers import header_form
 from rrdpo.history.tables.numbers import read_numbers
@@ -50,7 +50,7 @@ def read_features(
     person, position, dates = seen.person, seen.position, reading.dates
     values = np.empty((len(names), len(person)), np.float32)
     for name in names:
-        cells, codes = _distinct(table, name)
+        cells, codes = table.distinct_rows(name)
         codes = _carried_forward(codes[position], person)
         latest = codes[np.append(np.diff(person) != 0, True)]
         feature = _recognised(name, cells, codes, latest, dates)
@@ -102,7 +102,7 @@ def current_values(table: Table, features: Sequence[Feature]) -> Floats:
     for own, feature in zip(values, features, strict=True):
         if feature.name not in table:
             continue
-        cells, codes = _distinct(table, feature.name)
+        cells, codes = table.distinct_rows(feature.name)
         own[:] = np.append(_cell_values(feature, cells), np.nan)[codes]
         if feature.kind == "category":
             _warn_of_new_categories(table, feature, own == len(feature.levels))
@@ -124,16 +124,6 @@ def _warn_of_new_categories(table: Table, feature: Feature, unknown: Bools) -> N
                 quoted(feature.name),
             ),
         )
-
-
-def _distinct(table: Table, name: str) -> tuple[Table, Ints]:
-    """One row for each value of a column, and each row's index into those, or `MISSING`."""
-    values, codes = table.distinct(name)
-    kept = ~is_missing(values)
-    rows = np.zeros(len(values) + 1, np.int64)
-    rows[codes[::-1]] = table.rows[::-1]
-    index = np.append(np.where(kept, kept.cumsum() - 1, MISSING), MISSING).astype(np.int32)
-    return Table(table.source, values.filter(kept).to_frame(name), rows[:-1][kept]), index[codes]
 
 
 def _carried_forward(codes: Ints, person: Ints) -> Ints:

@@ -12,7 +12,7 @@ from rrdpo.common.arrays import Bools, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import as_typed, listed, printable, quoted
 from rrdpo.history.tables.answers import CONTACT, REFUSAL, Answer, answers_in, read_answers
-from rrdpo.history.tables.headers import header_form
+from rrdpo.history.tables.headers import each_once, header_form
 from rrdpo.history.tables.table import Table
 
 # Matched against a column's name, split into lower-case words.
@@ -44,8 +44,8 @@ class Availability:
 
     def __or__(self, other: "Availability") -> "Availability":
         return Availability(
-            _distinct((*self.available, *other.available)),
-            _distinct((*self.unavailable, *other.unavailable)),
+            each_once((*self.available, *other.available)),
+            each_once((*self.unavailable, *other.unavailable)),
         )
 
     @property
@@ -128,10 +128,3 @@ def _check_blanks(table: Table, column: str, answers: Ints) -> None:
             "any who are not.",
             *(table.source, table.place(blank), quoted(column)),
         )
-
-
-def _distinct(columns: Iterable[str]) -> tuple[str, ...]:
-    first: dict[str, str] = {}
-    for column in columns:
-        first.setdefault(header_form(column), column)
-    return tuple(first.values())

@@ -124,3 +124,11 @@ def name_rows(rows: Sequence[int] | np.ndarray) -> str:
 def _matches(name: str, cells: Sequence[str]) -> list[int]:
     alike = [at for at, cell in enumerate(cells) if header_form(cell) == header_form(name)]
     return [at for at in alike if cells[at] == name] or alike
+
+
+def each_once(columns: Iterable[str]) -> tuple[str, ...]:
+    """In their order, without those that only spell an earlier one another way."""
+    first: dict[str, str] = {}
+    for column in columns:
+        first.setdefault(header_form(column), column)
+    return tuple(first.values())

@@ -71,6 +71,17 @@ class Table:
         codes = self[column].cast(pl.Enum(values)).to_physical().cast(pl.Int32)
         return values, codes.fill_null(MISSING).to_numpy(writable=True)
 
+    def distinct_rows(self, column: str) -> tuple["Table", Ints]:
+        """The first row with each value, and each row's index among those (or `MISSING`)."""
+        values, codes = self.distinct(column)
+        firsts = np.full(len(values) + 1, len(self))  # The spare entry takes the blanks.
+        np.minimum.at(firsts, codes, np.arange(len(self)))
+        firsts = np.sort(firsts[:-1][~is_missing(values)])
+        index = np.full(len(values) + 1, MISSING, np.int32)
+        index[codes[firsts]] = np.arange(len(firsts))
+        alone = replace(self, frame=self[column].to_frame(column))
+        return alone.take(firsts), index[codes]
+
     def missing(self, column: str) -> Bools:
         return is_missing(self[column])
 

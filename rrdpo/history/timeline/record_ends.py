@@ -10,7 +10,8 @@ from rrdpo.common.text import quoted
 from rrdpo.history.settings import Programme
 from rrdpo.history.tables import MISSING
 from rrdpo.history.tables.headers import name_rows
-from rrdpo.history.timeline.observations import History, Observations
+from rrdpo.history.timeline.history import History
+from rrdpo.history.timeline.observations import Observations
 
 # The history ends when fewer people than this, and than a tenth, are seen later. One mistyped
 # year, or a few early entries for the coming week, then do not move its end.

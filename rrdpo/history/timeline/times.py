@@ -108,7 +108,7 @@ def read_times(table: Table, column: str, order: str | None, *, calendar: bool =
 
     Where a `calendar` is needed, numbers that programs store dates as are read as those dates.
     """
-    distinct, codes = _distinct_rows(table, column)
+    distinct, codes = table.distinct_rows(column)
     cells = distinct[column]
     numeric = cells.str.contains(_NUMERIC) & (not cells.str.contains(_COMPACT_DATE).all())
     # The majority decides, so that an error names the odd cell and not all the others.
@@ -120,7 +120,7 @@ def read_times(table: Table, column: str, order: str | None, *, calendar: bool =
         values, are_dates = labelled, False
     else:
         dates = Table(table.source, cells.str.replace(_CLOCK, "").to_frame(column), distinct.rows)
-        days, day_of = _distinct_rows(dates, column)
+        days, day_of = dates.distinct_rows(column)
         values, are_dates = np.append(read_dates(days, column, order), np.nan)[day_of], True
         values += _time_of_day(cells)
     return Times(np.append(values, np.nan)[codes], are_dates)
@@ -133,16 +133,6 @@ def _stored_dates(numbers: Floats) -> Floats | None:
         if len(days) and _YEAR_1990 <= days.min() <= days.max() < _YEAR_2100:
             return days
     return None
-
-
-def _distinct_rows(table: Table, column: str) -> tuple[Table, Ints]:
-    """The first row with each value, and each row's index among those (-1 if it is missing)."""
-    codes = table.distinct(column)[1]
-    firsts = np.flatnonzero(table[column].is_first_distinct().to_numpy())
-    firsts = firsts[~table.take(firsts).missing(column)]
-    index = np.full(codes.max(initial=0) + 2, -1, np.int32)
-    index[codes[firsts]] = np.arange(len(firsts))
-    return table.take(firsts), index[codes]
 
 
 def _labelled_numbers(cells: pl.Series) -> Floats | None:

@@ -10,7 +10,7 @@ from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.history.settings import Reading
 from rrdpo.history.tables import MISSING
-from rrdpo.history.timeline.observations import History, step_of
+from rrdpo.history.timeline.history import History, step_of
 from rrdpo.history.timeline.periods import PERIODS, likeliest_period, period_starts
 from rrdpo.history.timeline.times import Step
 

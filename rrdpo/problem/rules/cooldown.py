@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from rrdpo.common.document import Node
 from rrdpo.common.text import printable
-from rrdpo.problem.rules.rule import Names, Rule
+from rrdpo.problem.rules.rule import Names, Rule, numbers_by_action
 
 
 @dataclass(frozen=True)
@@ -17,8 +17,7 @@ class Cooldown(Rule):
 
     @classmethod
     def read(cls, node: Node, names: Names) -> list[Rule]:
-        given = node.fields(names.actions, what="action")
-        return [cls(action, rounds.whole()) for action, rounds in given.items()]
+        return [cls(*each) for each in numbers_by_action(node, names.actions).items()]
 
     def permits(self, counter: int, state: str, action: str) -> bool:
         return action != self.action or counter == 0

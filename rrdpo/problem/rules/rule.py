@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 from rrdpo.common.document import Node
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
+from rrdpo.common.text import printable
 
 
 class Names(NamedTuple):
@@ -59,6 +60,13 @@ class Rule(ABC):
         if (key := fields.pop("key")) not in rule_classes():
             raise InputError(f"this rrdpo does not know the rule {key!r}. Upgrade rrdpo.")
         return rule_classes()[key](**fields)
+
+
+def numbers_by_action(node: Node, actions: Sequence[str]) -> dict[str, int]:
+    """What a rule such as `{call: 3}` gives."""
+    if not node.is_mapping:
+        raise node.unexpected(f"a number for each action, such as {{{printable(actions[-1])}: 3}}")
+    return {name: each.whole() for name, each in node.fields(actions, what="action").items()}
 
 
 @cache
