@@ -72,7 +72,10 @@ def test_a_continuous_dose_has_its_stated_response():
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
 def test_the_examples_pass_the_checker(path, run_cli):
     status, out, err = run_cli("check", path)
-    assert (status, out.splitlines()[-1], err) == (0, "No faults found.", "")
+    assert (status, out.splitlines()[-1]) == (0, "No faults found.")
+    # These two have intervals such as [0.1, 0.8], which draw a warning in any file.
+    wide = path.stem in ("two_budgets", "unlike_arms")
+    assert [line[:32] for line in err.splitlines()] == ["warning: Almost nothing is known"] * wide
 
 
 def test_a_simulator_travels_with_its_code_more_than_once(tmp_path):
