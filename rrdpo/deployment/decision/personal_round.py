@@ -12,6 +12,7 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.common.text import listed, quoted
 from rrdpo.deployment.learning.moves import PersonMoves
+from rrdpo.deployment.learning.steadying import cohort_forecasts, steadied
 from rrdpo.deployment.storage.evidence import Evidence
 from rrdpo.deployment.storage.names import action_numbers
 from rrdpo.deployment.storage.people_record import PeopleRecord
@@ -47,6 +48,11 @@ class Placement:
     groups: Ints
     ranking: Floats  # (N, A) for `advise`
     columns: dict[str, Floats | pl.Series]  # for the advice
+    forecasts: Floats  # see `cohort_forecasts`
+
+    def steadied(self, evidence: Evidence, changed: Bools) -> Evidence:
+        """The model is slow to follow a change, so the (G,) `changed` groups go by their moves."""
+        return steadied(evidence, np.where(changed[:, None, None, None], 0, self.forecasts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,12 +136,14 @@ class PersonalRound:
         open_state = self.model.chain.acted[states].any(axis=1)
         servable = np.isfinite(best) & roster.has_state & open_state
         reasons = _reasons(self.model, found.outlook, roster)
+        chances, known = found.outlook.chances, roster.has_state
         columns: dict[str, Floats | pl.Series] = {
             "score": np.where(servable, best, 0).astype(np.float32),
-            "outlook": found.outlook.passive_reward,
+            "outlook": (chances[:, self.stakes.passive] @ self.stakes.rewards).astype(np.float32),
             "reason": reasons.scatter(np.flatnonzero(~servable), None),
         }
-        return Placement(groups, gains, columns)
+        cohorts = plan.layout.n_groups, groups[known], states[known]
+        return Placement(groups, gains, columns, cohort_forecasts(*cohorts, chances[known]))
 
     def remembered(self, record: PeopleRecord, learnt: Record) -> tuple[PeopleRecord, Record]:
         record = record.with_column(DOSSIER_COLUMN, self.people.to_matrix())
@@ -150,8 +158,7 @@ def evidence_to_check(learnt: Record) -> Evidence | None:
     """
     if _CHECKED not in learnt:
         return None
-    whole = whole_counts(learnt[_CHECKED])
-    return Evidence(np.argwhere(whole), whole[whole > 0])
+    return Evidence.of(whole_counts(learnt[_CHECKED]))
 
 
 def _for_layout(stored: StoredModel, layout: Layout) -> StoredModel:

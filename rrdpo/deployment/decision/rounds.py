@@ -19,7 +19,7 @@ from rrdpo.deployment.decision.leavers import gain_shares
 from rrdpo.deployment.decision.rule_states import EARLIER_NOTE, RuleStanding, with_history
 from rrdpo.deployment.decision.thin_rows import FINAL_NOTE, in_final_state, warn_of_guesses
 from rrdpo.deployment.learning.moves import PersonMoves, look_back
-from rrdpo.deployment.learning.recent_evidence import recent_memory
+from rrdpo.deployment.learning.recent_evidence import changed_groups, recent_evidence
 from rrdpo.deployment.learning.repeats import is_old_file
 from rrdpo.deployment.plan_facts import has_person_model
 from rrdpo.deployment.storage.evidence import Evidence
@@ -103,15 +103,15 @@ def decide_round(
         rounds = log.first_round, number
         personal = PersonalRound.begin(plan, learnt, record, roster, moves, rounds)
     moves = moves.take(moves.groups == roster.groups[moves.who])
+    shown = None  # the evidence that the policy goes by, where moves can be counted
     if layout.finite_states and layout.finite_actions:
         counted = personal.evidence if personal else moves.rows
         evidence, changes["moves_seen"] = evidence.adding(layout, counted), len(counted)
+        shown = evidence
         if fades(policy):
-            memory = recent_memory(policy, learnt, counted, number)
-        else:
-            memory = evidence.memory_for(policy)
+            shown = recent_evidence(layout.observed, learnt, counted, number)
     else:
-        memory = learnt["memory"] = moves.shown_to(policy, learnt.get("memory"))
+        learnt["memory"] = moves.shown_to(policy, learnt.get("memory"))
 
     # Who may be served, and who is.
     rules = RuleStanding.of(layout, record, roster, number)
@@ -126,6 +126,7 @@ def decide_round(
         placement = personal.place(plan, roster, offered, control, budget, planned)
         roster = replace(roster, groups=placement.groups)
         record, learnt = personal.remembered(record, learnt)
+        shown = shown and placement.steadied(shown, changed_groups(layout, learnt))
     holds = holds.adding(control, CONTROL_NOTE)  # Last, so that any other reason is noted.
     advice = advise(
         policy,
@@ -134,7 +135,7 @@ def decide_round(
         states=rules.states,
         elapsed=elapsed,
         budget=budget,
-        memory=memory,
+        memory=shown.memory_for(policy) if shown else learnt["memory"],
         rng=stream(log.seed, "round", number),
         ranking=placement.ranking if placement else None,
         shares=gain_shares(plan, roster, planned),

@@ -4,23 +4,23 @@ import logging
 
 import numpy as np
 
-from rrdpo.common.arrays import Ints
+from rrdpo.common.arrays import Bools, Ints
 from rrdpo.common.records import Record
 from rrdpo.common.text import listed
+from rrdpo.deployment.storage.evidence import Evidence
 from rrdpo.policies.fading import RecentEvidence
-from rrdpo.policies.policy import Memory, Policy
 from rrdpo.problem.cohorts import Moves
+from rrdpo.problem.layout import Layout
 
 _log = logging.getLogger(__name__)
 
 
-def recent_memory(policy: Policy, learnt: Record, rows: Ints, number: int) -> Memory:
-    """The policy's memory once round `number`'s (M, 4) moves are added to those in `learnt`.
+def recent_evidence(layout: Layout, learnt: Record, rows: Ints, number: int) -> Evidence:
+    """What still counts, once round `number`'s (M, 4) moves are added to those in `learnt`.
 
     `learnt` is brought up to date. Its "changes" gives the round in which each group's last change
     was noticed.
     """
-    layout = policy.layout.observed
     stored = learnt.get("recent_evidence")
     recent = RecentEvidence.from_record(stored) if stored else RecentEvidence()
     if len(rows):
@@ -35,7 +35,9 @@ def recent_memory(policy: Policy, learnt: Record, rows: Ints, number: int) -> Me
                 "Its regret figure assumes no change.",
                 listed(changed),
             )
-    memory = policy.new_memory(1)
-    if len(recent.moves):
-        policy.observe(memory, recent.totals(1))
-    return memory
+    return Evidence(recent.moves[:, 1:], recent.counts.sum(axis=1))
+
+
+def changed_groups(layout: Layout, learnt: Record) -> Bools:
+    """(G,) those in which a change was ever noticed."""
+    return np.array([name in learnt.get("changes", {}) for name in layout.group_names])

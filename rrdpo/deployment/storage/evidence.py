@@ -18,6 +18,11 @@ class Evidence:
     """(M, 4): group, state, action and next state."""
     counts: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
+    @classmethod
+    def of(cls, counts: Ints) -> "Evidence":
+        """From a (G, S, A, S) table."""
+        return cls(np.argwhere(counts), counts[counts > 0])
+
     @property
     def total(self) -> int:
         return int(self.counts.sum())

@@ -27,7 +27,7 @@ TYPICAL = 10**6
 @dataclass(frozen=True, eq=False)
 class Outlook(Rows):
     gains: Floats  # (n, S, A) see `action_gains`
-    passive_reward: Floats  # (n,) expected next round, with no action
+    chances: Floats  # (n, A, S) of the next state
     source: Ints  # (n,) what most sets the person's gain apart from others' in their state
     above: Bools  # (n,) whether it raises the gain
 
@@ -66,7 +66,7 @@ def survey(
         prospects, own = _explained(model, people.take(some))
         return Outlook(
             action_gains(model, stakes, prospects, later, rounds),
-            (prospects.chances(model)[:, stakes.passive] @ stakes.rewards).astype(np.float32),
+            prospects.chances(model),
             *explainer.main_sources(own, prospects.state),
         )
 

@@ -14,6 +14,10 @@ from rrdpo.history.people.chain import Chain
 from rrdpo.history.people.shrinkage import NormalEquations
 
 _LEAST_VARIANCE = 1e-3  # keeps the covariance invertible
+# The prior spread of a correlation between two effects. A chance one is costly: it makes the
+# baseline, which every round shows, pass for news of the response, which few rounds do.
+_CORRELATION = 0.35
+_SMALL_VARIANCE = 0.02  # An estimate below this is within its error of it.
 
 
 def posterior(
@@ -64,10 +68,14 @@ def fitted_covariance(chain: Chain, equations: NormalEquations | None = None) ->
     if equations is None:
         return covariance
     one, other = np.triu_indices(len(mean))
-    precision = np.where(one == other, 1, 8) / (doubt[one] * doubt[other])
-    covariance[one, other] = covariance[other, one] = np.linalg.solve(
-        equations.gram + np.diag(precision), equations.moment + precision * covariance[one, other]
-    )
+    first = covariance[one, other]
+    for _ in range(2):  # The second time with the variances that the first found.
+        variances = np.diag(covariance).clip(_SMALL_VARIANCE)
+        between = _CORRELATION**2 * variances[one] * variances[other]
+        precision = 1 / np.where(one == other, doubt[one] ** 2, between)
+        covariance[one, other] = covariance[other, one] = np.linalg.solve(
+            equations.gram + np.diag(precision), equations.moment + precision * first
+        )
     spreads, axes = np.linalg.eigh(covariance)
     return np.asarray(axes * np.maximum(spreads, _LEAST_VARIANCE) @ axes.T)
 
