@@ -36,37 +36,38 @@ def memory_of(process: psutil.Process) -> int:
     return total
 
 
-def measure(name: str, options: list[str]) -> str:
+def solve(problem: Path, options: list[str], checkout: Path) -> tuple[float, int, dict]:
+    """Seconds, peak bytes and the summary."""
     with tempfile.TemporaryDirectory() as scratch:
-        problem, out = Path(name), Path(scratch) / "plan"
-        if name in PROBLEMS:
-            problem = Path(scratch) / "problem.yaml"
-            problem.write_text(json.dumps(PROBLEMS[name] | {"seed": 0}))
-        command = [
-            sys.executable,
-            "-m",
-            "rrdpo",
-            "solve",
-            str(problem),
-            "--out",
-            str(out),
-            *options,
-        ]
+        out = Path(scratch) / "plan"
+        command = [sys.executable, "-m", "rrdpo", "solve", problem, "--out", out, *options]
         began, peak = time.perf_counter(), 0
-        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        # `-m` imports from the working folder first.
+        process = psutil.Popen(
+            command, cwd=checkout, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
         while True:
             try:
                 process.wait(timeout=3)  # Reading the memory takes CPU time too.
                 break
             except psutil.TimeoutExpired:
                 peak = max(peak, memory_of(process))
-        seconds = time.perf_counter() - began
-        summary = json.loads((out / "summary.json").read_text())
+        return time.perf_counter() - began, peak, json.loads((out / "summary.json").read_text())
+
+
+def measure(name: str, options: list[str], beside: Path | None) -> str:
+    with tempfile.TemporaryDirectory() as scratch:
+        problem = Path(name).resolve()
+        if name in PROBLEMS:
+            problem = Path(scratch) / "problem.yaml"
+            problem.write_text(json.dumps(PROBLEMS[name] | {"seed": 0}))
+        seconds, peak, summary = solve(problem, options, Path(__file__).parents[1])
+        ratio = f"{seconds / solve(problem, options, beside)[0]:.2f}" if beside else ""
     regrets = dict(summary["worst_case_regret"])
     plan, best = regrets.pop("plan"), min(regrets, key=regrets.__getitem__)
     return (
-        f"| {Path(name).stem} | {seconds:.0f} | {peak / 1e9:.2f} | {plan:,.3f} "
-        f"| {regrets[best]:,.3f} ({best}) | {summary['audit']['plan']['comparator']} |"
+        f"| {Path(name).stem} | {seconds:.0f} | {ratio} | {peak / 1e9:.2f} | {plan:,.3f} "
+        f"| {summary['floor']['value']:,.3f} | {regrets[best]:,.3f} ({best}) |"
     )
 
 
@@ -74,14 +75,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
     parser.add_argument("--no-learning", action="store_true")
+    parser.add_argument("--beside", type=Path, help="a checkout of another version, to time too")
     given = parser.parse_args()
-    print(
-        "| problem | seconds | GB | plan's regret | best baseline's | comparator |\n"
-        + "|---" * 6
-        + "|"
-    )
+    print("| problem | s | of the other's | GB | plan's regret | floor | best baseline's |")
+    print("|---" * 7 + "|")
     for name in given.problems:
-        print(measure(name, ["--no-learning"] * given.no_learning), flush=True)
+        print(measure(name, ["--no-learning"] * given.no_learning, given.beside), flush=True)
 
 
 if __name__ == "__main__":
