@@ -6,14 +6,18 @@ short cuts. Large binomials are drawn from a skewed normal. And after a first ep
 came nowhere near being served are left to their expected counts.
 
 Each draw has a random number of its own, so nearby ω and nearby policies meet the same luck.
+Over the episodes, each draw's numbers are evenly spaced (a Latin hypercube). Most of a regret's
+noise comes from a few early draws, so this is worth several times the episodes.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from rrdpo.common.arrays import Bools, Floats, Ints
+from rrdpo.common.arrays import Bools, Floats, Ints, stream
 from rrdpo.common.compiled import kernel
 from rrdpo.evaluation.lagrangian import Relaxation
 from rrdpo.policies.batch_ucb import PRICE_STEPS, BatchUCBPolicy
@@ -35,6 +39,7 @@ from rrdpo.problem.model import Problem
 
 _BITS = 12  # of a random number: finer quantiles would leave the processor's cache
 _NORMAL = ndtri((np.arange(2**_BITS) + 0.5) / 2**_BITS)
+_ORDERS = 1024  # of the strata: two draws that matter seldom share one
 _NEARLY_NORMAL = 6.0  # a binomial's variance, above which the skewed normal is within 0.5% of it
 _WITHIN_REACH = 0.8  # of the price: luck in the evidence seldom lifts a cohort further
 _STEPS_TO_TRUE_PRICES = np.array([1.0, 0.6, 0.5, 0.4, 0.3, 0.2])  # They shrink, or prices cycle.
@@ -85,12 +90,26 @@ def play_compiled(
     rows, sizes = _rows(problem, relaxation.transitions), layout.counts.astype(float)
     given: list[Any] = [arms, rows, problem.start, sizes, float(layout.budget[0]), rounds, gains]
     given += [*learner, lookahead, PRICE_STEPS, advantages, np.uint64(seed), _NORMAL]
-    _play(*[*given, visits, credits])
+    _play(*[*given, _strata(int(episodes)), visits, credits])
     return visits, credits
 
 
 def _rows(problem: Problem, transitions: Floats) -> Floats:
     return np.ascontiguousarray(problem.layout.product.contract(transitions))
+
+
+@cache
+def _strata(episodes: int) -> NDArray[np.uint64]:
+    """(E, orders) evenly spaced 64-bit numbers, each column in a random order."""
+    spaced = np.arange(episodes, dtype=np.uint64) * np.uint64((2**64 - 1) // episodes)
+    return stream(0, "strata").permuted(np.tile(spaced[:, None], _ORDERS), axis=0)
+
+
+@kernel
+def _random(key: np.uint64, place: int, strata: NDArray[np.uint64]) -> np.uint64:
+    """One episode's `strata`, shifted round the circle by a number that all episodes share."""
+    shift = _hashed(key, place)
+    return np.uint64(shift + strata[shift % np.uint64(_ORDERS)])
 
 
 @kernel
@@ -131,6 +150,7 @@ def _move(
     rows: Floats,
     allocation: Floats,
     key: np.uint64,
+    strata: NDArray[np.uint64],
     normal: Floats,
     present: Floats,
     counts: Floats,
@@ -147,7 +167,8 @@ def _move(
                 for o in range(widths[g]):
                     chance = rows[g, seen, a, o]
                     if left > 0 and chance > 0:
-                        random = _hashed(key, ((g * n_states + s) * n_actions + a) * n_states + o)
+                        place = ((g * n_states + s) * n_actions + a) * n_states + o
+                        random = _random(key, place, strata)
                         moved = _binomial(left, chance / max(unassigned, chance), random, normal)
                         present[g, offsets[g, s, a] + o] += moved
                         left, unassigned = left - moved, unassigned - chance
@@ -157,13 +178,19 @@ def _move(
 
 @kernel
 def _draw_start(
-    start: Floats, sizes: Floats, key: np.uint64, normal: Floats, present: Floats
+    start: Floats,
+    sizes: Floats,
+    key: np.uint64,
+    strata: NDArray[np.uint64],
+    normal: Floats,
+    present: Floats,
 ) -> None:
     for g in range(len(sizes)):
         left, unassigned = sizes[g], 1.0
         for s in range(start.shape[1]):
             chance = start[g, s] / max(unassigned, start[g, s], 1e-300)
-            present[g, s] = _binomial(left, chance, _hashed(key, g * start.shape[1] + s), normal)
+            random = _random(key, g * start.shape[1] + s, strata)
+            present[g, s] = _binomial(left, chance, random, normal)
             left, unassigned = left - present[g, s], unassigned - start[g, s]
 
 
@@ -203,6 +230,7 @@ def _play(
     advantages: Floats,
     seed: np.uint64,
     normal: Floats,
+    strata: NDArray[np.uint64],
     visits: Floats,
     credits: Floats,
 ) -> None:
@@ -213,8 +241,8 @@ def _play(
     bonuses, strengths, allocation = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     present = np.empty((n_groups, n_states))
     for episode in range(episodes):
-        key, counts, targets = _hashed(seed, episode), prior.copy(), prior_targets.copy()
-        _draw_start(start, sizes, _hashed(key, horizon), normal, present)
+        own, counts, targets = strata[episode], prior.copy(), prior_targets.copy()
+        _draw_start(start, sizes, _hashed(seed, horizon), own, normal, present)
         for t in range(horizon):
             now = rounds[t]
             if lookahead >= 0:
@@ -235,7 +263,7 @@ def _play(
                 price = allocate_opening(*options, opening, allocation)
             else:
                 price = allocate(*options, DECISION, allocation)
-            random = _hashed(key, t)
+            key, random = _hashed(seed, t), _random(seed, horizon + 1 + t, own)
             round_to_arms(arms, groups, budget, (random >> np.uint64(11)) / 2.0**53, allocation)
             if episode == 0:
                 _mark_within_reach(arms, gains[now], bonuses, allocation, price, reached)
@@ -245,7 +273,7 @@ def _play(
                         visits[t, g, s, a] += allocation[g, s, a] / episodes
                         credits[t, episode] += allocation[g, s, a] * advantages[t, g, s, a]
             if t + 1 < horizon:
-                _move(arms, groups, rows, allocation, random, normal, present, counts)
+                _move(arms, groups, rows, allocation, key, own, normal, present, counts)
         if episode == 0:
             groups, idle = np.flatnonzero(reached), np.flatnonzero(~reached)
             for g in idle:
