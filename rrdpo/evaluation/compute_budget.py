@@ -210,7 +210,7 @@ class ComputeBudget:
     @property
     def pool_searches(self) -> tuple[int, int]:
         """The searches in each attack on large groups' one policy, and the regrets in each."""
-        return int(np.clip(self.problem.dimension // 4, 4, 8)), self._simulated_search(100)
+        return int(np.clip(self.problem.dimension // 4, 4, 16)), self._simulated_search(50)
 
     def audit_searches(self, compiled: bool, thorough: bool) -> tuple[int, int]:
         """The audit's searches against one mix, and the regrets in each."""

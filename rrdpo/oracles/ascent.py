@@ -32,12 +32,12 @@ def ascent(request: OracleRequest) -> list[Nature]:
 def climb(
     problem: Problem, mix: Mix[Policy], evaluations: int, starts: Sequence[Floats], seed: int
 ) -> Floats:
-    """One of many searches that run side by side, each with fewer episodes than a lone one.
+    """One of many searches that run side by side.
 
     It goes on from `starts` group by group. Without any, it follows gradients from random points.
     """
     compute, rng = ComputeBudget(problem), stream(seed, "search")
-    regret = ModelRegret(compute, mix, max(2, compute.search_episodes // 2), seed)
+    regret = ModelRegret(compute, mix, compute.pool_episodes, seed)
     if starts:
         return group_search(regret, starts, evaluations, rng).omega
     return search(regret, [], evaluations, rng)[0].omega
