@@ -26,7 +26,7 @@ def anneal(
     problem = regret.problem
     now = best = regret.at(starts[0])
     # Groups are tried in proportion to how much their last changes moved the regret.
-    effects = _UNTRIED * problem.free.any(axis=1)
+    effects = np.where(problem.free.any(axis=1), _UNTRIED, 0)
     for step in range(evaluations):
         groups = np.unique(rng.choice(len(effects), rng.integers(1, 3), p=effects / effects.sum()))
         trial = regret.at(with_groups_changed(problem, now.omega, groups, starts, rng))

@@ -58,8 +58,10 @@ class Audit:
             for s, seed in zip(subjects, seeds, strict=True)
         ]
         neural = self.settings.audit.neural
+        # Where there are gradients, they find a baseline's worst case long before MA-DDLPO does.
         ascents = [
-            a.ascents(s.known, neural=neural) for a, s in zip(attackers, subjects, strict=True)
+            a.ascents(s.known, neural=neural and (a.thorough or not self.problem.has_law))
+            for a, s in zip(attackers, subjects, strict=True)
         ]
         first = _run_each(ascents, fan_out)
         second = _run_each(list(map(Adversaries.refinements, attackers, first)), fan_out)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -31,28 +32,36 @@ def extended(
 ) -> RegretMatrix:
     """The matrix with more strategies. Its new cells fan out, on common random numbers."""
     columns = _unseen(matrix.columns, columns)
-    all_rows = (*matrix.rows, *rows)
-    policies = [entry.strategy for entry in all_rows]
+    all_rows, all_columns = (*matrix.rows, *rows), (*matrix.columns, *columns)
     jobs = ComputeBudget(evaluator.problem).parallel_jobs
-    fresh = _split([(entry.strategy, None) for entry in columns], jobs)
-    known = zip((entry.strategy for entry in matrix.columns), matrix.comparators, strict=True)
-    older = _split(list(known), jobs) if rows else []
-    results = fan_out(
-        [partial(evaluator.cells, policies, part) for part in fresh]
-        + [partial(evaluator.cells, policies[len(matrix.rows) :], part) for part in older]
-    )
-    below = [block for block, _ in results[len(fresh) :]]
-    left = np.vstack([matrix.returns, np.hstack(below)]) if below else matrix.returns
-    blocks = [left.reshape(len(all_rows), len(matrix.columns))]
-    blocks += [block for block, _ in results[: len(fresh)]]
-    comparators = [each for _, found in results[: len(fresh)] for each in found]
+    parts = _split([entry.strategy for entry in columns], jobs)
+    found = fan_out([partial(evaluator.comparators, part) for part in parts])
+    comparators = (*matrix.comparators, *chain(*found))
+
+    n_rows, n_columns = len(matrix.rows), len(matrix.columns)
+    blocks = _blocks(range(len(all_rows)), range(n_columns, len(all_columns)), jobs)
+    blocks += _blocks(range(n_rows, len(all_rows)), range(n_columns), jobs)
+    cells = [
+        partial(
+            evaluator.cells,
+            [all_rows[row].strategy for row in block_rows],
+            [(all_columns[column].strategy, comparators[column]) for column in block_columns],
+        )
+        for block_rows, block_columns in blocks
+    ]
+    returns = np.empty((len(all_rows), len(all_columns)))
+    returns[:n_rows, :n_columns] = matrix.returns
+    for block, values in zip(blocks, fan_out(cells), strict=True):
+        returns[np.ix_(*block)] = values
     return replace(
-        matrix,
-        rows=all_rows,
-        columns=(*matrix.columns, *columns),
-        comparators=(*matrix.comparators, *comparators),
-        returns=np.hstack(blocks),
+        matrix, rows=all_rows, columns=all_columns, comparators=comparators, returns=returns
     )
+
+
+def _blocks(rows: range, columns: range, jobs: int) -> list[tuple[list[int], list[int]]]:
+    """Split by column first, since each job builds its columns' transition tables."""
+    parts = _split(columns, jobs)
+    return [(own, part) for part in parts for own in _split(rows, jobs // len(parts))]
 
 
 @dataclass(frozen=True)
@@ -63,15 +72,19 @@ class CellEvaluator:
     settings: Settings
     seed: int
 
-    def cells(
-        self, policies: Sequence[Policy], columns: Sequence[tuple[Nature, Comparator | None]]
-    ) -> tuple[Floats, list[Comparator]]:
+    def comparators(self, natures: Sequence[Nature]) -> list[Comparator]:
         compute = ComputeBudget(self.problem)
         episodes = self.settings.episodes or compute.episodes
-        comparators = [known or self._comparator(compute, n, episodes) for n, known in columns]
+        return [self._comparator(compute, nature, episodes) for nature in natures]
+
+    def cells(
+        self, policies: Sequence[Policy], columns: Sequence[tuple[Nature, Comparator]]
+    ) -> Floats:
+        compute = ComputeBudget(self.problem)
+        episodes = self.settings.episodes or compute.episodes
         modelled = {
-            column: compute.scenario(nature.omega, comparators[column].prices)
-            for column, (nature, _) in enumerate(columns)
+            column: compute.scenario(nature.omega, comparator.prices)
+            for column, (nature, comparator) in enumerate(columns)
             if isinstance(nature, StaticNature) and self._uses_model(compute)
         }
         returns = np.empty((len(policies), len(columns)))
@@ -83,7 +96,7 @@ class CellEvaluator:
         for column, (nature, _) in enumerate(columns):
             if column not in modelled:
                 returns[:, column] = [self._simulated(p, nature, episodes) for p in policies]
-        return returns, comparators
+        return returns
 
     def _uses_model(self, compute: ComputeBudget) -> bool:
         return compute.has_model and self.settings.protocol != "paper"
@@ -126,6 +139,6 @@ def _unseen(
 Item = TypeVar("Item")
 
 
-def _split(items: list[Item], parts: int) -> list[list[Item]]:
+def _split(items: Sequence[Item], parts: int) -> list[list[Item]]:
     size = max(1, -(-len(items) // parts))
-    return [items[first : first + size] for first in range(0, len(items), size)]
+    return [list(items[first : first + size]) for first in range(0, len(items), size)]

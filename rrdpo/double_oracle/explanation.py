@@ -63,7 +63,7 @@ def _floor_priors(
     compute, rng = ComputeBudget(problem), stream(seed, "floor")
     most = compute.prior_scenarios if compute.space else compute.floor_scenarios
     priors = [static_prior(problem, mix, most, rng) for mix in natures]
-    if game.pool:  # Its ω are in order, the hardest first.
-        hardest = game.pool["omegas"][: 4 * most]
+    if game.pool:
+        hardest = game.pool["omegas"]
         priors.append((hardest, np.full(len(hardest), 1 / len(hardest))))
     return priors

@@ -27,7 +27,8 @@ def nature_regret(
 ) -> float:
     """What the nature oracle maximises."""
     evaluator = CellEvaluator(problem, Settings(episodes=episodes), seed)
-    returns, (comparator,) = evaluator.cells(policies.strategies, [(nature, None)])
+    (comparator,) = evaluator.comparators([nature])
+    returns = evaluator.cells(policies.strategies, [(nature, comparator)])
     assert comparator.best is not None
     return comparator.best - float(policies.weights @ returns[:, 0])
 

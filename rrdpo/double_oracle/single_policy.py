@@ -79,7 +79,8 @@ class SinglePolicyOracle(DoubleOracle):
         jobs = []
         for n in range(searches):
             # Far down the list too: the hardest are often near copies of one another.
-            ranks = rng.integers(len(hardest), size=3) // [4, 1, 1]
+            ranks = rng.integers(len(hardest), size=3)
+            ranks[0] //= 4
             starts = list(hardest[ranks]) if n % 4 < 3 else []
             jobs.append(partial(job, starts, derive_seed(self.seed, "ascent", number, n)))
         return self.fan_out(jobs)

@@ -90,7 +90,8 @@ def play_compiled(
     rows, sizes = _rows(problem, relaxation.transitions), layout.counts.astype(float)
     given: list[Any] = [arms, rows, problem.start, sizes, float(layout.budget[0]), rounds, gains]
     given += [*learner, lookahead, PRICE_STEPS, advantages, np.uint64(seed), _NORMAL]
-    _play(*[*given, _strata(int(episodes)), visits, credits])
+    given += [_strata(int(episodes)), visits, credits]
+    _play(*given)
     return visits, credits
 
 

@@ -33,6 +33,7 @@ _SAMPLED_ROWS = 20_000  # With more, even 30 draws of each cost more than simula
 # One simulation steps about this many lone arms at once, which takes some tens of milliseconds.
 # With under 16 episodes a standard error means little; at 2,500 it is well under 1% of a regret.
 _ARMS_PER_SIMULATION, _EPISODES = 14_000, (16, 2500)
+_EPISODES_OF_GROUPS = 150  # Large groups average out much of their own luck.
 _COHORT_COST = 5  # A multinomial draw for a cohort costs as much as moving this many lone arms.
 
 # Entries of the occupancy LP that HiGHS solves in some seconds. With unknown dynamics it is solved
@@ -160,7 +161,10 @@ class ComputeBudget:
     def episodes(self) -> int:
         """For one cell of the regret matrix. A long episode averages out more of its own noise."""
         length = np.sqrt(max(self.problem.layout.horizon / 10, 1))
-        return int(np.clip(_ARMS_PER_SIMULATION / self._round_cost, *_EPISODES) / length) + 1
+        most = _EPISODES_OF_GROUPS if self.cohort_tables else _EPISODES[1]
+        return (
+            int(np.clip(_ARMS_PER_SIMULATION / self._round_cost, _EPISODES[0], most) / length) + 1
+        )
 
     @property
     def search_episodes(self) -> int:
@@ -170,7 +174,7 @@ class ComputeBudget:
     @property
     def pool_episodes(self) -> int:
         """For tuning large groups' one policy, whose many steps average out the noise."""
-        return min(self.search_episodes, 64)
+        return min(self.search_episodes, 32)
 
     def choosing_episodes(self, compiled: bool) -> int:
         """For choosing among a search's best points, which differ by little.
@@ -185,7 +189,7 @@ class ComputeBudget:
 
         One unlucky lesson moves a whole budget in a large group, and 500 bring that to about 1%.
         """
-        return max(10 * self.episodes, 500 if self.cohort_tables else 0)
+        return max(20 * self.episodes, 500) if self.cohort_tables else 10 * self.episodes
 
     # How many of everything else. In each pair, the first number is what a problem of unit cost
     # gets in a solve of about two minutes, and the second the fewest that are still of use.
@@ -196,15 +200,24 @@ class ComputeBudget:
             return self._afford(16, 6), 6
         if self.space:  # Exact iterations take a fraction of a second.
             return 60, 40 if self.learns_exactly else 8
-        return self._afford(24, 6), self._afford(8, 6 if self.cohort_tables else 3)
+        if self.cohort_tables:  # Their iterations are wider, and few parameters are soon tuned.
+            return self._afford(10, 6), min(self._afford(8, 6), 4 + self.problem.dimension // 8)
+        return self._afford(24, 6), self._afford(8, 3)
 
     def oracle_evaluations(self, exact: bool) -> int:
         """Regrets in one call of the ascent oracle, whose misses later iterations make good."""
-        return min(80, 40 + 2 * self.problem.dimension) if exact else self._afford(32, 8)
+        if exact:
+            return min(80, 40 + 2 * self.problem.dimension)
+        return self._simulated_search(48) if self.cohort_tables else self._afford(32, 8)
 
     @property
     def ascent_jobs(self) -> int:
-        """The jobs that share those regrets. Only an exact search is long enough to split."""
+        """The jobs that share those regrets, each from other starts.
+
+        Exact searches are long enough to split, and those of large groups climb in a few steps.
+        """
+        if self.cohort_tables:
+            return int(np.clip(self.problem.dimension // 8, 2, 6))
         return 2 if self.space else 1
 
     @property
@@ -219,9 +232,9 @@ class ComputeBudget:
         if self.space:
             return 1, min(220 + 6 * self.problem.dimension, 400)
         if not thorough:
-            return 2, self._simulated_search(60)
+            return 2, self._simulated_search(40 if self.cohort_tables else 60)
         if compiled and self.cohort_tables:  # A regret costs a fifth as much.
-            return int(np.clip(self.problem.dimension // 4, 4, 8)), self._simulated_search(180)
+            return int(np.clip(self.problem.dimension // 4, 4, 10)), self._simulated_search(150)
         return 3, self._simulated_search(120)
 
     @property

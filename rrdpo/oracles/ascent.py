@@ -23,10 +23,8 @@ def ascent(request: OracleRequest) -> list[Nature]:
     starts = [(omega, "table") for omega in request.prior(max(1, evaluations // 8))[0]]
     found = search(regret, starts, evaluations, stream(request.seed, "search"))
     # A simulated column costs far more to fill in than an exact one.
-    return [
-        StaticNature(each.omega)
-        for each in found[: (6 if regret.exact else 2) // compute.ascent_jobs]
-    ]
+    kept = max(1, (6 if regret.exact else 2) // compute.ascent_jobs)
+    return [StaticNature(each.omega) for each in found[:kept]]
 
 
 def climb(
