@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtri
 
-from rrdpo.common.arrays import Floats, Ints
+from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.records import Record
 from rrdpo.history.people.action_values import Stakes
 from rrdpo.history.people.columns import Feature
@@ -21,6 +21,7 @@ _LEVEL = float(ndtri(0.975))
 # present state itself seldom does so much.
 _GIVEAWAY = 0.5
 _BINS = 20
+_NEARLY_ALL = 0.95  # of a column's changes: a few are corrections, made at any time
 
 
 def responses_by_rank(moves: Occasions, judged: Judgements, stakes: Stakes) -> list[Record]:
@@ -67,20 +68,40 @@ def _responses(
 def giveaways(features: Sequence[Feature], moves: Occasions, n_states: int) -> list[str]:
     """The features that all but tell the next state, as one filled in afterwards would."""
     known = np.unique(moves.state * (moves.action.max() + 1) + moves.action, return_inverse=True)[1]
-    doubt = _held_out_loss(known, moves, n_states)
+    return [
+        feature.name
+        for feature, values in zip(features, moves.values.T, strict=True)
+        if _tells(feature, values, known, moves.following, n_states)
+    ]
+
+
+def records_of_actions(features: Sequence[Feature], moves: Occasions, paid: Bools) -> list[str]:
+    """The features that seem to describe the round's own action, such as a call's length."""
+    served, same_person = paid[moves.action], np.diff(moves.person) == 0
     names = []
     for feature, values in zip(features, moves.values.T, strict=True):
-        edges = np.unique(values[~np.isnan(values)])
-        if feature.kind != "category" and len(edges) > _BINS:
-            edges = np.nanquantile(values, np.linspace(0, 1, _BINS))
-        cells = known * (len(edges) + 1) + np.searchsorted(edges, values)
-        if _held_out_loss(cells, moves, n_states) < (1 - _GIVEAWAY) * doubt:
+        # Blanks are carried forward, so what is noted only during an action changes only then.
+        changed = same_person & (values[1:] != values[:-1]) & ~np.isnan(values[1:])
+        noted = changed.sum() >= _FEWEST and served[1:][changed].mean() > _NEARLY_ALL
+        if (noted and served.mean() < 0.5) or (
+            feature.changes and _tells(feature, values, moves.state, served.astype(np.int64), 2)
+        ):
             names.append(feature.name)
     return names
 
 
-def _held_out_loss(cells: Ints, moves: Occasions, n_states: int) -> Floats:
-    """The log loss of predicting each next state from the other transitions in its cell."""
-    outcomes = cells * n_states + moves.following
-    same, others = np.bincount(outcomes)[outcomes] - 1, np.bincount(cells)[cells] - 1
-    return np.asarray(-np.log((same + 0.5) / (others + 0.5 * n_states)).mean())
+def _tells(feature: Feature, values: Floats, known: Ints, outcomes: Ints, kinds: int) -> bool:
+    """Whether the values all but give away the outcomes, beyond what is `known` already."""
+    edges = np.unique(values[~np.isnan(values)])
+    if feature.kind != "category" and len(edges) > _BINS:
+        edges = np.nanquantile(values, np.linspace(0, 1, _BINS))
+    cells = known.astype(np.int64) * (len(edges) + 1) + np.searchsorted(edges, values)
+    left, doubt = (_held_out_loss(each, outcomes, kinds) for each in (cells, known))
+    return left < (1 - _GIVEAWAY) * doubt
+
+
+def _held_out_loss(cells: Ints, outcomes: Ints, kinds: int) -> float:
+    """The log loss of predicting each outcome from the others in its cell."""
+    both = cells * kinds + outcomes
+    same, others = np.bincount(both)[both] - 1, np.bincount(cells)[cells] - 1
+    return float(-np.log((same + 0.5) / (others + 0.5 * kinds)).mean())

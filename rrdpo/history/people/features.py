@@ -14,6 +14,7 @@ from rrdpo.common.text import fold, listed, quoted
 from rrdpo.history.people.columns import Feature
 from rrdpo.history.settings import Reading
 from rrdpo.history.tables import MISSING, Table
+from rrdpo.history.tables.answers import Answer, answers_in
 from rrdpo.history.tables.dates import ORDERS
 from rrdpo.history.tables.headers import header_form
 from rrdpo.history.tables.numbers import read_numbers
@@ -22,6 +23,9 @@ from rrdpo.history.timeline.times import read_times
 
 _MOSTLY = 0.9  # of a column's filled cells must be numbers, or dates, for it to count as such
 _DATE = r"(?i)^(\d{1,4}[-/. ]\d{1,2}[-/. ]\d{2,4}|\d{4}-\d\d$|.*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.*\d\d)"  # noqa: E501
+_NO_DATE = r"^0+\D0+\D0+"  # as databases write a blank one
+# So many different numbers are a measurement, even beside a few common words such as "refused".
+_MANY_NUMBERS, _FEW_WORDS = 12, 3
 # A rarer category cannot be told from chance, and its name might identify someone.
 _LEAST_PEOPLE = 5
 _MOST_CODES = 40  # Whole numbers from 0 or 1 up to this may be codes, such as a clinic's.
@@ -106,7 +110,22 @@ def current_values(table: Table, features: Sequence[Feature]) -> Floats:
         own[:] = np.append(_cell_values(feature, cells), np.nan)[codes]
         if feature.kind == "category":
             _warn_of_new_categories(table, feature, own == len(feature.levels))
+        elif feature.kind == "number":  # Dates pass the history's as a matter of course.
+            _warn_of_another_scale(table, feature, own)
     return values.T
+
+
+def _warn_of_another_scale(table: Table, feature: Feature, values: Floats) -> None:
+    if not len(feature.knots):
+        return
+    low, high = feature.knots[[0, -1]]
+    beyond, known = (values < low) | (values > high), np.count_nonzero(~np.isnan(values))
+    if beyond.sum() >= max(_LEAST_PEOPLE, known / 2):
+        _log.warning(
+            "%s, %s: most of column %s lies outside the history's usual range, %g to %g, and "
+            "counts as its nearer end. Check that it holds the same thing, in the same unit.",
+            *(table.source, table.place(beyond), quoted(feature.name), low, high),
+        )
 
 
 def _warn_of_new_categories(table: Table, feature: Feature, unknown: Bools) -> None:
@@ -137,18 +156,25 @@ def _recognised(name: str, cells: Table, codes: Ints, latest: Ints, dates: str |
     texts, uses = cells[name], np.bincount(codes[codes != MISSING], minlength=len(cells))
     numbers = _numbers(texts)
     padded = texts.str.contains(r"^0\d+$").any()  # such as a postcode
-    if uses @ ~np.isnan(numbers) >= _MOSTLY * uses.sum() and not padded:
-        known = np.unique(numbers[~np.isnan(numbers)])
+    words = np.isnan(numbers)
+    known = np.unique(numbers[~words])
+    measured = len(known) >= _MANY_NUMBERS and words.sum() <= _FEW_WORDS
+    if (measured or uses @ ~words >= _MOSTLY * uses.sum()) and not padded:
         coded = 2 < len(known) <= _MOST_CODES and known[0] in (0, 1) and (np.diff(known) == 1).all()
         return Feature(name, "number", codes=known if coded else np.zeros(0))
-    if uses @ (dated := texts.str.contains(_DATE).to_numpy()) >= _MOSTLY * uses.sum():
-        return Feature(name, "date", date_order=_date_order(cells.take(dated), name, dates))
+    if uses @ texts.str.contains(_DATE).to_numpy() >= _MOSTLY * uses.sum():
+        dated = cells.take(_are_dates(texts))
+        return Feature(name, "date", date_order=_date_order(dated, name, dates))
     forms = np.array([fold(text) for text in texts], object)
     levels, level = np.unique(forms, return_inverse=True)
     holders = np.bincount(level[latest[latest != MISSING]], minlength=len(levels))
     order = (-holders).argsort(stable=True)
     common = order[holders[order] >= _LEAST_PEOPLE]
     return Feature(name, "category", levels[common].tolist(), has_others=len(common) < len(levels))
+
+
+def _are_dates(texts: pl.Series) -> Bools:
+    return (texts.str.contains(_DATE) & ~texts.str.contains(_NO_DATE)).to_numpy()
 
 
 def _date_order(cells: Table, name: str, given: str | None) -> str | None:
@@ -188,23 +214,23 @@ def _fault(feature: Feature, cells: Table, latest: Ints) -> str | None:
     if feature.kind == "number" and different >= max(_FEWEST_IDS, 0.99 * len(known)):
         texts = cells[feature.name]
         counted = np.ptp(np.nan_to_num(_numbers(texts.gather(known)))) < 2 * different
-        lengths = texts.str.len_chars().unique()
-        if texts.str.contains(r"^\+?\d+$").all() and (
-            counted or (len(lengths) == 1 and lengths[0] > 4)
-        ):
+        lengths = texts.str.len_chars().to_numpy()
+        # A tenth of random ids are shorter, having lost a leading zero.
+        one_length = lengths.max() > 4 and np.mean(lengths == lengths.max()) > 0.85
+        if texts.str.contains(r"^\+?\d+$").all() and (counted or one_length):
             return "looks like an id: it is a different whole number for each person"
     return None
 
 
 def _cell_values(feature: Feature, cells: Table) -> Floats:
-    texts = cells[feature.name]
+    texts = _respelt(feature, cells[feature.name])
     if feature.kind == "category":
         index = {level: at for at, level in enumerate(feature.levels)}
         return np.array([index.get(fold(text), len(index)) for text in texts], float)
     values = _numbers(texts)
     if feature.kind == "date":
         values[:] = np.nan
-        if (dated := texts.str.contains(_DATE).to_numpy()).any():
+        if (dated := _are_dates(texts)).any():
             values[dated] = _days(cells.take(dated), feature)
     if (odd := np.isnan(values)).any():
         _log.warning(
@@ -213,6 +239,17 @@ def _cell_values(feature: Feature, cells: Table) -> Floats:
             listed(map(quoted, texts.filter(odd)), 5),
         )
     return values
+
+
+def _respelt(feature: Feature, texts: pl.Series) -> pl.Series:
+    """Yes and no as the history wrote them, since each export has its own: TRUE, 1, Y."""
+    own = ["0", "1"] if feature.knots.tolist() == [0, 1] else list(feature.levels)
+    answers = answers_in(pl.Series(own, dtype=pl.String)).tolist() if len(own) == 2 else []
+    if {*answers} != {Answer.YES, Answer.NO}:
+        return texts
+    spelling = dict(zip(answers, own, strict=True))
+    pairs = zip(answers_in(texts).tolist(), texts, strict=True)
+    return pl.Series([spelling.get(answer, text) for answer, text in pairs], dtype=pl.String)
 
 
 def _numbers(texts: pl.Series) -> Floats:

@@ -14,7 +14,7 @@ from rrdpo.history.grouping.groups import Grouping
 from rrdpo.history.people.action_values import Stakes
 from rrdpo.history.people.chain import depth_of
 from rrdpo.history.people.columns import Feature
-from rrdpo.history.people.diagnostics import giveaways, responses_by_rank
+from rrdpo.history.people.diagnostics import giveaways, records_of_actions, responses_by_rank
 from rrdpo.history.people.dossiers import Dossiers
 from rrdpo.history.people.estimation import absorb, estimate
 from rrdpo.history.people.features import scaled
@@ -87,7 +87,7 @@ def fit_people(
     chosen = _sample(transitions)
     rows = transitions.firsts[np.isin(transitions.person, chosen)]
     moves = occasions(rows, np.searchsorted(chosen, seen.person[rows]))
-    _warn_of_giveaways(features, moves, len(final))
+    _warn_of_giveaways(features, moves, len(final), stakes.paid)
     profiles = people.take(chosen).profiles
     model = estimate(features, profiles, moves, stakes.rewards, stakes.paid, final)
     active = ~np.append(final, True)[people.state]
@@ -188,8 +188,19 @@ def _dossiers(
     )
 
 
-def _warn_of_giveaways(features: Sequence[Feature], moves: Occasions, n_states: int) -> None:
-    for name in giveaways(features, moves, n_states):
+def _warn_of_giveaways(
+    features: Sequence[Feature], moves: Occasions, n_states: int, paid: Bools
+) -> None:
+    outright = giveaways(features, moves, n_states)
+    for name in records_of_actions(features, moves, paid):
+        if name not in outright:
+            _log.warning(
+                "--feature %s goes closely with the same round's action. If it is filled in during "
+                "or after the action, as a call's length is, it spoils the estimate of that "
+                "action's effect: leave it out, or give the value from the round before.",
+                quoted(name),
+            )
+    for name in outright:
         _log.warning(
             "--feature %s all but gives away the next state. If it is filled in after the action, "
             "it will not be known in time, and the model is worthless: leave it out, or give the "

@@ -62,6 +62,34 @@ def test_a_stray_word_among_numbers_is_a_blank(caplog):
     assert "'refused' counts as blank" in caplog.text
 
 
+def test_a_common_word_does_not_make_a_measurement_a_category():
+    feature, values = read([*map(str, range(20, 60)), *["refused"] * 20])
+    assert (feature.kind, np.isnan(values).sum()) == ("number", 20)
+    assert read(["0", "1", "2", "3 or more"] * 10)[0].kind == "category"
+
+
+def test_a_date_of_zeros_is_a_blank():
+    assert np.isnan(read(["0000-00-00", "2024-01-13", "2024-02-03"])[1]).tolist() == [1, 0, 0]
+
+
+@pytest.mark.parametrize("words", [["Yes", "no"], ["1", "0"], ["true", "false"]])
+def test_yes_and_no_may_be_spelt_another_way_later(words, caplog):
+    feature, values = read(words * 10)
+    (feature,) = scaled([feature], values[:, None], 4)
+    assert later(feature, ["TRUE", "N", "1", "0"]).tolist() == values[:4].tolist()
+    assert not caplog.text
+
+
+def test_a_number_in_another_unit_is_warned_of(caplog):
+    ages = 20 + PEOPLE // 2
+    feature, values = read(ages.astype(str))
+    (feature,) = scaled([feature], values[:, None], 4)
+    later(feature, ages + 3)
+    assert not caplog.text
+    later(feature, ages * 12)
+    assert "outside the history's usual range, 20 to 49" in caplog.text
+
+
 def test_a_later_file_is_read_in_the_order_of_the_history():
     feature, values = read(["25/12/2024", "01/01/2025"] * 5)
     assert (feature.kind, values[1] - values[0]) == ("date", 7)
@@ -98,6 +126,7 @@ def test_an_age_is_steady_and_a_mood_changes():
         ([f"Name {n}" for n in PEOPLE], "looks like an id"),
         ((PEOPLE + 100).astype(str), "looks like an id"),
         ((7_000_000_000 + PEOPLE**4).astype(str), "looks like an id"),
+        ((PEOPLE * 16_000_001 + 10**7).astype(str), "looks like an id"),
         (["5"] * 60, "never varies"),
         ([None] * 60, "is blank throughout"),
     ],
@@ -119,7 +148,18 @@ def test_too_many_categories_are_cut_with_a_warning(caplog):
 
 def test_only_a_giveaway_is_warned_of(caplog):
     history = Clinic(200).history.with_columns(outcome=pl.col("state").shift(-1).over("id"))
-    rrdpo.fit(history, budget=20, **OPTIONS | {"features": ["outcome", "stress", "area"]})
+    served, draw = pl.col("action") != "none", pl.int_range(pl.len()).shuffle(0) % 7
+    history = history.with_columns(
+        minutes=served * (1 + draw),
+        answer=pl.when(served).then(draw),
+        so_far=served.cum_sum().shift(fill_value=0).over("id"),
+    )
+    features = ["outcome", "stress", "area", "minutes", "answer", "so_far"]
+    rrdpo.fit(history, budget=20, **OPTIONS | {"features": features})
+    assert [line.split()[1] for line in caplog.messages if "round's action" in line] == [
+        "'minutes'",
+        "'answer'",
+    ]
     assert [line.split()[1] for line in caplog.messages if "gives away" in line] == ["'outcome'"]
 
 
