@@ -61,6 +61,8 @@ def test_the_planners_path_gives_a_list_without_greek(brief, run_cli):
     assert set(held["note"]) == {"control group", "a cool-down from before the first round"}
 
     shown += Path("out/calls/report.html").read_text("utf-8")
+    # Once each from fit, solve, the first act and the report.
+    assert " ".join(shown.split()).count("It leaves out who is chosen within a group") == 4
     for page in (README, "own-data.md", "tables.md", "people.md", "acting.md", "effect.md"):
         shown += (DOCS / page).read_text("utf-8")
     assert not re.findall(".{0,40}[ωλ]", shown)

@@ -8,6 +8,7 @@ from rrdpo.cli.display import print_table
 from rrdpo.common.records import Record
 from rrdpo.common.text import printable
 from rrdpo.policies.summary import AuditEntry, Summary
+from rrdpo.problem.regret_scope import regret_scope
 from rrdpo.problem.thin_rows import RowSupport
 
 _METHODS = {
@@ -29,7 +30,7 @@ Figure = Callable[[float | None], str]
 
 
 def print_summary(summary: Summary, document: Record | None = None) -> None:
-    """With the problem's `document`, also say whether the figures rest on rows hardly seen."""
+    """With the problem's `document`, also say what the figures leave out, and what they guess."""
     audits = summary.get("audit") or {}
     figure = _figures_like(
         [each["regret"] for each in audits.values()] or [summary["table_regret"]]
@@ -42,6 +43,8 @@ def print_summary(summary: Summary, document: Record | None = None) -> None:
     _print_regrets(audits, summary.get("table_regret_by_method") or {}, figure)
     print()
     paragraphs = _explanations(summary, audits, figure)
+    if scope := regret_scope(document or {}):
+        paragraphs.insert(1, scope)
     if support := RowSupport.of_document(document or {}):
         if guesses := support.of_plan((summary.get("insights") or {}).get("priority")):
             paragraphs.insert(1, f"Caution: {guesses}")  # Right below the headline.

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from rrdpo.common import records
-from rrdpo.history.people.stored import StoredModel
 from rrdpo.policies.ongoing import is_ongoing
 from rrdpo.policies.plan import SUMMARY_FILE, Plan
+from rrdpo.problem.regret_scope import regret_scope
 from rrdpo.report.pages import fragment, render
 from rrdpo.report.sections import FOLDED_ROWS, SHOWN_ROWS, PageSubject, regret
 
@@ -53,7 +53,7 @@ def _render(template: str, subject: PageSubject, **own: object) -> str:
     shared = {
         "layout": plan.layout,
         "ongoing": is_ongoing(plan.document),
-        "personal": StoredModel.of(plan.document) is not None,
+        "scope": regret_scope(plan.document),
         "summary": plan.summary,
         "policies": list(plan.mix),
         "methods": _METHODS,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from rrdpo.common.records import Record
 from rrdpo.common.text import listed, printable
 from rrdpo.history.people.stored import StoredModel
+from rrdpo.problem.regret_scope import WITH_PERSON_MODEL
 
 _NOTABLE = 0.05  # of the mean gain; noise seldom reaches it
 
@@ -38,3 +39,4 @@ def describe_model(stored: StoredModel) -> Iterator[str]:
         action = printable(stored.actions[response["action"]])
         yield f"  With {action}, on held-out people, {verdict(response['lead'])}."
     yield "  Counts are adjusted for who got each action, and reduced for the doubt that this adds."
+    yield f"  {WITH_PERSON_MODEL}"

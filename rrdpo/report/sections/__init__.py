@@ -2,8 +2,8 @@
 
 A section NAME is a module here and `templates/sections/NAME.html`, listed in `plan_page.SECTIONS`.
 The module's `values(subject)` gives the template's variables, or None to leave the section out.
-Every template also sees `layout`, `summary`, `policies`, the flags `ongoing` and `personal`, and
-the macros of `parts.html` as `parts`. It may define the macros `cards()` and `notices()`, whose
+Every template also sees `layout`, `summary`, `policies`, the flag `ongoing`, the regret's `scope`,
+and the macros of `parts.html` as `parts`. It may define the macros `cards()` and `notices()`, whose
 output goes to the top of the page.
 """
 
