@@ -1,5 +1,6 @@
 """Starting the command, and watching and killing the processes that a test itself started."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -19,6 +20,8 @@ def command(*arguments, **options):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # A suite that runs in the background ignores Ctrl-C, and its children would too.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         **options,
     )
     with process:
