@@ -9,10 +9,12 @@ import argparse
 import os
 import secrets
 import signal
+import socket
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ray._common.network_utils import find_free_port
@@ -22,6 +24,8 @@ from ray._private.utils import write_ray_address
 from rrdpo.common.patching import environment
 from rrdpo.distributed.node import local_node
 from rrdpo.distributed.private_ray import loopback_only, short_temporary_folder
+
+PATIENCE = 180  # Seconds for a server to start. Ray's own 30 are too few on a busy machine.
 
 
 @contextmanager
@@ -44,7 +48,9 @@ def local_cluster(nodes: int, cpus: int) -> Iterator[None]:
         with environment({"HOME": folder, "RAY_USAGE_STATS_REPORT_URL": "none"}):
             Node.start_api_server(head, include_dashboard=True, raise_on_failure=True)
         head._ray_params.ray_client_server_port = client_port = find_free_port()
-        head.start_ray_client_server()
+        with environment({"RAY_CLIENT_SERVER_CHECK_CHANNEL_TIMEOUT_S": str(PATIENCE)}):
+            head.start_ray_client_server()
+        wait_for_port(client_port)
         addresses = {
             "RAY_ADDRESS": head.gcs_address,
             "RAY_CLIENT_ADDRESS": f"ray://127.0.0.1:{client_port}",
@@ -52,6 +58,16 @@ def local_cluster(nodes: int, cpus: int) -> Iterator[None]:
         }
         stack.enter_context(environment(addresses))
         yield
+
+
+def wait_for_port(port: int) -> None:
+    """Ray starts its client server, and does not wait for it to listen."""
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=1):
+            return
+        time.sleep(0.1)
+    sys.exit(f"error: Ray's client server did not start in {PATIENCE} seconds. Try again.")
 
 
 def run(command: list[str]) -> int:

@@ -1,4 +1,5 @@
 import os
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -39,8 +40,18 @@ def private_ray():
         yield
 
 
+@pytest.fixture(scope="session")
+def commands_built_once():
+    """Typer reads every command's signature in each call: a third of a small `act`'s time."""
+    import typer.main
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", cache(typer.main.get_command))
+        yield
+
+
 @pytest.fixture
-def run_cli(capsys):
+def run_cli(capsys, commands_built_once):
     """Run a command in this process, giving (exit status, stdout, stderr)."""
     from rrdpo.cli import main
 

@@ -81,7 +81,8 @@ def test_a_sweep_survives_kill_9_of_the_driver_and_solve_takes_its_settings(
     assert written(out, "trials/*") == kept
 
     problem, plan = tiny.write_yaml(tmp_path / "p.yaml", tiny.PROBLEM), tmp_path / "plan"
-    assert run_cli("solve", problem, "--config", out / "best.yaml", "--out", plan)[0] == 0
+    options = ("--config", out / "best.yaml", "--workers", 0)
+    assert run_cli("solve", problem, "--out", plan, *options)[0] == 0
     used = json.loads((plan / "summary.json").read_text())["settings"]
     chosen = json.loads((out / "check.json").read_text())["values"]
     assert used["iterations"] == chosen["iterations"]
