@@ -128,7 +128,8 @@ class Design:
         return np.concatenate([leading.T, *own], dtype=np.float32).T
 
     def add_to(self, parts: Floats, columns: Floats, coefficients: Floats) -> None:
-        """Add each source's effects to (n, sources, D) `parts`. Its columns are adjacent."""
-        for source in np.unique(self.sources):
-            own = slice(*np.flatnonzero(self.sources == source)[[0, -1]] + [0, 1])
-            parts[:, source] += columns[:, own] @ coefficients[:, own].T.astype(np.float32)
+        """Add each source's effects to (n, sources, D) `parts`."""
+        # One product with mostly zeros is quicker than a narrow one for each source.
+        spread = np.zeros((len(self.sources), *parts.shape[1:]), np.float32)
+        spread[np.arange(len(spread)), self.sources] = coefficients.T
+        parts += (columns @ spread.reshape(len(spread), -1)).reshape(parts.shape)

@@ -95,6 +95,11 @@ class PersonModel:
         blocks = [Block("tiredness", width, TIREDNESS) for width in others]
         return Design(self.features, True, [Block("habit", previous, HABIT), *blocks])
 
+    @cached_property
+    def _steady_trees(self) -> Trees:
+        """To read `steady_columns` in place: copying the main ones costs more than the trees do."""
+        return self.trees.reading(np.flatnonzero(self.steady_design.is_main))
+
     def is_sound(self) -> bool:
         """Whether the arrays fit together, which compiled code takes on trust."""
         (n_states, n_actions, depth), steady = self.chain.loadings.shape, self.steady_design
@@ -129,14 +134,16 @@ class PersonModel:
         design, columns = self.steady_design, self.steady_columns(people)
         parts = np.zeros((len(columns), len(self.features) - RECORD, self.chain.depth), "f4")
         design.add_to(parts, columns, self.steady)
-        main = columns[:, design.is_main]
-        self.trees.add_to(parts, main, design.sources[design.is_main].astype(np.int64))
+        self._steady_trees.add_to(parts, columns, design.sources.astype(np.int64))
         return parts
 
     def expected(self, people: Profiles) -> Floats:
         """(n, D) effects, from steady features alone."""
-        parts = (self.steady_parts(people.take(some)) for some in chunks(len(people.values)))
-        return np.concatenate([np.einsum("nfd->nd", each) for each in parts])
+        steady, trees = self.steady.T.astype(np.float32), self._steady_trees
+        tables = (self.steady_columns(people.take(some)) for some in chunks(len(people.values)))
+        return np.concatenate(
+            [each @ steady + trees.effects(each, self.chain.depth) for each in tables]
+        )
 
     def follow(
         self, expected: Floats, tallies: Floats, moves: Occasions, columns: Floats

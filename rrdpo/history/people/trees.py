@@ -1,6 +1,6 @@
 """Boosted trees for what the regression misses, grown by LightGBM and kept as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -70,10 +70,14 @@ class Trees:
             roots, effects, column.astype(np.int64), threshold, right.astype(np.int64), value
         )
 
+    def reading(self, columns: Ints) -> "Trees":
+        """The same trees for a wider table, in which their own columns stand at these places."""
+        return replace(self, column=np.append(columns, _LEAF)[self.column])
+
     def add_to(self, parts: Floats, columns: Floats, sources: Ints) -> None:
         """Add to (n, sources, D) `parts`, crediting each split to its column's source."""
         if len(self.roots):
-            _walk(parts, np.ascontiguousarray(columns), sources, *vars(self).values())
+            _walk(parts, np.asfortranarray(columns), sources, *vars(self).values())
 
     def effects(self, columns: Floats, depth: int) -> Floats:
         """(n, D)"""

@@ -63,9 +63,10 @@ def warn_of_changed_zeros(source: str, ids: pl.Series, earlier: pl.Series) -> No
     """Spreadsheets and pandas read 007 as 7, who is somebody else here. Ids may repeat."""
     if not any(each.str.contains(_LEADING_ZEROS).any() for each in (ids, earlier)):
         return
-    now, then = (id_form(each.drop_nulls().unique()) for each in (ids, earlier))
+    now, then = (id_form(each.drop_nulls()) for each in (ids, earlier))
     new, gone = (
-        own.filter(~own.is_in(other.implode()))
+        own.filter(~own.hash().is_in(other.hash().implode()))  # Numbers are quicker to look up.
+        .unique()
         .to_frame("id")
         .with_columns(bare=pl.col("id").str.replace_all(_LEADING_ZEROS, "$1$2"))
         for own, other in ((now, then), (then, now))
