@@ -3,8 +3,8 @@
     python -m benchmarks.people_coverage --seeds 100 104 [--kinds record thin] [--solve]
 
 A row's truth is the mean true chance of the people whom the first list puts in that group and
-state. `--solve` also solves each problem and plays the plan. It then gives the
-plan's regret where the groups have those true chances, and its shortfall from an all-knowing
+state. `--solve` also solves each problem with the default settings and plays the plan. It then gives
+the plan's regret where the groups have those true chances, and its shortfall from an all-knowing
 planner over the whole programme, each beside the reported worst case.
 """
 
@@ -24,15 +24,6 @@ from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import ModelRegret
 
 EPISODES = 200
-# The default's learning phase and audit, with less work before them and no neural oracles.
-SETTINGS = {
-    "iterations": 3,
-    "learning_iterations": 4,
-    "checks": 0,
-    "rlvmid_policies": 0,
-    "neural_iterations": 0,
-    "audit": {"neural": False, "effort": 0.3},
-}
 
 
 def true_rows(programme: Programme, problem: rrdpo.Problem) -> np.ndarray:
@@ -91,7 +82,7 @@ def measure(kind: str, seed: int, solve: bool) -> dict[str, object]:
     }
     if not solve:
         return result
-    plan = rrdpo.solve(problem, seed, workers=0, settings=SETTINGS)
+    plan = rrdpo.solve(problem, seed, workers=0)
     with TemporaryDirectory() as folder:
         gain = programme.play(deployed(programme, plan, Path(folder))).expected_gain
     return result | {

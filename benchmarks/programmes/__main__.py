@@ -15,13 +15,14 @@ from benchmarks.programmes.results import Results, print_header, print_row, with
 from benchmarks.programmes.tuning import PEERS
 
 PLANNERS = {"rrdpo": product, **PEERS, "lottery": lottery}
+SEEDS, THIN_SEEDS = (1001, 1004), (1001, 1041)  # Thin programmes are noisy, and quick.
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--planners", nargs="+", choices=PLANNERS, default=list(PLANNERS))
-    parser.add_argument("--seeds", type=int, nargs=2, default=[1001, 1004], metavar=("FROM", "TO"))
+    parser.add_argument("--seeds", type=int, nargs=2, metavar=("FROM", "TO"))
     parser.add_argument("--out", type=Path, default=Path("out/programmes.jsonl"))
     parser.add_argument("--again", action="store_true", help="play rrdpo afresh, after a change")
     options = parser.parse_args()
@@ -32,10 +33,9 @@ def main() -> None:
 
     print_header("people", *names, *(["rrdpo less the best peer"] if peers else []))
     for kind in options.kinds:
+        seeds = range(*options.seeds or (THIN_SEEDS if kind == "thin" else SEEDS))
         shares = {
-            name: np.array(
-                [results.share(kind, seed, name, PLANNERS[name]) for seed in range(*options.seeds)]
-            )
+            name: np.array([results.share(kind, seed, name, PLANNERS[name]) for seed in seeds])
             for name in names
         }
         cells = [with_error(each) for each in shares.values()]
