@@ -3,7 +3,7 @@
     python -m benchmarks.people_coverage --seeds 100 104 [--kinds record thin] [--solve]
 
 A row's truth is the mean true chance of the people whom the first list puts in that group and
-state. `--solve` also solves each problem with the default settings and plays the plan. It then gives
+state. `--solve` also solves each problem with the default settings and plays the plan. It gives
 the plan's regret where the groups have those true chances, and its shortfall from an all-knowing
 planner over the whole programme, each beside the reported worst case.
 """
