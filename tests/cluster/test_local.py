@@ -53,7 +53,6 @@ def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
     (folder / "sitecustomize.py").write_text(NOTE_HOSTS.format(log=str(folder / "hosts")))
     variables = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")}
-    variables["RAY_CLIENT_SERVER_CHECK_CHANNEL_TIMEOUT_S"] = str(PATIENCE)  # for a busy machine
     with subprocess.Popen(
         [sys.executable, ROOT / "cluster" / "local.py", sys.executable, "-c", TELL_ENVIRONMENT],
         env=variables | {"PYTHONPATH": f"{folder}{os.pathsep}{ROOT}", "HOME": str(folder)},
