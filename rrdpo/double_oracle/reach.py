@@ -28,7 +28,7 @@ def reach(problem: Problem, plan: Mix[Policy], seed: int) -> list[Record]:
     layout = problem.layout
     if not layout.finite_actions:
         return []
-    rng, episodes = stream(seed, "reach"), ComputeBudget(problem).episodes
+    rng, episodes = stream(seed, "reach"), ComputeBudget(problem).insight_episodes
     players = Players(plan, draw_evenly(plan.weights, episodes, rng), rng)
     simulator = Simulator(problem, StaticNature(problem.middle()), episodes, seed)
     groups, people = simulator.cohorts.groups, simulator.cohorts.counts.reshape(-1, 1).astype(float)

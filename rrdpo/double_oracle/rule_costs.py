@@ -59,4 +59,4 @@ def _best_return(problem: Problem, seed: int) -> Return:
     if compute.space:
         return Return(compute.space.best_return(scenario.transitions))
     policy = best_for_table(compute, scenario.relaxation, seed)
-    return MixReturn(compute, Mix.of([policy]), compute.episodes, seed).at(scenario)
+    return MixReturn(compute, Mix.of([policy]), compute.insight_episodes, seed).at(scenario)

@@ -35,7 +35,7 @@ def nature_regret(
 
 def static_return(compute: ComputeBudget, mix: Mix[Policy], omegas: Floats, seed: int) -> Floats:
     """A mix's return at each of several ω."""
-    problem, episodes = compute.problem, compute.episodes
+    problem, episodes = compute.problem, compute.insight_episodes
     if not problem.has_law:
         natures = map(StaticNature, omegas)
         return np.array([plain_returns(problem, mix, n, episodes, seed).mean for n in natures])

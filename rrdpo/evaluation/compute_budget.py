@@ -33,7 +33,6 @@ _SAMPLED_ROWS = 20_000  # With more, even 30 draws of each cost more than simula
 # One simulation steps about this many lone arms at once, which takes some tens of milliseconds.
 # With under 16 episodes a standard error means little; at 2,500 it is well under 1% of a regret.
 _ARMS_PER_SIMULATION, _EPISODES = 14_000, (16, 2500)
-_EPISODES_OF_GROUPS = 150  # Large groups average out much of their own luck.
 _COHORT_COST = 5  # A multinomial draw for a cohort costs as much as moving this many lone arms.
 
 # Entries of the occupancy LP that HiGHS solves in some seconds. With unknown dynamics it is solved
@@ -158,13 +157,15 @@ class ComputeBudget:
     # How many episodes.
 
     @cached_property
-    def episodes(self) -> int:
-        """For one cell of the regret matrix. A long episode averages out more of its own noise."""
+    def insight_episodes(self) -> int:
+        """For a report's figures. A long episode averages out more of its own noise."""
         length = np.sqrt(max(self.problem.layout.horizon / 10, 1))
-        most = _EPISODES_OF_GROUPS if self.cohort_tables else _EPISODES[1]
-        return (
-            int(np.clip(_ARMS_PER_SIMULATION / self._round_cost, _EPISODES[0], most) / length) + 1
-        )
+        return int(np.clip(_ARMS_PER_SIMULATION / self._round_cost, *_EPISODES) / length) + 1
+
+    @property
+    def episodes(self) -> int:
+        """For one cell of the regret matrix. Large groups average out much of their own luck."""
+        return min(self.insight_episodes, 150) if self.cohort_tables else self.insight_episodes
 
     @property
     def search_episodes(self) -> int:
