@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -24,6 +25,8 @@ from rrdpo.history.timeline.times import read_times
 _MOSTLY = 0.9  # of a column's filled cells must be numbers, or dates, for it to count as such
 _DATE = r"(?i)^(\d{1,4}[-/. ]\d{1,2}[-/. ]\d{2,4}|\d{4}-\d\d$|.*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.*\d\d)"  # noqa: E501
 _NO_DATE = r"^0+\D0+\D0+"  # as databases write a blank one
+# A spreadsheet's cell that lost its date format shows the days since this one: here 1927 to 2064.
+_SERIAL_ZERO, _SERIALS = date(1899, 12, 30).toordinal(), (10_000, 60_000)
 # So many different numbers are a measurement, even beside a few common words such as "refused".
 _MANY_NUMBERS, _FEW_WORDS = 12, 3
 # A rarer category cannot be told from chance, and its name might identify someone.
@@ -108,7 +111,13 @@ def current_values(table: Table, features: Sequence[Feature]) -> Floats:
             continue
         cells, codes = table.distinct_rows(feature.name)
         own[:] = np.append(_cell_values(feature, cells), np.nan)[codes]
-        if feature.kind == "category":
+        if not (len(cells) or feature.has_blanks):
+            _log.warning(
+                "%s: column %s is blank throughout. People keep their last known values, and "
+                "newcomers count as average.",
+                *(table.source, quoted(feature.name)),
+            )
+        elif feature.kind == "category":
             _warn_of_new_categories(table, feature, own == len(feature.levels))
         elif feature.kind == "number":  # Dates pass the history's as a matter of course.
             _warn_of_another_scale(table, feature, own)
@@ -229,7 +238,8 @@ def _cell_values(feature: Feature, cells: Table) -> Floats:
         return np.array([index.get(fold(text), len(index)) for text in texts], float)
     values = _numbers(texts)
     if feature.kind == "date":
-        values[:] = np.nan
+        serial = (_SERIALS[0] < values) & (values < _SERIALS[1])
+        values = np.where(serial, values + _SERIAL_ZERO, np.nan)
         if (dated := _are_dates(texts)).any():
             values[dated] = _days(cells.take(dated), feature)
     if (odd := np.isnan(values)).any():

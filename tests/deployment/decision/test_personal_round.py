@@ -71,6 +71,7 @@ def test_a_newcomer_is_placed_by_features_and_a_blank_keeps_its_value(clinic, de
     blanked = table.with_columns(pl.lit(None, pl.Int64).alias("age")).drop("area")
     assert deployment.act(blanked, dry_run=True)["id"].equals(known["id"])
     assert "no column 'area'" in caplog.text
+    assert "'age' is blank throughout" in caplog.text
     areas = ["rural", "city", "abroad"]
     new = table.head(3).with_columns(id=pl.Series(areas), area=pl.Series(areas), age=50, stress=0.0)
     table = pl.concat([table, new.with_columns(state=pl.lit("middling"))], how="vertical_relaxed")

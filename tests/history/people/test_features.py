@@ -49,7 +49,7 @@ def test_numbers(cells, first):
 
 def test_a_later_file_may_write_its_dates_another_way():
     feature, values = read(["2024-01-13", "2024-02-03"] * 10)
-    for cells in (["1/13/2024", "2/3/2024"], ["13/01/2024", "03/02/2024"]):
+    for cells in (["1/13/2024", "2/3/2024"], ["13/01/2024", "03/02/2024"], ["45304", "45325"]):
         assert later(feature, cells).tolist() == values[:2].tolist()
     with pytest.raises(rrdpo.InputError, match="could be 2 March 2024 or 3 February"):
         later(feature, ["2/3/2024"])
