@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 BENCH ?= $(wildcard benchmarks/[a-z]*.py)
 SEEDS ?=
 
-.PHONY: api quick demo test lint check bench paper figures lock
+.PHONY: api quick demo test lint check bench paper readings figures lock
 
 # A robust plan for ARMMAN with five arms and a budget of one.
 demo: $(VENV)/.runtime
@@ -59,6 +59,12 @@ paper: $(VENV)/.runtime
 	$(call MORE_SEEDS,armman,5)
 	$(call MORE_SEEDS,sis,3) --only audit.enabled=false
 	$(MAKE) figures
+
+# The smallest problems again, under other readings of the paper's training.
+readings: $(VENV)/.runtime
+	$(BIN)/rrdpo experiment experiments/readings --out out/readings $(if $(SEEDS),--seeds $(SEEDS))
+	cp out/readings/training/means.csv docs/results/readings.csv
+	$(BIN)/python experiments/claims.py out/readings
 
 # The figures and tables of whatever out/paper holds.
 figures: $(VENV)/.runtime
