@@ -39,6 +39,14 @@ def measure(
     return _entry(-lead.mean, -lead.mean, own.mean, lead.variance, "learned", exact=False)
 
 
+def pooled(entries: Sequence[Record]) -> Record:
+    """One entry from several that differ only in their random numbers."""
+    averaged = ("regret", "regret_low", "regret_high", "return")
+    means = {key: float(np.mean([entry[key] for entry in entries])) for key in averaged}
+    error = np.linalg.norm([entry["standard_error"] for entry in entries]) / len(entries)
+    return entries[0] | means | {"standard_error": float(error)}
+
+
 def _against_the_best(
     compute: ComputeBudget, mix: Mix[Policy], omega: Floats, episodes: int, seed: int
 ) -> Record:

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from rrdpo.auditing.adversaries import Adversaries, highest_first
 from rrdpo.auditing.behaviour import behaviour_of
-from rrdpo.auditing.measurement import measure
+from rrdpo.auditing.measurement import measure, pooled
 from rrdpo.common.arrays import Floats, derive_seed, stream
 from rrdpo.common.jobs import FanOut, Job
 from rrdpo.common.records import Record
@@ -18,7 +19,7 @@ from rrdpo.evaluation.regret import best_return
 from rrdpo.evaluation.returns import MixReturn
 from rrdpo.evaluation.rollouts import plain_returns
 from rrdpo.oracles.neural import trained_policy
-from rrdpo.oracles.worst_case_search import LocalMaximum, random_corners
+from rrdpo.oracles.worst_case_search import random_corners
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
 from rrdpo.problem.model import Problem
@@ -63,9 +64,9 @@ class Audit:
             a.ascents(s.known, neural=neural and (a.thorough or not self.problem.has_law))
             for a, s in zip(attackers, subjects, strict=True)
         ]
-        first = _run_each(ascents, fan_out)
+        first = list(map(highest_first, _run_each(ascents, fan_out)))
         second = _run_each(list(map(Adversaries.refinements, attackers, first)), fan_out)
-        results = map(highest_first, zip(first, second, strict=True))
+        results = (highest_first([a, *b]) for a, b in zip(first, second, strict=True))
         finalists = {
             each.omega.tobytes(): {"omega": each.omega, "found_by": each.origin}
             for found in results
@@ -88,21 +89,11 @@ class Audit:
             chosen.setdefault(self.subjects[row].name, int(row))
         rows = sorted(chosen.values())
         worst = regrets.argmax(axis=1)[rows]
-        fresh, effort = derive_seed(self.seed, "measure"), self.settings.audit.effort
-        entries = fan_out(
-            [
-                partial(
-                    measure,
-                    self.problem,
-                    self.subjects[row].mix,
-                    omegas[n],
-                    effort,
-                    fresh,
-                    comparators[n],
-                )
-                for row, n in zip(rows, worst, strict=True)
-            ]
-        )
+        measurements = [
+            self._measurements(self.subjects[row], omegas[n], comparators[n])
+            for row, n in zip(rows, worst, strict=True)
+        ]
+        entries = map(pooled, _run_each(measurements, fan_out))
         return {
             self.subjects[row].name: entry
             | {
@@ -112,6 +103,15 @@ class Audit:
             }
             for row, n, entry in zip(rows, worst, entries, strict=True)
         }
+
+    def _measurements(
+        self, subject: Subject, omega: Floats, comparators: list[Policy]
+    ) -> list[Job]:
+        repeats = ComputeBudget(self.problem).plan_measurements if subject.name == PLAN else 1
+        job = partial(measure, self.problem, subject.mix, omega, self.settings.audit.effort)
+        first = derive_seed(self.seed, "measure")
+        seeds = [first, *(derive_seed(first, n) for n in range(1, repeats))]
+        return [partial(job, seed, comparators) for seed in seeds]
 
     def _distinct(self, fan_out: FanOut) -> list[Subject]:
         """One subject for each way to behave, with all that is known to hurt any that share it."""
@@ -165,7 +165,7 @@ class Audit:
         return [[policy] for policy in fan_out(jobs)]
 
 
-def _run_each(jobs: list[list[Job]], fan_out: FanOut) -> list[list[LocalMaximum]]:
-    """Run every subject's jobs in one go, and gather each subject's maxima."""
+def _run_each(jobs: list[list[Job]], fan_out: FanOut) -> list[list[Any]]:
+    """Run every subject's jobs in one go, and gather each subject's results."""
     results = iter(fan_out([job for own in jobs for job in own]))
-    return [highest_first([next(results) for _ in own]) for own in jobs]
+    return [[next(results) for _ in own] for own in jobs]

@@ -178,7 +178,8 @@ def _sized(problem: Problem, settings: Settings, seed: int) -> SolveState:
         "episodes": settings.episodes or compute.episodes,
         "audit_searches": searches,
         "audit_evaluations": round(evaluations * settings.audit.effort),
-        "audit_episodes": round(compute.reported_episodes * settings.audit.effort),
+        "audit_episodes": compute.plan_measurements
+        * round(compute.reported_episodes * settings.audit.effort),
     }
     game = Game(left=StepsLeft.of(plain, checks))
     state = SolveState(seed, stages, game=game, learning_steps=learning_steps, compute=chosen)

@@ -186,11 +186,17 @@ class ComputeBudget:
 
     @property
     def reported_episodes(self) -> int:
-        """For a reported figure, which gets a third of a cell's standard error.
+        """For a reported figure, which gets a third of a cell's standard error."""
+        return 10 * self.episodes
 
-        One unlucky lesson moves a whole budget in a large group, and 500 bring that to about 1%.
+    @property
+    def plan_measurements(self) -> int:
+        """How many times over the plan's own figure gets those episodes, side by side.
+
+        One unlucky lesson moves a whole budget in a large group, and 4,000 bring that under 1%.
         """
-        return max(20 * self.episodes, 500) if self.cohort_tables else 10 * self.episodes
+        wanted = -(-4000 // self.reported_episodes) if self.cohort_tables else 1
+        return min(wanted, self.parallel_jobs)
 
     # How many of everything else. In each pair, the first number is what a problem of unit cost
     # gets in a solve of about two minutes, and the second the fewest that are still of use.

@@ -5,7 +5,7 @@ from rrdpo.auditing.annealing import anneal
 from rrdpo.auditing.behaviour import behaviour_of
 from rrdpo.auditing.draws import draw_risks
 from rrdpo.auditing.floor import regret_floor
-from rrdpo.auditing.measurement import measure
+from rrdpo.auditing.measurement import measure, pooled
 from rrdpo.common.jobs import in_process
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import ModelRegret
@@ -35,6 +35,10 @@ def test_the_standard_error_of_a_difference_is_its_real_spread():
     entries = [measure(problem, mix, omega, 0.01, seed) for seed in range(40)]
     spread = np.std([entry["regret"] for entry in entries], ddof=1)
     assert np.mean([e["standard_error"] for e in entries]) == pytest.approx(spread, rel=0.3)
+    together = pooled(entries)
+    assert together["standard_error"] == pytest.approx(spread / np.sqrt(40), rel=0.3)
+    finer = measure(problem, mix, omega, 1, 40)["regret"]
+    assert together["regret"] == pytest.approx(finer, abs=4 * together["standard_error"])
 
 
 @pytest.mark.parametrize("count", [1, 50])
