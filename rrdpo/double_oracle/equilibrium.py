@@ -12,6 +12,9 @@ from rrdpo.common.errors import RRDPOError
 _TOLERANCE = 1e-5
 _WINDOW = 1e3  # times a failed answer's error: wide enough to keep the entries that matter
 _TRIES = 6  # Each gains about four digits, so these span all that floating point can tell apart.
+# Of the matrix's range. Where a policy is best everywhere, its regrets are rounding errors of the
+# returns, which no clipping sorts out.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ def solve_table(regrets: Floats) -> Equilibrium:
     One huge entry can drown the rest in the solver's tolerance. The answer then fails the check,
     and the matrix is solved again with such entries clipped.
     """
-    clipped = regrets
+    clipped, near_enough = regrets, None
     for _ in range(_TRIES):
         scaled = (clipped - clipped.min()) / (np.ptp(clipped) or 1)
         rows, columns = map(_cleaned, nashpy.Game(-scaled).linear_program())
@@ -36,10 +39,14 @@ def solve_table(regrets: Floats) -> Equilibrium:
         in_play = abs(value) + float(rows @ abs(regrets - value) @ columns)
         if upper - lower <= _TOLERANCE * in_play + 1e-12 * min(float(np.ptp(regrets)), 1):
             return Equilibrium(rows, columns, value)
+        if upper - lower <= _ROUNDING * np.ptp(regrets):
+            near_enough = Equilibrium(rows, columns, value)
         # The true value lies between `lower` and `upper`, and between the pure strategies' bounds.
         lower, upper = max(lower, regrets.min(axis=0).max()), min(upper, regrets.max(axis=1).min())
         margin = _WINDOW * max(upper - lower, _TOLERANCE * in_play, 1e-15)
         clipped = regrets.clip(lower - margin, upper + margin)
+    if near_enough:
+        return near_enough
     raise RRDPOError(
         "the regret matrix's solution is not an equilibrium. If rewards differ by many orders of "
         "magnitude, bring them closer."

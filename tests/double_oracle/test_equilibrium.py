@@ -20,6 +20,15 @@ def test_neither_side_can_gain(shape, scale):
     assert (table @ found.columns).min() == pytest.approx(found.value, abs=1e-6 * scale)
 
 
+@pytest.mark.parametrize("scale", [1, 2**10])
+def test_regrets_that_are_rounding_errors_of_the_returns_give_an_answer(scale):
+    """As in a programme of thousands whose best policy is the same in every scenario."""
+    best, slip = np.array([1, 0, 0, 2, 0, 0]) * 2.0**-39, np.eye(6)[2] * 6.4e-4
+    poor = [[115, 169, 235, 413, 212, 229], [245, 374, 506, 677, 290, 435]]
+    table = scale * np.array([*[best + slip] * 3, *poor, best])
+    assert (solve_table(table).rows @ table).max() < 1e-9 * scale
+
+
 def test_a_wrong_answer_is_caught(monkeypatch):
     first = np.array([1.0, 0.0])
     monkeypatch.setattr(equilibrium.nashpy.Game, "linear_program", lambda _: (first, first))
