@@ -205,3 +205,20 @@ def test_a_death_between_two_visits_is_counted():
     assert fitted(early).document["arms"] == fitted(history).document["arms"]
     late = history.with_columns(time=7 * pl.col("time") + 9 * (pl.col("state") == "dead"))
     assert "Left out 10: more than one step apart" in fitted(late).account
+
+
+@pytest.mark.parametrize(
+    ("paths", "closed", "final"),
+    [
+        (["ok dead+ dead closed"], 0, [True, True]),
+        (["ok dead+ closed dead closed"], 0, [True, True]),
+        (["ok dead+ dead closed"], -1, [False, True]),  # A call might put that off.
+        (["ok dead+ closed ok"], 0, [False, False]),
+        (["dead+ dead dead dead dead", "ok closed"] * 2, 0, [True, True]),
+        (["dead+ dead dead dead dead", "ok closed"], 0, [False, True]),
+    ],
+)
+def test_dead_ends_of_several_states_or_with_no_entry(caplog, paths, closed, final):
+    problem = fitted(records(*ALIVE, *paths, times=3), rewards={**REWARDS, "closed": closed})
+    assert RowSupport.of(problem).final.tolist() == [[False, False, *final]]
+    assert "people leave the state" not in caplog.text

@@ -1,5 +1,6 @@
 """A history's rows as numbers: one for each person and time, in order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -38,6 +39,18 @@ class Observations:
         known = np.flatnonzero(self.state != MISSING)
         changed = (np.diff(self.person[known]) == 0) & (np.diff(self.state[known]) != 0)
         return known[:-1][changed], known[1:][changed]
+
+    def exits(self, rewards: Sequence[float]) -> Ints:
+        """The rows after which a person leaves a state from which anyone got to another reward.
+
+        So `died` is not left by going on to `file closed`, where both are worth the same.
+        """
+        before, after = self.state_changes()
+        leads_to = np.eye(len(rewards), dtype=bool)
+        leads_to[self.state[before], self.state[after]] = True
+        leads_to = np.linalg.matrix_power(leads_to, len(rewards))
+        way_out = (leads_to & np.not_equal.outer(rewards, rewards)).any(axis=1)
+        return np.asarray(before[way_out[self.state[before]]])
 
     def clashes(self) -> Ints:
         """The rows that have the person and time of the row before, and other values."""

@@ -36,7 +36,8 @@ def with_exits_kept(seen: Observations, period: str, programme: Programme) -> Ob
     """A final state that is reached within a period opens the next, or merging would lose it."""
     changes, arrivals = seen.state_changes()
     names = programme.states.names
-    final = np.isin(names, programme.final) | ~np.isin(range(len(names)), seen.state[changes])
+    left = seen.state[seen.exits(programme.states.rewards)]
+    final = np.isin(names, programme.final) | ~np.isin(range(len(names)), left)
     late = (seen.time[changes] == seen.time[arrivals]) & (seen.time[arrivals] < seen.time.max())
     exits = arrivals[late & final[seen.state[arrivals]]]
     # The rest of that period's rows go with it.

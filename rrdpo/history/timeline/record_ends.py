@@ -23,6 +23,8 @@ _GAP_QUANTILE, _LONGEST_SILENCE = 0.99, 4
 _SIGHTINGS_OF_A_FINAL_STATE = 3
 # One record that goes on from a state is taken for a slip where this many stop on entering it.
 _CLOSED_RECORDS_FOR_A_SLIP = 20
+# A state that nobody enters is left after fewer than 1 in 7 rounds, at 95%, once it has this many.
+_SIGHTINGS_WITHOUT_ENTRY = 20
 
 _log = logging.getLogger(__name__)
 
@@ -75,14 +77,15 @@ def end_of_history(seen: Observations) -> float:
 
 
 def find_final_states(history: History, ends: RecordEnds, programme: Programme) -> Bools:
-    """(S,) the states that were declared final, and those that were entered and never left."""
+    """(S,) the states that were declared final, and those that nobody left."""
     names, seen = programme.states.names, history.before_merging
     before, after = seen.state_changes()
+    exits = seen.exits(programme.states.rewards)
 
     def count(states: Ints) -> Ints:
         return np.bincount(states[states != MISSING], minlength=len(names))
 
-    entered, left = count(seen.state[after]), count(seen.state[before])
+    entered, left = count(seen.state[after]), count(seen.state[exits])
     telling = (count(seen.state) >= _SIGHTINGS_OF_A_FINAL_STATE) | (
         count(ends.state[ends.stopped]) > 0
     )
@@ -92,17 +95,26 @@ def find_final_states(history: History, ends: RecordEnds, programme: Programme) 
     closed = count(seen.state[after[last_rows]])
     went_on = count(seen.state[after[np.append(seen.continues, False)[after]]])
     nearly_all = np.maximum(left, went_on) * _CLOSED_RECORDS_FOR_A_SLIP <= closed
-    noticed = (entered > 0) & ((left == 0) | nearly_all) & telling & ~declared
+    # Such as those who died before the history begins, and are still on the register.
+    stayed = count(seen.state[:-1][seen.continues])
+    from_the_start = (stayed >= _SIGHTINGS_WITHOUT_ENTRY) & left.any()
+    noticed = ((entered > 0) | from_the_start) & ((left == 0) | nearly_all) & telling & ~declared
     for index in np.flatnonzero(noticed):
+        who = f"{entered[index]:,} people entered" if entered[index] else "some people began in"
+        if left[index]:
+            why = "nearly all their records end there"
+        elif index in seen.state[before]:
+            why = "nobody ever got from it to a state with another reward"
+        else:
+            why = "nobody ever left it"
         _log.warning(
-            "%s people entered the state %s and %s, so it is taken as final: "
+            "%s the state %s and %s, so it is taken as final: "
             "nothing is spent on it. --final says so without this warning. If people can leave "
             "it, give its rows intervals in the problem file, and remove it from `forbidden`.",
-            *(f"{entered[index]:,}", quoted(names[index])),
-            "nearly all their records end there" if left[index] else "nobody ever left it",
+            *(who, quoted(names[index]), why),
         )
     for index in np.flatnonzero((declared | noticed) & (left > 0)):
-        rows = np.sort(seen.row[before[seen.state[before] == index]])
+        rows = np.sort(seen.row[exits[seen.state[exits] == index]])
         _log.warning(
             "%s, %s: people leave the state %s, which is final. Those moves are not counted. "
             "Check the rows.",
