@@ -44,6 +44,8 @@ class RestlessEnv(MultiAgentEnv):
     def __init__(self, config: dict[str, Any]) -> None:
         super().__init__()
         known = {"problem", "natures", "price", "enforce_budget"}
+        if not isinstance(config, dict):
+            raise InputError('RestlessEnv takes a dictionary, as in {"problem": problem}.')
         if "problem" not in config or config.keys() - known:
             raise InputError(f"env_config needs `problem`, and may hold only {sorted(known)}.")
         problem = config["problem"]

@@ -128,6 +128,7 @@ def test_weights_and_callbacks_work():
     [
         (lambda: DDLPOConfig().build_algo(), "no problem"),
         (lambda: DDLPOConfig().environment(RestlessEnv), "takes a problem"),
+        (lambda: RestlessEnv(PROBLEM), "takes a dictionary"),
         (lambda: MADDLPOConfig().environment(PROBLEM), "policies to attack"),
         (lambda: agent().training(epoch=1), "no setting 'epoch'"),
         (lambda: agent().training(gamma=0.9), "Set the problem's discount"),
