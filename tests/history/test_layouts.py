@@ -5,6 +5,7 @@ import io
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import rrdpo
@@ -109,6 +110,7 @@ def test_numbers_are_cut_in_fit_and_in_act(fit, act, names):
     "header",
     [
         "id,state_1,action_1,state_2,action_2",
+        "id,state,state.1,state.2",
         "id,district,week1,week2,week3",
         "id,2025-01-06,2025-01-13",
         "id,Jan status,Feb status,March status",
@@ -131,3 +133,18 @@ def test_a_guessed_code_page_names_the_option(fit, tmp_path):
     history.write_bytes((HEADER + "é,1,lapsed,none\né,2,lapsed,none\n").encode("cp1252"))
     assert "name its code page with --encoding" in fit(history)[1]
     assert "code page" not in fit(history, "--encoding cp1252")[1]
+
+
+def test_several_decisions_on_a_numbered_day(fit):
+    rows = "id,time,state,action\na,3{},ok,none\na,3{},bad,call\na,4{},ok,none\n"
+    assert "such as 3.1 and 3.2" in fit(rows.format("", "", ""), base=OK_OR_BAD)[1]
+    text = fit(rows.format(".1", ".2", ".1"), "--visits", base=OK_OR_BAD)[0]
+    assert sum(map(sum, counts_in(text))) == 2
+
+
+def test_reading_options_with_nothing_to_do_are_pointed_out(fit, tmp_path):
+    history = tmp_path / "h.parquet"
+    rows = {"id": "a", "week": [1, 2], "state": "lapsed", "action": "none"}
+    pl.DataFrame(rows).write_parquet(history)
+    printed = fit(history, "--dates dmy --encoding cp1252")[1]
+    assert "--dates has no effect" in printed and "--encoding has no effect" in printed

@@ -1,6 +1,7 @@
 """The one reader of users' tables, whatever their format."""
 
 import csv
+import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -25,8 +26,11 @@ OtherColumns = Callable[[Ints, Sequence[str]], dict[str, pl.Series]]
 """Takes some of a table's row numbers and columns. Gives all its other columns at those rows."""
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .xls
+_PARQUET_MARK = b"PAR1"
 _MOST_OTHER_COLUMNS = 60  # bounds the memory that an export of a whole database takes
 _PADDING = " \t\n\xa0\u202f\u2007\u2009\u3000\u200b\u200e\u200f\ufeff"
+
+_log = logging.getLogger(__name__)
 
 
 def read_table(
@@ -117,13 +121,15 @@ def _read_file(
     data: bytes, search: ColumnSearch, encoding: str | None, sheet: str | None
 ) -> FoundColumns:
     """The content decides the format, not the file's name."""
+    if encoding is not None and data.startswith((*_WORKBOOK_MARKS, _PARQUET_MARK)):
+        _log.warning("%s is not a text file, so --encoding has no effect on it.", search.source)
     if data.startswith(_WORKBOOK_MARKS):
         from rrdpo.history.tables.formats.workbooks import read_workbook
 
         return read_workbook(data, search, sheet)
     if sheet is not None:
         raise InputError(f"{search.source} is not a workbook, so it has no sheets. Name none.")
-    if data.startswith(b"PAR1"):
+    if data.startswith(_PARQUET_MARK):
         return read_parquet(data, search)
     return read_delimited(decode(data, search.source, encoding, "--encoding").encode(), search)
 

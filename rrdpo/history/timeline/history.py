@@ -49,6 +49,8 @@ def read_history(
     """Turn text into numbers, leave out rows that cannot be used, and keep one row for a time."""
     ids, person = with_ids(table, reading.id_columns).distinct(id_column(reading.id_columns))
     times = read_times(table, reading.time, reading.dates, calendar=bool(reading.period))
+    if reading.dates and not (times.are_dates or reading.features):
+        _log.warning("--dates has no effect: the times were read as numbers.")
     in_rounds = later.rows_among(table) if later else np.zeros(len(table), bool)
     if later:
         times = _with_round_times(times, person, in_rounds, later, reading, table.source)
@@ -234,6 +236,11 @@ def _refuse_clashes(
             remedy += (
                 " If a day has several decisions, add the time of day and pass --visits, or merge "
                 "them with --period day."
+            )
+        else:
+            remedy += (
+                " If a time has several decisions, give each its own number, such as 3.1 and 3.2, "
+                "and pass --visits."
             )
         remedy += " Otherwise keep one of the rows."
     more = f" There are {len(clashes) - 1:,} more such cases." if len(clashes) > 1 else ""

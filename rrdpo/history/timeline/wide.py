@@ -24,8 +24,11 @@ def wide_layout_message(source: str, header: Sequence[str], reading: Reading) ->
             by_stem.setdefault(stem.strip(" .-"), []).append(column)
     series = {stem: columns for stem, columns in by_stem.items() if len(columns) > 1}
     single = {*map(header_form, header)} - {header_form(c) for s in series.values() for c in s}
-    if not series or single & {header_form(reading.time), header_form(reading.state)}:
+    time, state = header_form(reading.time), header_form(reading.state)
+    if not series or time in single or (state in single and state not in series):
         return None
+    if state in single:  # The first of its series, as in state, state.1, state.2.
+        series[state].insert(0, reading.state)
 
     def named_like(name: str) -> list[str] | None:
         return next((c for stem, c in series.items() if header_form(name) in stem), None)
