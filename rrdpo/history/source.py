@@ -89,8 +89,11 @@ class Source:
             source, columns, extra, stand_ins=stand_ins, encoding=encoding, sheet=sheet
         )
         if len(table):
-            read = [*columns, *extra, *stand_ins.values(), *_ADVICE_COLUMNS]
+            ours = _ADVICE_COLUMNS if table.source_has("priority") else ()
+            read = [*columns, *extra, *stand_ins.values(), *ours]
             warn_of_refusals(table, others(table.rows, read))
+        for column in self.id_columns:
+            table.refuse_error_cells(column, even_not_available=True)
         table = self._with_whole_ids(table)
         if (blank := table[self.id].is_null().to_numpy()).any():
             named = " or ".join(map(quoted, self.id_columns))

@@ -155,7 +155,7 @@ def decide_round(
         spent=dict(zip(layout.resources, advice.spent(layout).tolist(), strict=True)),
         people=len(roster),
         contacted=int(advice.contacted(layout).sum()),
-        unavailable=int((~roster.available).sum()),
+        unavailable=int((roster.standing == Standing.UNAVAILABLE).sum()),
         left_out=len(given) - len(roster),
         control=int(control.sum()),
         delivered=False,
@@ -188,9 +188,16 @@ def _roster_of(request: RoundRequest, given: Roster, record: PeopleRecord) -> Ro
     if not len(roster):
         raise InputError(f"nobody in {request.file} is in a group of the plan. Check the file.")
     were = record.people["unavailable"].head(len(roster)).to_numpy()
+    freed = were & roster.available
     if request.lacks_availability:
+        if freed.any():
+            _log.warning(
+                "%d of these people, such as %s, were unavailable when last listed, and stay so. "
+                "To change that, add the column that said so to %s.",
+                *(freed.sum(), quoted(roster.ids[int(freed.argmax())]), request.file),
+            )
         return replace(roster, standing=np.where(were, Standing.UNAVAILABLE, roster.standing))
-    if not request.has_availability and (freed := were & roster.available).any():
+    if not request.has_availability and freed.any():
         _log.warning(
             "%d of these people, such as %s, were unavailable when last listed. Nothing in %s "
             "says so now, so they may be contacted. If that is wrong, --undo this round and give "

@@ -164,9 +164,18 @@ def _to_remember(table: Table, fitted: Availability, options: StatesOptions) -> 
 def _lacks_availability(table: Table, fitted: Availability, options: StatesOptions) -> bool:
     expected = options.remembered.columns or fitted.columns
     absent = [column for column in expected if not table.source_has(column)]
-    reused_list = table.source_has(NOTE_COLUMN) and table.source_has("priority")
-    if not absent or reused_list or options.availability.columns:
+    if not absent:
         return False
+    if options.availability.columns:
+        if options.remembered.columns:
+            _log.warning(
+                "%s has no column %s, and those now named take its place. Whoever it alone held "
+                "back may be contacted. If that is wrong, --undo this round and add the column.",
+                *(table.source, listed(map(quoted, absent))),
+            )
+        return False
+    if table.source_has(NOTE_COLUMN) and table.source_has("priority"):
+        return True  # A reused list never has the column, so that is worth no warning.
     _log.warning(
         "%s has no column %s, which has said who is available. Whoever was unavailable when last "
         "listed by `act` stays so, and everyone else counts as available. "

@@ -13,7 +13,8 @@ from rrdpo.history.tables.table import Table, is_missing
 
 CONTACT = "(call|contact|phone|sms|text|visit|disturb|message|e?mail)"
 REFUSAL = (
-    rf"(do ?not|don ?['’]?t|not to|never|stop) ?{CONTACT}(s|ing)?|dn[cd]|opt(ed|s)? ?(out|off)s?"
+    rf"(do ?not|don ?['’]?t|not to|never|stop) ?(be )?{CONTACT}(s|ing|e?d)?|dn[cd]"
+    r"|opt(ed|s)? ?(out|off)s?|no further contact"
     r"|(un|in|not |non ?)(availab|reachab|contactab|eligib)\w*|no consent\w*|unsubscri\w+"
     r"|withdr[ae]w\w*|refus(ed|al|es)|declined|exclu(ded?|sion)|(block|black) ?list\w*|blocked"
     r"|suppress\w*|deceased|dead|died|discharged|paused|on hold|on leave"
@@ -23,6 +24,7 @@ _PERMISSION = r"active|available|enrolled|eligible|consent(ed)?|opt(ed)? ?in|sub
 # In the languages whose dates are read, with what their spreadsheets make of true and false.
 _YES = "yes|y|true|t|ja|wahr|oui|vrai|s[iíì]|verdadero|sim|verdadeiro|vero|waar|[x✓✔☑✅]\ufe0f?"
 _NO = "no|n|false|f|nein|falsch|non|faux|falso|n[aã]o|nee|onwaar|☐"
+_RESERVATION = r"\b(but|except|unless)\b"  # as in "yes, but not this week"
 _DATE = r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}( .*|t\d.*)?"
 
 
@@ -71,4 +73,6 @@ def _answer(text: str) -> Answer:
     answer = next((each for pattern, each in meanings if re.fullmatch(pattern, words)), None)
     if answer is None:
         return Answer.UNKNOWN
-    return Answer.REFUSAL if re.search(rf"\b({REFUSAL})\b", text.replace("-", " ")) else answer
+    if re.search(rf"\b({REFUSAL})\b", text.replace("-", " ")):
+        return Answer.REFUSAL
+    return Answer.UNKNOWN if re.search(_RESERVATION, text) else answer

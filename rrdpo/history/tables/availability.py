@@ -16,11 +16,15 @@ from rrdpo.history.tables.headers import each_once, header_form
 from rrdpo.history.tables.table import Table
 
 # Matched against a column's name, split into lower-case words.
-_OPT_OUT = re.compile(rf"\b({REFUSAL}|no ?{CONTACT}s?$|^stop$|death|inactive|dropped ?out)\b")
+_OPT_OUT = re.compile(
+    rf"\b({REFUSAL}|no ?{CONTACT}s?( flag)?$|^stop$|death|inactive|drop(ped)? ?out"
+    r"|left (the )?(program(me)?|study)|moved (away|out)|transferred out)\b"
+)
 _OPT_IN = re.compile(
     r"\b(avail(ab\w+)?|(reachab|contactab|callab|eligib)\w+|consent\w*|opt(ed|s)? ?in|subscribed"
     rf"|(ok|okay|can|may|allow(ed)?|agree[ds]?|permission|willing) ?(to )?(be )?{CONTACT}"
-    rf"(ed|s)?|{CONTACT}s? ?(ok|allowed|permitted|permission))\b"
+    rf"(ed|s)?|{CONTACT}s? ?(ok|allowed|permitted|permission)"
+    r"|^(is |still )?(active|alive|enrolled)( flag)?$)\b"
 )
 _MOST_STATUSES = 50  # a column with more different values is free text
 
@@ -56,6 +60,7 @@ class Availability:
         """(rows,) who is unavailable. Columns that the table lacks are skipped."""
         excluded = np.zeros(len(table), bool)
         for column in (column for column in self.columns if column in table):
+            _refuse_namesakes(table, column)
             if column in self.available:
                 # A date may be the day from which someone will be available.
                 answers = read_answers(table, column, unclear=[Answer.DATE])
@@ -105,18 +110,28 @@ def warn_of_refusals(table: Table, columns: Mapping[str, pl.Series]) -> None:
 
 def _option_for(column: str) -> str | None:
     """The option that a column's name suggests."""
-    words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", column).lower()
+    words = re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", column).lower().strip()
     if _OPT_OUT.search(words):
         return "--unavailable"
     return "--available" if _OPT_IN.search(words) else None
 
 
+def _refuse_namesakes(table: Table, column: str) -> None:
+    """Only one of `available` and `Available` would be read, and the other may hold the no."""
+    alike = [name for name in table.header if header_form(name) == header_form(column)]
+    if len(alike) > 1:
+        raise InputError(
+            f"{table.source} has the columns {listed(map(quoted, alike))}, which may disagree on "
+            "who is available. Remove one, or rename it and name both."
+        )
+
+
 def _check_blanks(table: Table, column: str, answers: Ints) -> None:
     """In a column of consents, a blank may as well mean that none was given."""
     blank = answers == Answer.BLANK
-    if not blank.any() or blank.all():
+    if not blank.any():
         return
-    if not np.isin(answers, (Answer.NO, Answer.REFUSAL)).any():
+    if not (blank.all() or np.isin(answers, (Answer.NO, Answer.REFUSAL)).any()):
         raise table.error(
             blank,
             f"{quoted(column)} holds only yes and blanks, so a blank could mean either. "

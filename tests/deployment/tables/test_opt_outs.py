@@ -9,7 +9,7 @@ def with_column(people, first, others=""):
     return [(*people[0], first), *((*person, others) for person in people[1:])]
 
 
-@pytest.mark.parametrize("column", ["remarks", "note", "Notes"])
+@pytest.mark.parametrize("column", ["remarks", "note", "Notes", "reason"])
 def test_a_refusal_among_remarks_is_pointed_out(planner, people, column):
     rows = with_column(people, "Husband says do not call!", "prefers mornings")
     planner.list(rows, header=(*HEADER, column))
@@ -31,3 +31,34 @@ def test_nobody_becomes_available_unremarked(planner, people, column, cell):
     assert "such as 'ann', were unavailable when last listed" in planner.messages
     planner.list(with_column(people, "yes", "yes"), header=(*HEADER, "available"))
     assert "were unavailable" not in planner.messages
+
+
+@pytest.mark.parametrize("note", ["", "moved house"])
+def test_an_opt_out_outlasts_its_note_in_a_reused_list(planner, people, note):
+    header = (*HEADER, "dnc")
+    listed = planner.list(with_column(people, "yes"), "--unavailable", "dnc", header=header)
+    rows = [list((row | {"note": note}).values()) for row in listed]
+    assert planner.called(rows, header=list(listed[0])) == ["007", "cy", "di"]
+    assert "such as 'ann', were unavailable when last listed, and stay so" in planner.messages
+
+
+def test_a_column_that_another_replaces_is_pointed_out(planner, people):
+    planner.list(with_column(people, "yes"), "--unavailable", "dnc", header=(*HEADER, "dnc"))
+    planner.list(with_column(people, "no"), "--unavailable", "leave", header=(*HEADER, "leave"))
+    assert "no column 'dnc', and those now named take its place" in planner.messages
+
+
+def test_two_spellings_of_one_column_are_refused(planner, people):
+    rows, header = [(*each, "yes", "no") for each in people], (*HEADER, "available", "Available")
+    assert "may disagree on who is available" in planner.refusal(rows, header=header)
+
+
+def test_a_failed_look_up_is_nobody(planner, people):
+    refusal = planner.refusal([*people, ("#N/A", "lapsed", "north")])
+    assert "row 6: column 'id' has the spreadsheet error" in refusal
+
+
+def test_a_missing_state_is_not_counted_as_unavailability(planner, people):
+    rows = [*with_column(people, "yes"), ("ed", "", "north", "")]
+    planner.list(rows, header=(*HEADER, "unavailable"))
+    assert " 1 unavailable" in planner.messages

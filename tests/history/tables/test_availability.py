@@ -7,8 +7,11 @@ from rrdpo.history.tables.reading import read_table
 from support.histories import HEADER, counts_in
 
 OPT_OUTS = ["do_not_call", "DoNotContact", "Opt-out", "opted_out_at", "DNC", "no sms", "deceased"]
+OPT_OUTS += ["do_not_call2", "no_contact_flag", "dropout", "left_programme", "not_to_be_called"]
 OPT_INS = ["consent", "Available", "ok_to_call", "isEligible", "opt in", "contact_allowed"]
-OTHERS = ["age", "calls", "no_calls_made_x", "bus_stop", "outcome", "phone_no", "contact"]
+OPT_INS += ["is_active", "Alive", "enrolled"]
+OTHERS = ["active_minutes", "enrolled_on", "rounds_left", "no_calls_30d"]
+OTHERS += ["age", "calls", "no_calls_made_x", "bus_stop", "outcome", "phone_no", "contact"]
 
 
 @pytest.mark.parametrize("column", OPT_OUTS + OPT_INS + OTHERS)
@@ -71,6 +74,7 @@ def test_answers_as_programmes_write_them():
     ("answer", "option"),
     [
         ("later", "unavailable"),
+        ("yes, but not this week", "available"),
         ("-1", "unavailable"),
         ("active", "unavailable"),
         ("2030-01-01", "available"),
@@ -84,3 +88,5 @@ def test_an_answer_with_two_readings_is_refused(answer, option):
 def test_a_blank_consent_is_pointed_out(caplog):
     assert excluded(["yes", "?", "no"], "consent", available=("consent",)) == [False, False, True]
     assert "row 2: column 'consent' has no answer" in caplog.text
+    assert excluded([None, None], "agreed", available=("agreed",)) == [False, False]
+    assert "rows 1, 2: column 'agreed' has no answer" in caplog.text
