@@ -49,7 +49,7 @@ class Observations:
         leads_to = np.eye(len(rewards), dtype=bool)
         leads_to[self.state[before], self.state[after]] = True
         leads_to = np.linalg.matrix_power(leads_to, len(rewards))
-        way_out = (leads_to & np.not_equal.outer(rewards, rewards)).any(axis=1)
+        way_out = np.asarray((leads_to & np.not_equal.outer(rewards, rewards)).any(axis=1))
         return np.asarray(before[way_out[self.state[before]]])
 
     def clashes(self) -> Ints:
