@@ -1,5 +1,6 @@
 """Importing and calling the simulators, policies and oracles that users write."""
 
+import functools
 import hashlib
 import importlib
 import re
@@ -54,6 +55,8 @@ def find_named(node: Node, folder: Path) -> Any:
 
 def source_digest(defined: object, data: str = "") -> str:
     """Changes with the file that defines a class or a function, so that no stale run is resumed."""
+    if isinstance(defined, functools.partial):
+        defined = defined.func
     file = getattr(sys.modules.get(getattr(defined, "__module__", "")), "__file__", None)
     code = Path(file).read_bytes() if file and Path(file).is_file() else b""
     return "sha256:" + hashlib.sha256(code + data.encode()).hexdigest()[:16]

@@ -11,6 +11,7 @@ import numpy as np
 from rrdpo.auditing.procedure import Audit, Subject
 from rrdpo.common.arrays import derive_seed
 from rrdpo.common.jobs import FanOut, in_process
+from rrdpo.common.manifest import fingerprint
 from rrdpo.double_oracle.explanation import explained
 from rrdpo.double_oracle.game import Game, StepsLeft
 from rrdpo.double_oracle.rr_dpo import DoubleOracle
@@ -99,7 +100,9 @@ def audit_plan(problem: Problem, plan: Plan, seed: int, fan_out: FanOut) -> Plan
         name: [problem.project(np.array(entry["omega"]))]
         for name, entry in plan.summary.get("audit", {}).items()
     }
-    stale = () if problem.document == plan.document else ("floor", "insights", "rules")
+    # A fitted problem's document holds arrays, which == cannot compare.
+    given, own = (fingerprint(dict(sorted(each.document.items()))) for each in (problem, plan))
+    stale = () if given == own else ("floor", "insights", "rules")
     mixes = [("plan", plan.mix), *((name, Mix.of([policy])) for name, policy in named)]
     subjects = [Subject(name, mix, earlier.get(name, [])) for name, mix in mixes]
     audit = Audit(problem, settings, derive_seed(seed, "later audit"), subjects)

@@ -33,6 +33,11 @@ def with_own_code(settings: Settings, folder: Path, plans: Sequence[Plan] = ()) 
     A module is looked for in `folder` first. `code_digests` gets a digest of what was found, so
     that no run is continued with other code than it began with.
     """
+    if both := sorted({*settings.agent_oracles} & {*settings.nature_oracles}):
+        raise InputError(
+            f"{both[0]} is in agent_oracles and in nature_oracles, which return different things. "
+            "Write a function for each side."
+        )
     found: dict[str, Any] = {}
     for key, name in settings.own_names():
         found[name] = find_named(Node(name, key), folder)
@@ -101,7 +106,7 @@ def own_oracle(settings: Settings, name: str) -> Oracle:
 
 
 def _plan_from(problem: Problem, name: str, found: Any) -> Plan:
-    if _takes_two_arguments(found):
+    if _takes_states_and_round(found):
         return Plan.from_function(problem, found)
     made = run_users_code(f"{name}(problem)", found, problem) if callable(found) else found
     if isinstance(made, CustomPolicy):
@@ -117,9 +122,17 @@ def _plan_from(problem: Problem, name: str, found: Any) -> Plan:
     return made
 
 
-def _takes_two_arguments(found: Any) -> bool:
-    parameters = inspect.signature(found).parameters if inspect.isfunction(found) else {}
-    return sum(each.default is each.empty for each in parameters.values()) == 2
+def _takes_states_and_round(found: Any) -> bool:
+    """Any other callable is taken to make a policy from the problem."""
+    if inspect.isclass(found):
+        return False
+    try:
+        parameters = inspect.signature(found).parameters
+    except (TypeError, ValueError):  # A plan, or compiled code that does not say.
+        return False
+    positional = [p for p in parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD]
+    required = sum(each.default is each.empty for each in positional)
+    return required == 2 or [each.name for each in positional[1:2]] == ["round"]
 
 
 def _check_fits(problem: Problem, plan: Plan, name: str) -> None:

@@ -10,6 +10,9 @@ import pytest
 import rrdpo
 from rrdpo import InputError, Plan
 from rrdpo.experiments.results import read_results
+from rrdpo.oracles.own_code import own_mixes, with_own_code
+from rrdpo.policies.run import Run
+from rrdpo.settings.solve import resolve_settings
 from support import tiny
 
 PROBLEM = {"domain": "synthetic", "arms": 3, "budget": 1, "horizon": 6}
@@ -28,6 +31,16 @@ def in_code(request):
 
 def idle(states, round):
     return 0 * states
+
+class Idler:
+    def __call__(self, states, round):
+        return 0 * states
+
+def any_round(states, round=0):
+    return 0 * states
+
+import functools
+idler, bound = Idler(), functools.partial(lambda k, states, t: k * states, 0)
 """
 
 
@@ -125,3 +138,22 @@ def test_a_solve_that_could_not_be_saved_is_refused_before_it_starts(home):
     other = rrdpo.build_problem(PROBLEM | {"budget": 2})
     with pytest.raises(InputError, match="other arms"):
         solve({}, start_from=[Plan.from_function(other, lambda states, _: 0 * states)])
+
+
+@pytest.mark.parametrize("name", ["mine:idler", "mine:bound", "mine:any_round"])
+def test_any_callable_of_states_and_round_is_a_policy(home, name):
+    problem, settings = (
+        rrdpo.build_problem(PROBLEM),
+        resolve_settings(overrides={"baselines": name}),
+    )
+    loaded = with_own_code(settings, home)
+    run = Run(problem.layout, own_mixes(problem, loaded)[name], episodes=1, seed=0)
+    assert run.act([[1, 1, 1]]).tolist() == [[0, 0, 0]]
+    with Path("mine.py").open("a") as file:
+        file.write("# changed\n")
+    assert with_own_code(settings, home).code_digests != loaded.code_digests
+
+
+def test_one_oracle_cannot_serve_both_sides(home):
+    with pytest.raises(InputError, match="a function for each side"):
+        solve({"agent_oracles": ["mine:myopic"], "nature_oracles": ["mine:myopic"]})
