@@ -56,7 +56,8 @@ class SinglePolicyOracle(DoubleOracle):
         mix = np.eye(len(game.matrix.rows))[-1] if improved else game.attacked[-1]
         game = self._logged(game, equilibrium, mix, game.prior)
         # One quiet attack proves little here, so ε is not widened as for other simulated regrets.
-        gain = max(worst - regrets[0, :n_known].max(), before - worst)
+        # A response that made things worse has not settled either.
+        gain = max(worst - regrets[0, :n_known].max(), abs(before - worst))
         epsilon = self.settings.epsilon if incumbent else None
         return replace(
             game,
