@@ -10,6 +10,7 @@ from rrdpo.common.jobs import Job
 from rrdpo.evaluation.compiled_rollouts import is_compiled
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import ModelRegret, Regret, SimulatorRegret
+from rrdpo.oracles.decoys import decoy_scenario
 from rrdpo.oracles.group_search import group_search
 from rrdpo.oracles.neural import trained_nature
 from rrdpo.oracles.worst_case_search import LocalMaximum, random_corners, search
@@ -70,8 +71,10 @@ class Adversaries:
         kinds = (
             [anneal, group_search, group_search] * -(-searches // 2) if self.thorough else [anneal]
         )
+        every = 3 if compute.cohort_tables else 6  # Decoys give better new starts than corners do.
         starts = [
-            omegas[n // 2 % len(omegas) :][:_DONORS] if n % 6 < 5 else [] for n in range(len(kinds))
+            omegas[n // 2 % len(omegas) :][:_DONORS] if (n + 1) % every else []
+            for n in range(len(kinds))
         ]
         return [
             partial(self._refine, kind, own, evaluations, n)
@@ -111,6 +114,8 @@ class Adversaries:
     ) -> list[LocalMaximum]:
         compute, seed = ComputeBudget(self.problem), derive_seed(self.seed, "refine", number)
         regret, rng = ModelRegret(compute, self.mix, compute.search_episodes, seed), stream(seed)
+        if not starts and compute.cohort_tables:
+            starts = [decoy_scenario(self.problem, rng) for _ in range(2)]
         starts = starts or list(random_corners(self.problem, _DONORS, rng))
         return self._ranked(compute, [kind(regret, starts, evaluations, rng)])
 

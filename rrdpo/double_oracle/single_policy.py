@@ -42,7 +42,7 @@ class SinglePolicyOracle(DoubleOracle):
         pool, known = agent.respond(pool, number, self.settings.effort)
         policy, n_known = agent.policy(pool), len(pool.omegas)
         pool = agent.adding(
-            pool, self._attack(compute, policy, pool.omegas[np.argsort(-known)], number)
+            pool, self._attack(compute, policy, pool.varied(self.problem, known).omegas, number)
         )
         policies = [policy, *(incumbent.strategies if incumbent else ())]
         regrets = _finer_at_the_top(agent, pool, policies, derive_seed(seed, "compare", number))
@@ -59,18 +59,19 @@ class SinglePolicyOracle(DoubleOracle):
         # A response that made things worse has not settled either.
         gain = max(worst - regrets[0, :n_known].max(), abs(before - worst))
         epsilon = self.settings.epsilon if incumbent else None
+        kept = pool.varied(self.problem, regrets[0])
         return replace(
             game,
             attacked=[game.attacked[0], mix],  # The first is the plan without learning.
             checked=[],
-            pool=vars(pool.only(np.argsort(-regrets[0])[:_POOL_SIZE])),
+            pool=vars(kept.only(np.arange(len(kept.omegas))[:_POOL_SIZE])),
             converged=epsilon is not None and bool(gain <= epsilon * abs(worst)),
         )
 
     def _attack(
         self, compute: ComputeBudget, policy: Policy, hardest: Floats, number: int
     ) -> list[Floats]:
-        """Most searches go on from one of the hardest ω so far, and borrow from two others."""
+        """Every other search goes on from one of the hardest ω, and borrows from two others."""
         searches, evaluations = compute.pool_searches
         evaluations = max(4, round(evaluations * self.settings.effort))
         rng, job = (
@@ -79,10 +80,8 @@ class SinglePolicyOracle(DoubleOracle):
         )
         jobs = []
         for n in range(searches):
-            # Far down the list too: the hardest are often near copies of one another.
-            ranks = rng.integers(len(hardest), size=3)
-            ranks[0] //= 4
-            starts = list(hardest[ranks]) if n % 4 < 3 else []
+            ranks = [min(n // 2, len(hardest) - 1), *rng.integers(len(hardest), size=2)]
+            starts = [] if n % 2 else list(hardest[ranks])
             jobs.append(partial(job, starts, derive_seed(self.seed, "ascent", number, n)))
         return self.fan_out(jobs)
 

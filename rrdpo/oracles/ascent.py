@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from rrdpo.common.arrays import Floats, stream
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import ModelRegret
+from rrdpo.oracles.decoys import decoy_scenario
 from rrdpo.oracles.group_search import group_search
 from rrdpo.oracles.request import OracleRequest
 from rrdpo.oracles.worst_case_search import search
@@ -32,10 +33,11 @@ def climb(
 ) -> Floats:
     """One of many searches that run side by side.
 
-    It goes on from `starts` group by group. Without any, it follows gradients from random points.
+    It goes on from `starts` group by group. Without any, it starts among decoys, or one time in
+    three follows gradients from random points.
     """
     compute, rng = ComputeBudget(problem), stream(seed, "search")
     regret = ModelRegret(compute, mix, compute.pool_episodes, seed)
-    if starts:
-        return group_search(regret, starts, evaluations, rng).omega
-    return search(regret, [], evaluations, rng)[0].omega
+    if not starts and rng.integers(3) == 0:
+        return search(regret, [], evaluations, rng)[0].omega
+    return group_search(regret, starts or [decoy_scenario(problem, rng)], evaluations, rng).omega

@@ -5,6 +5,7 @@ each round instead. The policy's numbers descend on its worst regrets, by simult
 (Spall, 1992). The first round's part of the regret is linear, so its gradient is taken exactly.
 """
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,6 +16,7 @@ from rrdpo.common.jobs import FanOut
 from rrdpo.evaluation.compute_budget import ComputeBudget
 from rrdpo.evaluation.regret import best_return
 from rrdpo.evaluation.returns import MixReturn
+from rrdpo.oracles.decoys import best_gains
 from rrdpo.oracles.ucb_family import UCBFamily
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.policy import Policy
@@ -25,6 +27,7 @@ _PROBES, _PAIRS = 16, 2  # ω in a step, and pairs of perturbations at each
 _PERTURBATION = 0.25  # of every number: a smaller one is lost in the simulations' noise
 _RATE, _LONGEST_STEP = 2.0, 0.2  # in those units, for a slope as large as the whole regret
 _SOFTNESS = 0.08  # An ω this far below the worst counts 1/e as much. It is twice their noise.
+_SETBACK = 0.03  # of the worst regret, which leaves each kind of ω about five places in the pool
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,19 @@ class ScenarioPool:
     def only(self, kept: Ints) -> "ScenarioPool":
         omegas, prices, best = self.omegas[kept], self.prices[kept], self.best_returns[kept]
         return replace(self, omegas=omegas, prices=prices, best_returns=best)
+
+    def varied(self, problem: Problem, regrets: Floats) -> "ScenarioPool":
+        """The hardest first, but each set back for every harder ω with the same two best groups.
+
+        Near copies of today's worst ω would otherwise crowd out tomorrow's.
+        """
+        compute, scores, seen = ComputeBudget(problem), regrets.copy(), Counter[frozenset[int]]()
+        for n in np.argsort(-regrets):
+            gains = best_gains(compute.scenario(self.omegas[n], self.prices[n]).relaxation)
+            leaders = frozenset(np.argsort(-gains)[:2].tolist())
+            scores[n] -= _SETBACK * abs(regrets).max() * seen[leaders]
+            seen[leaders] += 1
+        return self.only(np.argsort(-scores, kind="stable"))
 
 
 @dataclass(frozen=True)
