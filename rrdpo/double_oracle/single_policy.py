@@ -23,6 +23,8 @@ from rrdpo.problem.nature import StaticNature
 
 _POOL_SIZE = 64  # Each step of the agent's oracle simulates them all, and the rest are far behind.
 _CONTENDERS, _FINER = 8, 8  # A policy's worst ω is among so many, told apart on more episodes.
+# The last attack was fitted to the new policy. The old one would lose about this share to its own.
+_UNATTACKED = 0.05
 
 
 class SinglePolicyOracle(DoubleOracle):
@@ -48,7 +50,7 @@ class SinglePolicyOracle(DoubleOracle):
         regrets = _finer_at_the_top(agent, pool, policies, derive_seed(seed, "compare", number))
         worst, before = regrets[0].max(), regrets[-1].max()
 
-        improved = incumbent is None or bool(worst < before)
+        improved = incumbent is None or bool(worst < before + _UNATTACKED * abs(before))
         hardest = pool.omegas[regrets[0 if improved else 1].argmax()]
         columns: Columns = [StrategyEntry(StaticNature(hardest), "ascent", number)]
         equilibrium = game.matrix.equilibrium()

@@ -26,7 +26,7 @@ _STEPS = 10  # in one response: the next attack changes the picture more than fu
 _PROBES, _PAIRS = 16, 2  # ω in a step, and pairs of perturbations at each
 _PERTURBATION = 0.25  # of every number: a smaller one is lost in the simulations' noise
 _RATE, _LONGEST_STEP = 2.0, 0.2  # in those units, for a slope as large as the whole regret
-_SOFTNESS = 0.08  # An ω this far below the worst counts 1/e as much. It is twice their noise.
+_SOFTNESS = 0.05  # An ω this far below the worst counts 1/e as much. It is twice their noise.
 _SETBACK = 0.03  # of the worst regret, which leaves each kind of ω about five places in the pool
 
 
@@ -109,10 +109,13 @@ class BatchUCBOracle:
         rng, path = stream(self.seed, "descent", number), []
         tuned, rate = self.family.tuned_by(pool.served), _RATE / np.sqrt(1 + number / 3)
         rate = rate * self.family.rates
+        regrets = self.regrets(pool, [self.policy(pool)], derive_seed(self.seed, "pool", number))[0]
         for step in range(max(1, round(_STEPS * effort))):
             seed = derive_seed(self.seed, "descent", number, step)
-            if step % 3 == 0:  # In between, only the ω that were probed are brought up to date.
-                regrets = self.regrets(pool, [self.policy(pool)], seed)[0]
+            if step % 2:  # Half of the last estimate is kept, to average out its noise.
+                top = np.argsort(-regrets)[: -(-len(regrets) // 2)]
+                again = self.regrets(pool.only(top), [self.policy(pool)], seed)[0]
+                regrets[top] = (regrets[top] + again) / 2
             scale = max(abs(regrets).max(), 1e-300)
             chances = np.exp((regrets - regrets.max()) / (_SOFTNESS * scale))
             drawn = draw_evenly(chances / chances.sum(), _PROBES, rng)
@@ -122,7 +125,7 @@ class BatchUCBOracle:
                 partial(job, pool.only(drawn[[n]]), signs[n], seed + n + 1) for n in range(_PROBES)
             ]
             levels, slopes = map(np.array, zip(*self.fan_out(jobs), strict=True))
-            regrets[drawn] = (regrets[drawn] + levels) / 2
+            regrets[drawn] = (3 * regrets[drawn] + levels) / 4
             move = (rate * slopes.mean(axis=0) / scale).clip(-_LONGEST_STEP, _LONGEST_STEP)
             path.append(pool.tuning - move)
             pool = replace(pool, tuning=path[-1])
