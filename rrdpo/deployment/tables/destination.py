@@ -1,5 +1,6 @@
 """Where a list goes: a file that is never overwritten unasked, or standard output."""
 
+import logging
 import os
 import sys
 from dataclasses import dataclass
@@ -8,11 +9,17 @@ from pathlib import Path
 from rrdpo.common import records
 from rrdpo.common.errors import InputError, RRDPOError
 
+_log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Destination:
     path: Path | None = None
     overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        if self.overwrite and self.path is None:
+            _log.warning("--overwrite has no effect without --out.")
 
     @property
     def suffix(self) -> str:
