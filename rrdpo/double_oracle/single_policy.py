@@ -1,7 +1,8 @@
 """Algorithm 4 for large groups that learn, where one policy can hedge as well as a mix.
 
 The two oracles take turns. The agent's tunes its policy against a pool of every hard ω so far, and
-nature's attacks that policy from many starts. The regret matrix gets only the best of each side.
+nature's attacks that policy from many starts. The regret matrix gets only the mean of the later
+tunings, and its hardest ω.
 """
 
 from dataclasses import replace
@@ -23,8 +24,6 @@ from rrdpo.problem.nature import StaticNature
 
 _POOL_SIZE = 64  # Each step of the agent's oracle simulates them all, and the rest are far behind.
 _CONTENDERS, _FINER = 8, 8  # A policy's worst ω is among so many, told apart on more episodes.
-# The last attack was fitted to the new policy. The old one would lose about this share to its own.
-_UNATTACKED = 0.05
 
 
 class SinglePolicyOracle(DoubleOracle):
@@ -42,20 +41,18 @@ class SinglePolicyOracle(DoubleOracle):
             pool, incumbent = agent.adding(agent.empty_pool(), omegas), None
 
         pool, known = agent.respond(pool, number, self.settings.effort)
-        policy, n_known = agent.policy(pool), len(pool.omegas)
-        pool = agent.adding(
-            pool, self._attack(compute, policy, pool.varied(self.problem, known).omegas, number)
-        )
+        starts, n_known = pool.varied(self.problem, known).omegas, len(pool.omegas)
+        pool = agent.adding(pool, self._attack(compute, agent.policy(pool), starts, number))
+        policy = agent.averaged_policy(pool)
         policies = [policy, *(incumbent.strategies if incumbent else ())]
         regrets = _finer_at_the_top(agent, pool, policies, derive_seed(seed, "compare", number))
         worst, before = regrets[0].max(), regrets[-1].max()
 
-        improved = incumbent is None or bool(worst < before + _UNATTACKED * abs(before))
-        hardest = pool.omegas[regrets[0 if improved else 1].argmax()]
+        hardest = pool.omegas[regrets[0].argmax()]
         columns: Columns = [StrategyEntry(StaticNature(hardest), "ascent", number)]
         equilibrium = game.matrix.equilibrium()
-        game = self._extended(game, [StrategyEntry(policy, "learning", number)] * improved, columns)
-        mix = np.eye(len(game.matrix.rows))[-1] if improved else game.attacked[-1]
+        game = self._extended(game, [StrategyEntry(policy, "learning", number)], columns)
+        mix = np.eye(len(game.matrix.rows))[-1]
         game = self._logged(game, equilibrium, mix, game.prior)
         # One quiet attack proves little here, so ε is not widened as for other simulated regrets.
         # A response that made things worse has not settled either.

@@ -6,6 +6,7 @@ each round instead. The policy's numbers descend on its worst regrets, by simult
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -26,7 +27,8 @@ _STEPS = 10  # in one response: the next attack changes the picture more than fu
 _PROBES, _PAIRS = 16, 2  # ω in a step, and pairs of perturbations at each
 _PERTURBATION = 0.25  # of every number: a smaller one is lost in the simulations' noise
 _RATE, _LONGEST_STEP = 2.0, 0.2  # in those units, for a slope as large as the whole regret
-_SOFTNESS = 0.05  # An ω this far below the worst counts 1/e as much. It is twice their noise.
+_SOFTNESS = 0.05  # An ω this far below the worst counts 1/e as much. That is about their noise.
+_UNSETTLED = 0.4  # of the responses come before the pool has met most kinds of hard ω
 _SETBACK = 0.03  # of the worst regret, which leaves each kind of ω about five places in the pool
 
 
@@ -39,6 +41,7 @@ class ScenarioPool:
     best_returns: Floats  # (M,)
     served: Bools  # (G, O, A): what a planner who knew one of them would pay for
     tuning: Floats  # see `UCBFamily`
+    responses: Sequence[Floats] = ()  # the tuning after each response so far
 
     def only(self, kept: Ints) -> "ScenarioPool":
         omegas, prices, best = self.omegas[kept], self.prices[kept], self.best_returns[kept]
@@ -79,12 +82,12 @@ class BatchUCBOracle:
             return pool
         job = partial(_priced, self.family.problem, self.episodes, self.seed)
         prices, best, served = zip(*self.fan_out([partial(job, o) for o in new]), strict=True)
-        return ScenarioPool(
-            np.concatenate([pool.omegas, new]),
-            np.concatenate([pool.prices, prices]),
-            np.concatenate([pool.best_returns, best]),
-            pool.served | np.any(served, axis=0),
-            pool.tuning,
+        return replace(
+            pool,
+            omegas=np.concatenate([pool.omegas, new]),
+            prices=np.concatenate([pool.prices, prices]),
+            best_returns=np.concatenate([pool.best_returns, best]),
+            served=pool.served | np.any(served, axis=0),
         )
 
     def regrets(
@@ -97,6 +100,11 @@ class BatchUCBOracle:
 
     def policy(self, pool: ScenarioPool) -> Policy:
         return self.family.policy(pool.tuning, pool.served)
+
+    def averaged_policy(self, pool: ScenarioPool) -> Policy:
+        """The mean of the later responses, since each has holes of its own from noise."""
+        later = pool.responses[int(_UNSETTLED * len(pool.responses)) :]
+        return self.family.policy(np.mean(later, axis=0), pool.served)
 
     def respond(
         self, pool: ScenarioPool, number: int, effort: float
@@ -129,7 +137,8 @@ class BatchUCBOracle:
             move = (rate * slopes.mean(axis=0) / scale).clip(-_LONGEST_STEP, _LONGEST_STEP)
             path.append(pool.tuning - move)
             pool = replace(pool, tuning=path[-1])
-        return replace(pool, tuning=np.mean(path[len(path) // 2 :], axis=0)), regrets
+        tuning = np.mean(path[len(path) // 2 :], axis=0)
+        return replace(pool, tuning=tuning, responses=[*pool.responses, tuning]), regrets
 
 
 def _priced(
