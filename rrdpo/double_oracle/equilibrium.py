@@ -37,7 +37,7 @@ def solve_table(regrets: Floats) -> Equilibrium:
         value = float(rows @ regrets @ columns)
         lower, upper = float((regrets @ columns).min()), float((rows @ regrets).max())
         in_play = abs(value) + float(rows @ abs(regrets - value) @ columns)
-        if upper - lower <= _TOLERANCE * in_play + 1e-12 * min(float(np.ptp(regrets)), 1):
+        if upper - lower <= _TOLERANCE * in_play + _ROUNDING * min(float(np.ptp(regrets)), 1):
             return Equilibrium(rows, columns, value)
         if upper - lower <= _ROUNDING * np.ptp(regrets):
             near_enough = Equilibrium(rows, columns, value)

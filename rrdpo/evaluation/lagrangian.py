@@ -101,6 +101,12 @@ class Relaxation:
         return float(np.ptp(np.where(layout.permitted, backups, passive), 3).max())
 
     @cached_property
+    def first_gains(self) -> Floats:
+        """(G, S, A) the first round's values over the passive action's, before any charge."""
+        values, passive = self.best.backups[0], self.problem.layout.passive
+        return np.asarray(values - values[np.arange(len(values)), :, passive][..., None])
+
+    @cached_property
     def best(self) -> ArmValues:
         return plan_arms(self.problem.layout, self.transitions, self.charges)
 

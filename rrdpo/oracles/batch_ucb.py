@@ -166,10 +166,9 @@ def _probe(
     family: UCBFamily, episodes: int, pool: ScenarioPool, signs: Floats, seed: int
 ) -> tuple[float, Floats]:
     """The regret at the pool's one ω, and an estimate of its gradient in the tuning."""
-    compute, layout = ComputeBudget(family.problem), family.problem.layout
+    compute = ComputeBudget(family.problem)
     scenario = compute.scenario(pool.omegas[0], pool.prices[0])
-    values = scenario.relaxation.best.backups[0, :, : pool.served.shape[1]]
-    gains = values - values[np.arange(len(values)), :, layout.passive][..., None]
+    gains = scenario.relaxation.first_gains[:, : pool.served.shape[1]]
     exact = family.opening_slope(family.opening(pool.tuning, pool.served), gains)
     level, slope = 0.0, -exact
     for number, sign in enumerate(signs):

@@ -37,7 +37,6 @@ def decoy_scenario(problem: Problem, rng: np.random.Generator) -> Floats:
 
 def best_gains(relaxation: Relaxation) -> Floats:
     """(G,) the most that a unit of budget gains in each group, in the first round."""
-    layout, values = relaxation.problem.layout, relaxation.best.backups[0]
-    gains = values - values[np.arange(len(values)), :, layout.passive][..., None]
+    layout, gains = relaxation.problem.layout, relaxation.first_gains
     costs, paid = layout.costs[:, None, :, 0], layout.paid[:, None] & layout.permitted
     return np.asarray(np.divide(gains, costs, np.zeros(gains.shape), where=paid).max(axis=(1, 2)))
