@@ -58,8 +58,8 @@ class RayFanOut:
         try:
             return [pickle.loads(result) for result in ray.get(tasks)]
         except RayError as error:
-            for unwanted in tasks:
-                ray.cancel(unwanted)
+            # The other tasks end with their orchestrator. `ray.cancel` can abort the calling
+            # process if the task is just finishing (seen with Ray 2.61).
             raise explained(error) from None
 
     def share(self, value: object) -> _SharedInput:

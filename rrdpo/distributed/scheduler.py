@@ -62,6 +62,8 @@ class _Scheduler:
         self.awaited: dict[ray.ObjectRef, _Attempt] = {}
         """Each attempt, by its next snapshot, or after the last one by its result."""
         self._load: Counter[ActorHandle] = Counter()
+        self._retiring: set[ActorHandle] = set()
+        """They own tasks of a failed run. Each takes no new run, and is ended once it has none."""
         if (spare := _spare.pop(self._connection, None)) is not None:
             self._load[spare] = 0
         self._cpus, self._counted = cluster_cpus(), time.monotonic()
@@ -73,7 +75,8 @@ class _Scheduler:
         return len(self.awaited) < _RUNS_PER_CPU * self._cpus
 
     def start(self, run: ResumableRun, losses: int = 0) -> None:
-        orchestrator = min(self._load, key=self._load.__getitem__, default=None)
+        serving = (each for each in self._load if each not in self._retiring)
+        orchestrator = min(serving, key=self._load.__getitem__, default=None)
         if orchestrator is None or self._load[orchestrator] == RUNS_AT_ONCE:
             orchestrator = Orchestrator.options(scheduling_strategy="SPREAD").remote()  # type: ignore[attr-defined]
         self._load[orchestrator] += 1
@@ -116,6 +119,7 @@ class _Scheduler:
         is_lost = not isinstance(error, RayTaskError)
         if is_lost and self._load.pop(attempt.orchestrator, None) is not None:
             ray.kill(attempt.orchestrator)  # It may only be out of reach.
+        self._retiring.add(attempt.orchestrator)
         self._release(attempt)
         if is_lost and attempt.losses < RETRIES:
             self.start(attempt.run, attempt.losses + 1)
@@ -123,5 +127,10 @@ class _Scheduler:
             attempt.run.on_error(explained(error))
 
     def _release(self, attempt: _Attempt) -> None:
-        if attempt.orchestrator in self._load:
-            self._load[attempt.orchestrator] -= 1
+        orchestrator = attempt.orchestrator
+        if orchestrator not in self._load:
+            return
+        self._load[orchestrator] -= 1
+        if orchestrator in self._retiring and not self._load[orchestrator]:
+            del self._load[orchestrator]
+            ray.kill(orchestrator)

@@ -4,6 +4,7 @@ import time
 from functools import partial
 
 import numpy as np
+import psutil
 import pytest
 import ray
 
@@ -111,6 +112,36 @@ def test_a_jobs_known_error_arrives_as_itself_and_others_with_their_traceback():
     assert str(known.value) == "no."
     with pytest.raises(ZeroDivisionError, match="test_scheduler"):
         fanned_out([lambda: 1 / 0])
+
+
+def test_a_failed_runs_other_jobs_are_ended_and_other_runs_go_on(tmp_path):
+    def refuse():
+        wait_for((tmp_path / "began").exists)
+        raise InputError("no.")
+
+    def linger():
+        (tmp_path / "began").write_text(str(os.getpid()))
+        time.sleep(600)
+
+    def outlast(*_):
+        wait_for((tmp_path / "failed").exists)
+        return "done"
+
+    results = []
+    failing = ResumableRun(
+        lambda state, fan_out, report: fan_out([refuse, linger]),
+        on_error=lambda _: (tmp_path / "failed").touch(),
+    )
+    drive([failing, ResumableRun(outlast, on_result=results.append)])
+    assert results == ["done"]
+    wait_for(lambda: not psutil.pid_exists(int((tmp_path / "began").read_text())))
+
+
+def test_jobs_that_fail_at_once_never_abort_the_process_that_gave_them():
+    """Cancelling a task as it finishes can, within some hundreds of tries."""
+    for _ in range(1000):
+        with pytest.raises(ZeroDivisionError):
+            RayFanOut()([lambda: 1 / 0])
 
 
 def test_a_job_that_always_crashes_its_worker_is_given_up(capfd):
