@@ -5,7 +5,6 @@ seeds: 10
 preset: paper
 horizon: [25, 50, 100]
 grid:
-  - {domain: synthetic, arms: 3, budget: 1}
-  - {domain: synthetic, arms: 3, budget: 1, horizon: 100, preset: [neural, default]}
-  - {domain: armman, arms: 5, budget: 1}
+  - {domain: synthetic, arms: 3, budget: 1, preset: [paper, neural, default]}
+  - {domain: armman, arms: 5, budget: 1, preset: [paper, neural, default]}
   - {domain: sis, arms: 3, budget: 2, population: 50, audit.enabled: false}

@@ -7,6 +7,6 @@ grid:
   - {arms: 3, budget: 2, population: 50, preset: [paper, neural, default]}
   - {arms: 5, budget: 4, population: 50}
   # On SIS the audit costs several times as much as the run that it attacks. `make paper` takes
-  # the next line to 50 seeds.
+  # these lines to 50 seeds.
   - {arms: 3, budget: 2, population: 50, audit.enabled: false}
-  - {arms: 5, budget: 4, population: [100, 200, 300, 400, 500], audit.enabled: false}
+  - {arms: 5, budget: 4, population: [50, 100, 200, 300, 400, 500], audit.enabled: false}
