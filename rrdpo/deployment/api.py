@@ -12,7 +12,6 @@ from rrdpo.deployment.budgets import Budget, parse_budget
 from rrdpo.deployment.decision.control import checked_share
 from rrdpo.deployment.decision.rounds import RoundRequest
 from rrdpo.deployment.forgetting import forget, without_people
-from rrdpo.deployment.plan_facts import has_person_model
 from rrdpo.deployment.storage.folder import DeploymentFolder
 from rrdpo.deployment.storage.plan_copy import keep_plan
 from rrdpo.deployment.tables import frames
@@ -26,6 +25,7 @@ from rrdpo.history.source import Source
 from rrdpo.history.tables.availability import Availability
 from rrdpo.history.tables.reading import TableSource
 from rrdpo.policies.plan import Plan, load_plan
+from rrdpo.problem.fitted import has_person_model
 from rrdpo.problem.regret_scope import WITH_PERSON_MODEL
 
 STDOUT = "-"
@@ -169,7 +169,8 @@ class Deployment:
             self._keep_plan()
         status = ", as decided before" if repeated else ", not recorded" if dry_run else ""
         self.summary = describe_round(entry, status, columns, self.plan.layout.n_arms)
-        if entry.round == 1 and has_person_model(self.plan):  # Every week, nobody would read it.
+        # Every week, nobody would read it.
+        if entry.round == 1 and has_person_model(self.plan.document):
             self.summary += f"\n{WITH_PERSON_MODEL}"
         listed = frames.as_kind(table, self._kind)
         return frames.with_ids_as_given(listed, states, Source.of(self.plan.document).id)

@@ -2,6 +2,7 @@
 
 from rrdpo.common.errors import InputError
 from rrdpo.policies.plan import Plan
+from rrdpo.problem.fitted import has_person_model
 from rrdpo.problem.model import Problem
 
 
@@ -18,12 +19,8 @@ def problem_of(plan: Plan) -> Problem | None:
         return None
 
 
-def has_person_model(plan: Plan) -> bool:
-    return "model" in plan.document.get("history", {})
-
-
 def feature_columns(plan: Plan) -> list[str]:
-    if not has_person_model(plan):
+    if not has_person_model(plan.document):
         return []
     from rrdpo.history.people.stored import StoredModel
 

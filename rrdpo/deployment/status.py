@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from rrdpo.deployment.learning.interval_checks import IntervalCheck, compare
-from rrdpo.deployment.plan_facts import has_person_model, problem_of
+from rrdpo.deployment.plan_facts import problem_of
 from rrdpo.deployment.reach import GroupReach, reach_of
 from rrdpo.deployment.storage.evidence import Evidence
 from rrdpo.deployment.storage.folder import DeploymentFolder
 from rrdpo.deployment.storage.round_log import DecidedRound, RoundLog
 from rrdpo.policies.plan import Plan
+from rrdpo.problem.fitted import has_person_model
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class DeploymentStatus:
     def of(cls, plan: Plan, log: RoundLog, latest: DecidedRound) -> "DeploymentStatus":
         # An earlier plan's evidence is counted by that plan's groups.
         evidence = latest.evidence if log.is_own(latest.entry) else Evidence()
-        if log.is_own(latest.entry) and has_person_model(plan):
+        if log.is_own(latest.entry) and has_person_model(plan.document):
             from rrdpo.deployment.decision.personal_round import (
                 evidence_to_check,  # It loads numba.
             )

@@ -14,6 +14,7 @@ from rrdpo.history.tables.cuts import cut_states
 from rrdpo.history.tables.headers import header_form, missing_column
 from rrdpo.history.tables.ids import ID_SEPARATOR, id_column, with_ids
 from rrdpo.history.tables.reading import TableSource, read_table_and_others
+from rrdpo.problem.fitted import has_person_model
 
 # The columns of a hand-made states file, and of the list that `act` writes.
 ID_COLUMN, STATE_COLUMN, GROUP_COLUMN = "id", "state", "group"
@@ -49,7 +50,7 @@ class Source:
             group_columns=columns,
             keys=tuple(tuple(str(where[fold(name)]) for name in columns) for where in wheres),
             members=history.get("members"),
-            segmented="model" in history,
+            segmented=has_person_model(document),
             availability=Availability(
                 _names(history.get("available", ())), _names(history.get("unavailable", ()))
             ),

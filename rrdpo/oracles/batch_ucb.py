@@ -29,7 +29,7 @@ _PERTURBATION = 0.25  # of every number: a smaller one is lost in the simulation
 _RATE, _LONGEST_STEP = 2.0, 0.2  # in those units, for a slope as large as the whole regret
 _SOFTNESS = 0.05  # An ω this far below the worst counts 1/e as much. That is about their noise.
 _UNSETTLED = 0.4  # of the responses come before the pool has met most kinds of hard ω
-_SETBACK = 0.03  # of the worst regret, which leaves each kind of ω about five places in the pool
+_SETBACK = 0.03  # of the worst regret: a sixth near copy then ranks with a new kind 15% milder
 
 
 @dataclass(frozen=True, eq=False)

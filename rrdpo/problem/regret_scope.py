@@ -1,6 +1,7 @@
 """What a regret figure leaves out when the arms are people, in one wording for all commands."""
 
 from rrdpo.common.records import Record
+from rrdpo.problem.fitted import has_person_model
 
 _SHORTFALL = (
     "The shortfall from a planner who knew everyone's own chances can be far larger, even where "
@@ -21,4 +22,4 @@ def regret_scope(document: Record) -> str | None:
     """None for a problem that was not fitted to a history: its arms are as it says they are."""
     if "history" not in document:
         return None
-    return WITH_PERSON_MODEL if "model" in document["history"] else _WITH_GROUPS
+    return WITH_PERSON_MODEL if has_person_model(document) else _WITH_GROUPS

@@ -21,7 +21,6 @@ from rrdpo.deployment.decision.thin_rows import FINAL_NOTE, in_final_state, warn
 from rrdpo.deployment.learning.moves import PersonMoves, look_back
 from rrdpo.deployment.learning.recent_evidence import changed_groups, recent_evidence
 from rrdpo.deployment.learning.repeats import is_old_file
-from rrdpo.deployment.plan_facts import has_person_model
 from rrdpo.deployment.storage.evidence import Evidence
 from rrdpo.deployment.storage.holds import Holds
 from rrdpo.deployment.storage.people_record import PeopleRecord
@@ -37,6 +36,7 @@ from rrdpo.policies.ongoing import fades, is_ongoing
 from rrdpo.policies.plan import Plan
 from rrdpo.policies.policy import Policy
 from rrdpo.policies.simple import NoActionPolicy
+from rrdpo.problem.fitted import has_person_model
 from rrdpo.problem.thin_rows import RowSupport
 
 _log = logging.getLogger(__name__)
@@ -97,7 +97,7 @@ def decide_round(
     elif (roster.last_actions != MISSING).any():
         _log.warning("in a first round, last actions count only towards cool-downs.")
     personal = None
-    if has_person_model(plan):
+    if has_person_model(plan.document):
         from rrdpo.deployment.decision.personal_round import PersonalRound  # It loads numba.
 
         rounds = log.first_round, number

@@ -5,7 +5,7 @@ import polars as pl
 
 from rrdpo.common.errors import InputError
 from rrdpo.common.text import as_typed, fold, parse_number
-from rrdpo.deployment.plan_facts import feature_columns, has_person_model
+from rrdpo.deployment.plan_facts import feature_columns
 from rrdpo.deployment.storage.folder import DeploymentFolder
 from rrdpo.deployment.storage.names import action_names, group_names, state_names
 from rrdpo.deployment.storage.people_record import PeopleRecord
@@ -16,6 +16,7 @@ from rrdpo.history.tables.availability import Availability
 from rrdpo.history.tables.ids import ID_SEPARATOR
 from rrdpo.history.timeline.later_rounds import ACTION_COLUMN, RENAMED, ROUND_COLUMN
 from rrdpo.policies.plan import Plan
+from rrdpo.problem.fitted import has_person_model
 
 
 def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, str]:
@@ -53,7 +54,7 @@ def history_table(plan: Plan, folder: DeploymentFolder) -> tuple[pl.DataFrame, s
         "--feature": features,
     }
     words = [word for option, names in options.items() for name in names for word in (option, name)]
-    words += ["--personal"] * (has_person_model(plan) and not features)
+    words += ["--personal"] * (has_person_model(plan.document) and not features)
     ids = len(source.id_columns)
     columns = [*left.get_columns()[:ids], *recorded, *left.get_columns()[ids:]]
     return pl.DataFrame(columns), as_typed(*words)
