@@ -103,8 +103,6 @@ def act(
 ) -> None:
     """Give this round's list: everyone's action, with those to contact first."""
     from rrdpo.deployment.api import STDOUT, deploy
-    from rrdpo.deployment.tables.states_file import StatesOptions
-    from rrdpo.deployment.take_over import check_readable
 
     programme = deploy(folder, deployment, seed=seed)
     of_a_list = (out, overwrite, budget, missed, dry_run, control is not None)
@@ -114,32 +112,33 @@ def act(
             raise InputError("--undo only takes a round back. Decide it again in a second command.")
         print(f"Round {programme.undo(number)} was taken back.", file=sys.stderr)
         return
-    if take_over:
-        if dry_run or (not states and (number or any(of_a_list) or any(of_a_file))):
+    if take_over and not states:
+        if number or any(of_a_list) or any(of_a_file):
             raise InputError(
-                "--take-over changes the deployment, and gives a list only with a file of states. "
-                "Give it alone, and these options in a second command."
+                "--take-over gives a list only with a file of states. Name one, or give "
+                "--take-over alone and these options in a second command."
             )
-        if states:
-            reading = StatesOptions(last_action=last_action, encoding=encoding, sheet=sheet)
-            check_readable(programme.plan, states, reading)
-        first = programme.take_over(take_over)
-        print(f"This plan carries on from round {first}.", file=sys.stderr)
-        if not states:
-            return
-    programme.act(
-        states,
-        budget=budget or None,
-        round=number,
-        missed=missed,
-        dry_run=dry_run,
-        control=control,
-        available=available or (),
-        unavailable=unavailable or (),
-        last_action=last_action,
-        sheet=sheet,
-        encoding=encoding,
-        out=out or STDOUT,
-        overwrite=overwrite,
-    )
+        print(f"This plan carries on from round {programme.take_over(take_over)}.", file=sys.stderr)
+        return
+    try:
+        programme.act(
+            states,
+            budget=budget or None,
+            round=number,
+            missed=missed,
+            dry_run=dry_run,
+            control=control,
+            take_over=take_over,
+            available=available or (),
+            unavailable=unavailable or (),
+            last_action=last_action,
+            sheet=sheet,
+            encoding=encoding,
+            out=out or STDOUT,
+            overwrite=overwrite,
+        )
+    except InputError as error:
+        if take_over:
+            raise InputError(f"{error} Nothing was taken over.") from error
+        raise
     print(programme.summary, file=sys.stderr)

@@ -3,18 +3,20 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 
 import polars as pl
 
 from rrdpo.common.errors import InputError, RRDPOError
 from rrdpo.common.text import listed, printable
 from rrdpo.deployment.decision.rounds import RoundRequest
-from rrdpo.deployment.requests import check_not_handed_on, open_log, round_for
+from rrdpo.deployment.requests import check_not_handed_on, round_for
 from rrdpo.deployment.status import DeploymentStatus
 from rrdpo.deployment.storage.folder import DeploymentFolder
 from rrdpo.deployment.storage.round_log import DecidedRound, RoundEntry, RoundLog
 from rrdpo.deployment.tables import lists
 from rrdpo.deployment.tables.destination import Destination
+from rrdpo.deployment.take_over import opened
 from rrdpo.policies.plan import Plan
 
 _log = logging.getLogger(__name__)
@@ -30,6 +32,7 @@ def issue_list(
     *,
     seed: int | None = None,
     dry_run: bool = False,
+    take_over: Path | None = None,
 ) -> tuple[pl.DataFrame, RoundEntry, bool]:
     """A round's list, its entry in the log, and whether it was decided before.
 
@@ -37,14 +40,16 @@ def issue_list(
     ever seen that the deployment does not know of, and a call that dies in between can simply be
     made again.
     """
-    with folder.locked():
-        log = open_log(plan, folder, seed)
-        decided, repeated = round_for(plan, folder, log, request)
+    with opened(plan, folder, seed, take_over) as deployment:
+        log = deployment.log
+        decided, repeated = round_for(plan, deployment.rounds, log, request)
         entry, table = decided.entry, lists.list_table(decided.layout, decided.advice)
         content = b""
         if destination:
             content = lists.encode(table, destination.suffix)
             destination.check(content)
+        if not dry_run:
+            deployment.complete()
         if not (repeated or dry_run):
             log.availability = asdict(request.availability)
             folder.add_round(log, decided)

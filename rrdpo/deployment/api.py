@@ -19,7 +19,7 @@ from rrdpo.deployment.tables.destination import Destination
 from rrdpo.deployment.tables.export import history_table
 from rrdpo.deployment.tables.lists import encode
 from rrdpo.deployment.tables.states_file import StatesOptions, read_states
-from rrdpo.deployment.take_over import take_over
+from rrdpo.deployment.take_over import log_to_carry_on, opened
 from rrdpo.history.options import column_names
 from rrdpo.history.source import Source
 from rrdpo.history.tables.availability import Availability
@@ -29,6 +29,7 @@ from rrdpo.problem.fitted import has_person_model
 from rrdpo.problem.regret_scope import WITH_PERSON_MODEL
 
 STDOUT = "-"
+_OLD_FOLDER = "the earlier plan's folder"
 
 
 def deploy(
@@ -95,6 +96,7 @@ class Deployment:
         missed: int = 0,
         dry_run: bool = False,
         control: float | str | None = None,
+        take_over: PathLike | None = None,
         available: str | Sequence[str] = (),
         unavailable: str | Sequence[str] = (),
         last_action: str | None = None,
@@ -114,6 +116,7 @@ class Deployment:
             dry_run: Give the list, and record nothing.
             control: The share of people to set aside as a control group. It is remembered, and 0
                 ends it. In its first round, `summary` says whether it is large enough.
+            take_over: As the method of that name, but only if this round is recorded.
             available: Columns in which a no means "do not contact". They are remembered.
             unavailable: Columns in which a yes means the same.
             last_action: The column of what staff really did, if it is not `last_action`.
@@ -129,7 +132,8 @@ class Deployment:
             the type that they came with, unless several columns make one.
 
         Raises:
-            InputError: The states or the options are refused. Nothing is then recorded.
+            InputError: The states or the options are refused. Nothing is then recorded, or taken
+                over.
             RRDPOError: The folder or the list cannot be written.
         """
         number = None if round is None else _whole_number("round", round, least=1)
@@ -140,9 +144,10 @@ class Deployment:
         missed = _whole_number("missed", missed, least=0)
         share = None if control is None else checked_share(control)
         request = RoundRequest(None, "", number, amounts, missed, share)
+        old = None if take_over is None else local_path(take_over, _OLD_FOLDER)
         columns, destination = list[str](), _destination(out, overwrite)
         if states is not None:
-            log = self._stored.read_log()
+            log = log_to_carry_on(self._stored, old) if old else self._stored.read_log()
             remembered = log.named_availability if log else Availability()
             options = StatesOptions(named, remembered, last_action, encoding, sheet)
             file = read_states(self.plan, states, options)
@@ -164,6 +169,7 @@ class Deployment:
             destination,
             seed=self._seed,
             dry_run=dry_run,
+            take_over=old,
         )
         if not dry_run:
             self._keep_plan()
@@ -248,11 +254,10 @@ class Deployment:
             InputError: `old` has no deployment or was taken over already, or this deployment has
                 rounds of its own.
         """
-        first = take_over(
-            self.plan, self._stored, local_path(old, "the earlier plan's folder"), self._seed
-        )
+        with opened(self.plan, self._stored, self._seed, local_path(old, _OLD_FOLDER)) as new:
+            new.complete()
         self._keep_plan()
-        return first
+        return new.log.first_round
 
     def forget(self, ids: object, *places: PathLike) -> str:
         """Remove people from the deployment and from its plan. This cannot be undone.

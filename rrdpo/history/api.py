@@ -123,7 +123,7 @@ def fit(
         rewards: Each state's reward.
         costs: Each action's cost, or its costs by resource. One action must be free.
         budget: What may be spent in a round, or that amount by resource.
-        rounds: What a deployment's `history` gives, or its file, to be counted after `history`.
+        rounds: A `Deployment`, or the table or file of its `history`. They count after `history`.
         id: The column, or columns, that say who a row is about.
         time: The column of numbers or dates.
         state: The column of states.
@@ -201,8 +201,10 @@ def fit(
     parts = Node(clusters, "--clusters").whole(1, _MAX_CLUSTERS)
     if parts > 1 and reading.personal:
         raise InputError("--feature and --personal make their own groups. Leave out --clusters.")
+    if isinstance(rounds, os.PathLike) and hasattr(rounds, "history"):
+        rounds = rounds.history()  # A `Deployment`, which this layer cannot import.
     if isinstance(rounds, str | os.PathLike) and local_path(rounds, "rounds").is_dir():
-        raise InputError("rounds is a folder. Give its table: `rrdpo.deploy(folder).history()`.")
+        raise InputError("rounds is a folder. Give its deployment: `rrdpo.deploy(folder)`.")
     fitted = fit_history(history, reading, programme, level, parts, rounds)
     text = ProblemText.of(fitted)
     problem = _problem_in(text)

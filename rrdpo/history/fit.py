@@ -20,6 +20,7 @@ from rrdpo.history.people.dossiers import DOSSIER_COLUMN
 from rrdpo.history.people.features import read_features
 from rrdpo.history.people.fitting import fit_people
 from rrdpo.history.people.stored import StoredModel
+from rrdpo.history.person_records import UNAVAILABLE_COLUMN
 from rrdpo.history.settings import Programme, Reading
 from rrdpo.history.tables import Table
 from rrdpo.history.tables.headers import MissingColumnError
@@ -102,6 +103,8 @@ def fit_history(
     check = check_model(transitions, grouping.of_transition, reading, programme, other_columns)
     del other_columns  # It holds the whole file.
     person_columns, people = rounds_since_actions(transitions, programme), None
+    if (away := history.unavailable_at_the_end).any():
+        person_columns[UNAVAILABLE_COLUMN] = pl.Series(away).replace(False, None)
     if features is not None:
         people = fit_people(transitions, *features, ends, programme, final, forbidden)
         grouping, counts = people.grouping, people.counts

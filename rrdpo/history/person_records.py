@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 
 from rrdpo.common import records
-from rrdpo.common.arrays import Ints
+from rrdpo.common.arrays import Bools, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.common.text import fold, read_bytes
@@ -26,6 +26,7 @@ from rrdpo.history.tables.ids import look_up
 from rrdpo.problem.files.history import PERSONAL_FILES, members_in
 
 PEOPLE_FORMAT = 1
+UNAVAILABLE_COLUMN = "unavailable when last seen"
 _ID, _FORMAT_KEY = "id", "rrdpo.format"
 
 _log = logging.getLogger(__name__)
@@ -92,6 +93,13 @@ class PersonRecords:
             return np.full(len(ids), MISSING)
         since = self.frame.get_column(since_column(action)).fill_null(MISSING).to_numpy()
         return np.append(since, MISSING)[self.rows_of(ids)]
+
+    def were_unavailable(self, ids: pl.Series) -> Bools:
+        """In their last row of the history."""
+        if UNAVAILABLE_COLUMN not in self.frame.columns:
+            return np.zeros(len(ids), bool)
+        were = self.frame.get_column(UNAVAILABLE_COLUMN).fill_null(False).to_numpy()
+        return np.append(were, False)[self.rows_of(ids)]
 
 
 def files_of(place: Path) -> dict[str, Path]:

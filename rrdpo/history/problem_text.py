@@ -94,7 +94,8 @@ def _format(fit: Fit, has_rules: bool) -> int:
     reading = fit.reading
     new_columns = len(reading.id_columns) > 1 or reading.availability.columns or reading.cuts
     personal = fit.clustered or fit.person_columns
-    return 2 if has_rules or fit.programme.ongoing or new_columns or personal else 1
+    continuing = fit.programme.ongoing or fit.history.last_round
+    return 2 if has_rules or continuing or new_columns or personal else 1
 
 
 def _rules(fit: Fit) -> Iterator[str]:
@@ -132,6 +133,8 @@ def _how_to_read(fit: Fit) -> Iterator[str]:
     yield from (f"  {key}: {_list(columns)}" for key, columns in lists.items() if columns)
     if reading.cuts:
         yield f"  cuts: [{', '.join(map(_number, reading.cuts))}]  # where the next state begins"
+    if last := fit.history.last_round:
+        yield f"  rounds: {last}  # the last of a deployment's; `act --take-over` carries them on"
 
 
 def _arms(fit: Fit) -> Iterator[str]:

@@ -18,7 +18,9 @@ from rrdpo.problem.fitted import has_person_model
 
 # The columns of a hand-made states file, and of the list that `act` writes.
 ID_COLUMN, STATE_COLUMN, GROUP_COLUMN = "id", "state", "group"
-_ADVICE_COLUMNS = ("action", "priority", "reason")
+_ADVICE_COLUMNS = ("priority", "reason")
+LISTED_ACTION = "action in the list"
+"""The column under which `Source.read` gives the actions of a list that comes back."""
 NO_VALUE = "NA"
 """The value of a group column that was left blank."""
 
@@ -92,7 +94,10 @@ class Source:
         if len(table):
             ours = _ADVICE_COLUMNS if table.source_has("priority") else ()
             read = [*columns, *extra, *stand_ins.values(), *ours]
-            warn_of_refusals(table, others(table.rows, read))
+            unread = others(table.rows, read)
+            for name in [name for name in unread if ours and header_form(name) == "action"]:
+                table = table.with_column(LISTED_ACTION, unread.pop(name))
+            warn_of_refusals(table, unread)
         for column in self.id_columns:
             table.refuse_error_cells(column, even_not_available=True)
         table = self._with_whole_ids(table)

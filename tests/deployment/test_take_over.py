@@ -153,6 +153,34 @@ def test_a_plan_that_cannot_read_the_states_takes_nothing_over(planner, people, 
     planner.list(people, "--round", 2)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [("--out", "now.csv"), ("--unavailable", "typo"), ("--round", 7), ("--dry-run",)],
+    ids=lambda options: options[0],
+)
+def test_nothing_is_taken_over_unless_the_round_is_recorded(
+    planner, people, renewed, run_cli, tmp_path, monkeypatch, options
+):
+    planner.list(people)
+    monkeypatch.chdir(tmp_path)
+    for name in ("now.csv", "next.csv"):
+        write_table(tmp_path / name, [("id", "state"), ("ann", "engaged")])
+    before = planner.log
+    status, _, err = run_cli("act", renewed, "next.csv", "--take-over", planner.folder, *options)
+    assert (status, "Round 2, not recorded" in err) == ((2, False), (0, True))[len(options) == 1]
+    assert planner.log == before
+    assert not (renewed / "deployment" / "deployment.json").exists()
+
+
+def test_a_new_plan_points_out_last_rounds_file(planner, renewed, run_cli, tmp_path):
+    rows = [(n, ("lapsed", "engaged")[n % 2]) for n in range(40)]
+    planner.list([(*row, "north") for row in rows])
+    for now, warned in ((rows, True), ([(0, "engaged"), *rows[1:]], False)):
+        file = write_table(tmp_path / "now.csv", [("id", "state"), *now])
+        err = run_cli("act", renewed, file, "--take-over", planner.folder, "--dry-run")[2]
+        assert ("same states as in round 1" in err) == warned
+
+
 def test_a_plan_that_is_saved_again_keeps_its_deployment(run_cli, tmp_path):
     """Whatever wrote it may have laid the file out another way."""
     old, new = tmp_path / "old", tmp_path / "new"

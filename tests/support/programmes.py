@@ -35,6 +35,14 @@ def outreach(names=("north", "south"), count=10, **changes):
     }
 
 
+def with_visits(rules):
+    document = outreach(actions={"none": 0, "call": 1, "visit": 1}, rules=rules, horizon=6)
+    for arm in document["arms"]:
+        for rows in arm["transitions"].values():
+            rows["visit"] = rows["call"]
+    return document
+
+
 def by_gains(layout, gains):
     """A policy whose paid actions gain `gains`, which broadcast to (groups, states, paid)."""
     table = np.zeros((layout.horizon, layout.n_groups, layout.n_states, layout.n_actions))

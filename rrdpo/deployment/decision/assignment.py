@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rrdpo.common.arrays import Array, Floats, Ints
+from rrdpo.common.arrays import Array, Bools, Floats, Ints
 from rrdpo.deployment.decision.leavers import outbid
 from rrdpo.deployment.storage.advice import Advice
 from rrdpo.deployment.storage.holds import NOTE_COLUMN, Holds
@@ -51,7 +51,8 @@ def advise(
         scores = policy.decide(situation).scores[0]
         gains[present] = _gains(layout, cohorts, scores)[cohort_of[0], passive[present]]
         present = present[~outbid(layout, situation, scores, cohort_of[0], shares[present])]
-        ranking = shares if ranking is None else ranking - (1 - shares) * np.abs(ranking)
+        # A gain shrinks to its share, and a loss grows by as much.
+        ranking = shares if ranking is None else ranking * (1 - np.sign(ranking) * (1 - shares))
     if len(present):
         cohorts, cohort_of = tally(layout, roster.groups[present], states[present][None])
         decision = policy.decide(Situation(elapsed, cohorts, budget, rng, memory))
@@ -62,6 +63,8 @@ def advise(
             dealt = _deal_by_rank(
                 decision.allocation[0], cohort_of[0], ranking[present], passive[present]
             )
+            if layout.rules:
+                dealt = _across_rule_states(layout, cohorts, cohort_of[0], dealt, ranking[present])
         scores = decision.scores[0]
         if layout.finite_actions:
             actions[present] = dealt
@@ -89,6 +92,43 @@ def _deal_by_rank(allocation: Ints, cohort_of: Ints, ranking: Floats, passive: I
         place = np.arange(len(left)) - np.searchsorted(cohorts, cohorts)
         actions[left[place < allocation[cohorts, action]]] = action
     return actions
+
+
+def _across_rule_states(
+    layout: Layout, cohorts: Cohorts, cohort_of: Ints, dealt: Ints, ranking: Floats
+) -> Ints:
+    """(N,) with each action passed on to unserved people who would gain more from it.
+
+    They are in the same group and observed state, and may have the action as often. Otherwise a
+    cool-down after a call, which splits them into cohorts, would decide who gets a visit.
+    """
+    dealt, groups, states = dealt.copy(), cohorts.groups, cohorts.states[0]
+    passive = layout.passive[groups][cohort_of]
+    for action in np.unique(dealt[dealt != passive]).tolist():
+        chances = _rounds_with(layout, groups, states, action)
+        traits = np.column_stack([groups, layout.product.observed[groups, states], chances])
+        pool_of = np.unique(traits, axis=0, return_inverse=True)[1][cohort_of]
+        open_to = chances[cohort_of, 0] & (passive != action)
+        who = np.flatnonzero(open_to & ((dealt == action) | (dealt == passive)))
+        who = who[np.lexsort((dealt[who] != action, -ranking[who, action], pool_of[who]))]
+        pools = pool_of[who]
+        places = np.bincount(pools, dealt[who] == action)
+        served = np.arange(len(who)) - np.searchsorted(pools, pools) < places[pools]
+        dealt[who] = np.where(served, action, passive[who])
+    return dealt
+
+
+def _rounds_with(layout: Layout, groups: Ints, states: Ints, action: int) -> Bools:
+    """(C, H) the rounds in which cohorts that stay put get an action, if they do when they may."""
+    product, rounds = layout.product, []
+    observed, rule_states = product.observed[groups, states], product.rule_state[groups, states]
+    for _ in range(layout.horizon):
+        rounds.append(
+            layout.permitted[groups, product.combine(groups, observed, rule_states), action]
+        )
+        done = np.where(rounds[-1], action, layout.passive[groups])
+        rule_states = product.advance(groups, rule_states, done)
+    return np.column_stack(rounds)
 
 
 def _gains(layout: Layout, cohorts: Cohorts, scores: Floats) -> Floats:

@@ -15,18 +15,20 @@ from rrdpo.common.records import Record
 from rrdpo.common.text import quoted
 from rrdpo.deployment.decision.assignment import advise
 from rrdpo.deployment.decision.control import CONTROL_COLUMN, CONTROL_NOTE, control_members
+from rrdpo.deployment.decision.history_ends import warn_of_fresh_start, with_history
 from rrdpo.deployment.decision.leavers import gain_shares
-from rrdpo.deployment.decision.rule_states import EARLIER_NOTE, RuleStanding, with_history
+from rrdpo.deployment.decision.rule_states import EARLIER_NOTE, RuleStanding
 from rrdpo.deployment.decision.thin_rows import FINAL_NOTE, in_final_state, warn_of_guesses
 from rrdpo.deployment.learning.moves import PersonMoves, look_back
 from rrdpo.deployment.learning.recent_evidence import changed_groups, recent_evidence
-from rrdpo.deployment.learning.repeats import is_old_file
+from rrdpo.deployment.learning.repeats import is_old_file, warn_of_last_states
 from rrdpo.deployment.storage.evidence import Evidence
 from rrdpo.deployment.storage.holds import Holds
 from rrdpo.deployment.storage.people_record import PeopleRecord
 from rrdpo.deployment.storage.record_keeping import close_round, open_round
 from rrdpo.deployment.storage.roster import Roster, Standing
 from rrdpo.deployment.storage.round_log import DecidedRound, RoundEntry, RoundLog
+from rrdpo.deployment.tables.lists import warn_of_edited_actions
 from rrdpo.deployment.tables.states_file import StatesFile
 from rrdpo.history.person_records import PersonRecords
 from rrdpo.history.tables import MISSING
@@ -59,6 +61,8 @@ class RoundRequest:
     """True if the file lacks a column that used to say who is unavailable."""
     has_availability: bool = False
     """True if the file has a yes-or-no column that says so."""
+    listed_actions: pl.DataFrame | None = None
+    """See `StatesFile`."""
 
     def with_states(self, states: StatesFile) -> "RoundRequest":
         return replace(
@@ -68,6 +72,7 @@ class RoundRequest:
             availability=states.to_remember,
             lacks_availability=states.lacks_availability,
             has_availability=states.has_availability,
+            listed_actions=states.listed_actions,
         )
 
 
@@ -87,15 +92,20 @@ def decide_round(
     warn_of_changed_zeros(request.file, given.ids, record.ids if before else _ids_in_history(plan))
     follows_a_list = before is not None and not request.missed
     record = open_round(record, layout, given, number, follows_a_list=follows_a_list)
-    record = with_history(record, plan, log.first_round, number)
+    takes_over = before is not None and not log.is_own(before.entry)
+    record = with_history(record, plan, log.first_round, number, takes_over=takes_over)
     roster = _roster_of(request, given, record)
     moves, changes = PersonMoves.none(), dict[str, Any]()
     if before:
-        same_plan = log.is_own(before.entry)
-        learn = same_plan and not is_old_file(plan, log, before, roster, given.digest, number)
+        if takes_over:
+            warn_of_last_states(layout, before, roster)
+        learn = not (takes_over or is_old_file(plan, log, before, roster, given.digest, number))
         moves, changes = look_back(layout, before.advice, roster, learn=learn and follows_a_list)
-    elif (roster.last_actions != MISSING).any():
-        _log.warning("in a first round, last actions count only towards cool-downs.")
+        warn_of_edited_actions(before, request.listed_actions, request.file)
+    else:
+        warn_of_fresh_start(plan)
+        if (roster.last_actions != MISSING).any():
+            _log.warning("in a first round, last actions count only towards cool-downs.")
     personal = None
     if has_person_model(plan.document):
         from rrdpo.deployment.decision.personal_round import PersonalRound  # It loads numba.
@@ -141,7 +151,7 @@ def decide_round(
         shares=gain_shares(plan, roster, planned),
     )
     if layout.rules:
-        advice = rules.noted_in(advice)
+        advice = rules.noted_in(advice, layout)
     if placement:
         advice = advice.with_columns(**placement.columns)
     warn_of_guesses(support, advice)

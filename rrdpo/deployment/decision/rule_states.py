@@ -9,31 +9,15 @@ import polars as pl
 from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.deployment.storage.advice import Advice
 from rrdpo.deployment.storage.holds import NOTE_COLUMN
-from rrdpo.deployment.storage.names import action_names_by_kind, action_numbers
+from rrdpo.deployment.storage.names import action_numbers, all_action_names
 from rrdpo.deployment.storage.people_record import PeopleRecord
 from rrdpo.deployment.storage.roster import Roster
-from rrdpo.history.person_records import PersonRecords
 from rrdpo.history.tables import MISSING
-from rrdpo.policies.plan import Plan
 from rrdpo.problem.layout import Layout
 from rrdpo.problem.rules import Rule
 
 EARLIER_NOTE = "a cool-down from before the first round"
 _NO_ACTION = ""  # a name that no rule is about
-
-
-def with_history(record: PeopleRecord, plan: Plan, first_round: int, number: int) -> PeopleRecord:
-    """With the last actions that the plan's history holds for the newcomers of round `number`."""
-    people = PersonRecords.of(plan.document) if plan.layout.rules else None
-    new = np.flatnonzero((record.people["joined"] == number).to_numpy())
-    if people is None or not len(new):
-        return record
-    for action in _action_names(plan.layout):
-        since = people.rounds_since(record.ids.gather(new), action)
-        had = since != MISSING
-        names = pl.repeat(action, int(had.sum()), eager=True)
-        record = record.with_named_actions(new[had], first_round - since[had], names)
-    return record
 
 
 @dataclass(frozen=True)
@@ -55,7 +39,7 @@ class RuleStanding:
                 unrepresented,
             )
         actions = record.actions.filter(pl.col("person") < len(roster))
-        rests = {name: _rest_after(layout.rules, name) for name in _action_names(layout)}
+        rests = {name: _rest_after(layout.rules, name) for name in all_action_names(layout)}
         recent = actions.filter(pl.col("round") >= number - max(rests.values()))
         rest = pl.col("action").cast(pl.String).replace_strict(rests, default=0)
         cooling = recent.filter(number - pl.col("round") <= rest)
@@ -72,9 +56,13 @@ class RuleStanding:
         resting = np.union1d(earlier["person"], np.flatnonzero(unrepresented))
         return cls(states, notes.scatter(resting, EARLIER_NOTE), unrepresented)
 
-    def noted_in(self, advice: Advice) -> Advice:
-        """Any other reason to hold someone back comes first."""
+    def noted_in(self, advice: Advice, layout: Layout) -> Advice:
+        """Any other reason to hold someone back comes first.
+
+        Someone who is to get one action has no note of another being barred: staff would skip them.
+        """
         notes = advice.columns[NOTE_COLUMN].fill_null(self.notes)
+        notes = notes.set(pl.Series(advice.contacted(layout)), None)
         return advice.with_columns(**{NOTE_COLUMN: notes}, state=self.states.astype(np.int32))
 
 
@@ -125,7 +113,3 @@ def _notes(layout: Layout, groups: Ints, states: Ints) -> pl.Series:
         words = dict.fromkeys(layout.product.barred_by(group, state, a) for a in barred.tolist())
         notes.append("; ".join(words) or None)
     return pl.Series(notes, dtype=pl.String).gather(cell_of)
-
-
-def _action_names(layout: Layout) -> list[str]:
-    return list(dict.fromkeys(name for names in action_names_by_kind(layout) for name in names))

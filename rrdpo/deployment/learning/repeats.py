@@ -8,10 +8,12 @@ from rrdpo.common.arrays import Ints
 from rrdpo.deployment.learning.interval_checks import log_chance_of_staying
 from rrdpo.deployment.plan_facts import problem_of
 from rrdpo.deployment.storage.evidence import Evidence
+from rrdpo.deployment.storage.names import state_names
 from rrdpo.deployment.storage.roster import Roster
 from rrdpo.deployment.storage.round_log import DecidedRound, RoundLog
 from rrdpo.history.tables import MISSING
 from rrdpo.policies.plan import Plan
+from rrdpo.problem.layout import Layout
 
 _log = logging.getLogger(__name__)
 
@@ -63,6 +65,24 @@ def is_old_file(
             *(before.entry.round, number),
         )
     return surely
+
+
+def warn_of_last_states(layout: Layout, before: DecidedRound, roster: Roster) -> None:
+    """If a plan that takes over is given the last round's file. It numbers states its own way."""
+    earlier = before.advice.roster
+    if len(roster) < _TOO_MANY_TO_RECUR or not (
+        layout.finite_states and before.layout.finite_states
+    ):
+        return
+    now = state_names(layout, roster.groups, roster.states)
+    then = state_names(before.layout, earlier.groups, earlier.states)
+    if roster.ids.equals(earlier.ids) and now.equals(then):
+        _log.warning(
+            "these are the same people in the same states as in round %d, and they begin a new "
+            "round. If this is that round's file again, --undo takes the new round back if it was "
+            "recorded.",
+            before.entry.round,
+        )
 
 
 def _nobody_moved(plan: Plan, before: DecidedRound, roster: Roster) -> bool:

@@ -115,6 +115,9 @@ class PeopleRecord:
         unavailable = pl.Series(roster.standing == Standing.UNAVAILABLE)
         return self._with_people(group=group_names(layout, roster.groups), unavailable=unavailable)
 
+    def with_unavailable(self, who: Ints) -> "PeopleRecord":
+        return self._with_people(unavailable=self.people["unavailable"].clone().scatter(who, True))
+
     def with_actions(
         self, layout: Layout, number: int, who: Ints, groups: Ints, actions: Ints
     ) -> "PeopleRecord":

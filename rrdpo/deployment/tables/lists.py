@@ -8,10 +8,13 @@ import numpy as np
 import polars as pl
 
 from rrdpo.common.errors import InputError
+from rrdpo.common.text import quoted
 from rrdpo.deployment.storage.advice import Advice
 from rrdpo.deployment.storage.holds import NOTE_COLUMN
 from rrdpo.deployment.storage.names import action_names, group_names, state_names
-from rrdpo.history.tables import csv_text
+from rrdpo.deployment.storage.roster import match_ids
+from rrdpo.deployment.storage.round_log import DecidedRound
+from rrdpo.history.tables import MISSING, csv_text
 from rrdpo.problem.layout import Layout
 
 _log = logging.getLogger(__name__)
@@ -42,6 +45,24 @@ def list_table(layout: Layout, advice: Advice) -> pl.DataFrame:
         if name in advice.columns.columns:
             columns[name] = advice.columns[name].gather(queue)
     return pl.DataFrame(columns)
+
+
+def warn_of_edited_actions(before: DecidedRound, listed: pl.DataFrame | None, file: str) -> None:
+    """Where a list comes back with other actions than it gave. It may also be an older list."""
+    layout, advice = before.layout, before.advice
+    if listed is None or not layout.finite_actions:
+        return
+    at = match_ids(listed["id"], advice.roster.ids)
+    listed, at = listed.filter(at != MISSING), at[at != MISSING]
+    advised = action_names(layout, advice.roster.groups[at], advice.actions[at])
+    edited = listed["id"].filter(listed["action"].str.to_lowercase() != advised.str.to_lowercase())
+    if len(edited):
+        _log.warning(
+            "%s: column 'action' differs from round %d's list for %d of these people, such as %s, "
+            "and is not read. If it says what staff really did, --undo this round and add "
+            "`--last-action action`, so that the rules count it.",
+            *(file, before.entry.round, len(edited), quoted(edited[0])),
+        )
 
 
 def encode(table: pl.DataFrame, suffix: str) -> bytes:

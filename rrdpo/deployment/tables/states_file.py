@@ -15,7 +15,7 @@ from rrdpo.deployment.storage.holds import NOTE_COLUMN, UNAVAILABLE_NOTE
 from rrdpo.deployment.storage.names import action_names_by_kind, state_names_by_kind
 from rrdpo.deployment.storage.roster import Roster, Standing, has_state
 from rrdpo.history.placement import groups_of
-from rrdpo.history.source import Source
+from rrdpo.history.source import LISTED_ACTION, Source
 from rrdpo.history.tables import MISSING, Table
 from rrdpo.history.tables.availability import Availability, warn_of_refusals
 from rrdpo.history.tables.ids import id_form
@@ -48,6 +48,8 @@ class StatesFile:
     to_remember: Availability
     lacks_availability: bool
     has_availability: bool  # whether any yes-or-no column was read
+    listed_actions: pl.DataFrame | None
+    """The columns `id` and `action` of a list that comes back with no column of last actions."""
 
 
 def extra_columns(plan: Plan) -> list[str]:
@@ -106,6 +108,12 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
     if NOTE_COLUMN in own and NOTE_COLUMN in table:
         warn_of_refusals(table, {NOTE_COLUMN: table[NOTE_COLUMN].set(pl.Series(away), None)})
         table = replace(table, frame=table.frame.drop(NOTE_COLUMN))  # It may be anyone's notes.
+    listed_actions = None
+    if LISTED_ACTION in table:
+        if done not in table:
+            listed_actions = pl.DataFrame({"id": table[source.id], "action": table[LISTED_ACTION]})
+            listed_actions = listed_actions.unique("id", maintain_order=True)
+        table = replace(table, frame=table.frame.drop(LISTED_ACTION))
     present = tuple(name for name in details if name in table)
     roster = Roster(table[source.id], groups, values, standing, last_actions, table, present)
     roster = roster.take(_first_mentions(roster))
@@ -118,6 +126,7 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
         _to_remember(table, source.availability, options),
         _lacks_availability(table, source.availability, options),
         any(column in table for column in availability.columns),
+        listed_actions,
     )
 
 
@@ -178,7 +187,7 @@ def _lacks_availability(table: Table, fitted: Availability, options: StatesOptio
         return True  # A reused list never has the column, so that is worth no warning.
     _log.warning(
         "%s has no column %s, which has said who is available. Whoever was unavailable when last "
-        "listed by `act` stays so, and everyone else counts as available. "
+        "seen, by `fit` or by `act`, stays so, and everyone else counts as available. "
         "Add the column, or name another with --available or --unavailable.",
         *(table.source, listed(map(quoted, absent))),
     )

@@ -41,6 +41,13 @@ class History:
     group: Ints  # of each observation
     keys: list[Key]  # of each group
     in_rounds: Bools  # for each row of the table, whether it came from --rounds
+    last_round: int  # of those, or 0
+
+    @property
+    def unavailable_at_the_end(self) -> Bools:
+        """For each person, by their last row."""
+        seen = self.before_merging
+        return seen.unavailable[np.append(~seen.continues, True)]
 
 
 def read_history(
@@ -97,8 +104,9 @@ def read_history(
     filled = fill_within(seen.labels, seen.person, seen.row, reading.groups, table.source)
     group, keys = number_groups(filled, values)
     causes = {cause: np.sort(rows) for cause, rows in left_out.items() if len(rows)}
+    rounds = in_rounds, int(later.numbers.max()) if later else 0
     return History(
-        table.source, len(table), causes, seen, before_merging, times, ids, group, keys, in_rounds
+        table.source, len(table), causes, seen, before_merging, times, ids, group, keys, *rounds
     )
 
 

@@ -33,7 +33,7 @@ def beside(problem: Path, key: str) -> Path:
 
 def read_history(node: Node, arms: Node, groups: Sequence[Group], folder: Path | None) -> Record:
     """The block as a document holds it, with each file's bytes in place of its name."""
-    fields = node.fields((*_COLUMNS, *_COLUMN_LISTS, "cuts", *_FILES))
+    fields = node.fields((*_COLUMNS, *_COLUMN_LISTS, "cuts", "rounds", *_FILES))
     history: Record = {}
     for key in (key for key in (*_COLUMNS, *_COLUMN_LISTS) if key in fields):
         several = key in _COLUMN_LISTS or (key == "id" and fields[key].is_list)
@@ -44,6 +44,8 @@ def read_history(node: Node, arms: Node, groups: Sequence[Group], folder: Path |
         _check_keys(arms, columns, clustered="members" in fields or "model" in fields)
     if "cuts" in fields:
         history["cuts"] = _read_cuts(fields["cuts"], groups)
+    if "rounds" in fields:
+        history["rounds"] = fields["rounds"].whole(1)
     for key in (key for key in _FILES if key in fields):
         history[key] = _read_file(fields[key], folder)
     if "members" in fields and not isinstance(fields["members"].value, np.ndarray):

@@ -12,18 +12,10 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import rrdpo
-from support.programmes import outreach, plan_of
+from support.programmes import outreach, plan_of, with_visits
 
 ACTIONS = ("call", "visit")
 PEOPLE = [f"p{n}" for n in range(8)]
-
-
-def with_visits(rules):
-    document = outreach(actions={"none": 0, "call": 1, "visit": 1}, rules=rules, horizon=6)
-    for arm in document["arms"]:
-        for rows in arm["transitions"].values():
-            rows["visit"] = rows["call"]
-    return document
 
 
 def permitted(rules, diary, who, state, action, number):
@@ -90,7 +82,8 @@ def test_no_rule_is_broken_and_nobody_is_held_back_for_nothing(rules, later_rule
             assert rows.keys() == options.keys()
             for who, row in rows.items():
                 assert row["action"] in ("none", *options[who])
-                assert (row["note"] is None) == (len(options[who]) == len(ACTIONS))
+                barred = len(options[who]) < len(ACTIONS)
+                assert (row["note"] is not None) == (barred and row["action"] == "none")
             # Every action gains something, so the budget is spent as far as the rules allow.
             served = (listed["action"] != "none").sum()
             assert served == min(budget, sum(map(bool, options.values())))

@@ -156,3 +156,18 @@ def test_a_file_is_not_overwritten_unasked(planner, people, tmp_path):
     assert "not a file" in planner.refusal(people, "--out", tmp_path, "--overwrite")
     states = tmp_path / "states.csv"
     assert "replace the states" in planner.refusal(people, "--out", states, "--overwrite")
+
+
+def test_edits_to_the_actions_of_a_reused_list_are_pointed_out_and_can_be_counted(
+    planner_of, people
+):
+    planner = planner_of(plan_of(outreach(rules={"cooldown": {"call": 1}}, budget=1)))
+    listed = planner.list(people)
+    header = {"header": list(listed[0])}
+    planner.list([list(row.values()) for row in listed], "--round", 2, "--dry-run", **header)
+    assert "differs" not in planner.messages
+    edited = [list((row | {"action": "Call"}).values()) for row in listed]
+    assert planner.called(edited, "--round", 2, "--dry-run", **header)
+    assert "differs from round 1's list for 3 of these people" in planner.messages
+    assert not planner.called(edited, "--round", 2, "--last-action", "action", **header)
+    assert "differs" not in planner.messages
