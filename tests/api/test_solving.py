@@ -55,7 +55,8 @@ def test_a_solve_that_is_stopped_after_every_step_ends_the_same(problem, undistu
     assert {path.name for path in tmp_path.iterdir()} == {*undisturbed, "solve.json", "timing.json"}
 
 
-@pytest.mark.parametrize("victim", ["ray::run_job", "ray::Orchestrator.run"])
+# An orchestrator runs two methods at once, and is named after whichever began last.
+@pytest.mark.parametrize("victim", ["ray::run_job", "ray::Orchestrator."])
 def test_kill_9_of_a_busy_process_changes_nothing(problem, undisturbed, victim):
     def kill_one():
         process = wait_for(lambda: titled(family(), victim))[0]
