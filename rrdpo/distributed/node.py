@@ -26,6 +26,9 @@ _SYSTEM_CONFIG = {
     "agent_register_timeout_ms": 1000 * _PATIENCE_SECONDS,
     # Or `ray.init` would wait for idle workers, while the driver has other things to do.
     "enable_worker_prestart": False,
+    # This limits nested tasks, and we have none. Once a few orchestrators have been killed with
+    # tasks under way, it delays every later batch by a second.
+    "worker_cap_enabled": False,
     # There is no dashboard to show these.
     "enable_metrics_collection": False,
     "task_events_report_interval_ms": 0,
