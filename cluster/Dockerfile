@@ -17,5 +17,6 @@ RUN PIP_NO_CACHE_DIR=1 python cluster/cpu_torch.py \
     && pip install --no-cache-dir --constraint requirements.lock '.[tune]'
 
 ENV OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1 \
-    RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=none RAY_task_oom_retries=10
+    RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=none RAY_task_oom_retries=10 \
+    RAY_worker_cap_enabled=false
 USER 1000

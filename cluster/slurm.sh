@@ -24,6 +24,7 @@ export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THRE
 # Ray watches the whole node's memory, so it would end our work when another job fills the node.
 # Slurm enforces this job's own share, and Ray repeats the work of a process that Slurm ends.
 export RAY_memory_monitor_refresh_ms=0
+export RAY_worker_cap_enabled=false # See docs/clusters.md.
 
 # Set RRDPO_HEAD_IP if this node's name does not give its address on the cluster's own network.
 head_ip=${RRDPO_HEAD_IP:-$(python -c 'import socket as s; print(s.gethostbyname(s.getfqdn()))')}
