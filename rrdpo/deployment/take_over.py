@@ -12,10 +12,10 @@ from rrdpo.common.errors import InputError
 from rrdpo.common.text import listed, quoted
 from rrdpo.deployment.requests import check_not_handed_on, check_seed, draw_policy, open_log
 from rrdpo.deployment.storage.folder import LOG_FILE, DeploymentFolder
-from rrdpo.deployment.storage.names import all_action_names
 from rrdpo.deployment.storage.people_record import PeopleRecord
 from rrdpo.deployment.storage.round_log import RoundLog
 from rrdpo.policies.plan import Plan
+from rrdpo.problem.product import names_of
 
 _log = logging.getLogger(__name__)
 
@@ -106,7 +106,9 @@ def _same_place(one: DeploymentFolder, other: DeploymentFolder) -> bool:
 
 
 def _warn_of_lost_actions(plan: Plan, record: PeopleRecord) -> None:
-    if lost := sorted(set(record.actions["action"].unique()) - set(all_action_names(plan.layout))):
+    if lost := sorted(
+        set(record.actions["action"].unique()) - set(names_of(plan.layout.kinds).actions)
+    ):
         _log.warning(
             "earlier rounds gave %s, and this plan has no action of that name, so those count "
             "towards no cool-down or limit. If an action was renamed, keep its old name.",

@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 
 from rrdpo.common import records
-from rrdpo.common.arrays import Bools, Ints
+from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.common.records import Record
 from rrdpo.common.text import fold, read_bytes
@@ -89,17 +89,18 @@ class PersonRecords:
 
         1 is the round just before. Only actions that had a cool-down in `fit` are kept.
         """
-        if since_column(action) not in self.frame.columns:
-            return np.full(len(ids), MISSING)
-        since = self.frame.get_column(since_column(action)).fill_null(MISSING).to_numpy()
-        return np.append(since, MISSING)[self.rows_of(ids)]
+        return self._values(ids, since_column(action), MISSING)
 
     def were_unavailable(self, ids: pl.Series) -> Bools:
         """In their last row of the history."""
-        if UNAVAILABLE_COLUMN not in self.frame.columns:
-            return np.zeros(len(ids), bool)
-        were = self.frame.get_column(UNAVAILABLE_COLUMN).fill_null(False).to_numpy()
-        return np.append(were, False)[self.rows_of(ids)]
+        return self._values(ids, UNAVAILABLE_COLUMN, False)
+
+    def _values(self, ids: pl.Series, column: str, default: int) -> Array:
+        """`default` stands for a missing column, row or value."""
+        if column not in self.frame.columns:
+            return np.full(len(ids), default)
+        values = self.frame.get_column(column).fill_null(default).to_numpy()
+        return np.append(values, default)[self.rows_of(ids)]
 
 
 def files_of(place: Path) -> dict[str, Path]:

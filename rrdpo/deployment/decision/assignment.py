@@ -89,9 +89,13 @@ def _deal_by_rank(allocation: Ints, cohort_of: Ints, ranking: Floats, passive: I
         left = np.flatnonzero(wanted & (actions == passive) & (passive != action))
         left = left[np.lexsort((-ranking[left, action], cohort_of[left]))]
         cohorts = cohort_of[left]
-        place = np.arange(len(left)) - np.searchsorted(cohorts, cohorts)
-        actions[left[place < allocation[cohorts, action]]] = action
+        actions[left[_first_of_each(cohorts, allocation[:, action])]] = action
     return actions
+
+
+def _first_of_each(labels: Ints, counts: Array) -> Bools:
+    """Among sorted `labels`, the first `counts[label]` of each."""
+    return np.asarray(np.arange(len(labels)) - np.searchsorted(labels, labels) < counts[labels])
 
 
 def _across_rule_states(
@@ -112,8 +116,7 @@ def _across_rule_states(
         who = np.flatnonzero(open_to & ((dealt == action) | (dealt == passive)))
         who = who[np.lexsort((dealt[who] != action, -ranking[who, action], pool_of[who]))]
         pools = pool_of[who]
-        places = np.bincount(pools, dealt[who] == action)
-        served = np.arange(len(who)) - np.searchsorted(pools, pools) < places[pools]
+        served = _first_of_each(pools, np.bincount(pools, dealt[who] == action))
         dealt[who] = np.where(served, action, passive[who])
     return dealt
 

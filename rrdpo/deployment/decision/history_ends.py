@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from rrdpo.common.text import quoted
-from rrdpo.deployment.storage.names import all_action_names
 from rrdpo.deployment.storage.people_record import PeopleRecord
 from rrdpo.history.person_records import PersonRecords
 from rrdpo.history.source import Source
 from rrdpo.history.tables import MISSING
 from rrdpo.policies.plan import Plan
+from rrdpo.problem.product import names_of
 
 _log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def with_history(
     if not plan.layout.rules:
         return record
     parts = []
-    for action in all_action_names(plan.layout):
+    for action in names_of(plan.layout.kinds).actions:
         since = people.rounds_since(ids, action)
         part = pl.DataFrame({"person": who, "round": first_round - since}).filter(since != MISSING)
         parts.append(part.with_columns(action=pl.lit(action)))

@@ -9,11 +9,12 @@ import polars as pl
 from rrdpo.common.arrays import Array, Bools, Ints
 from rrdpo.deployment.storage.advice import Advice
 from rrdpo.deployment.storage.holds import NOTE_COLUMN
-from rrdpo.deployment.storage.names import action_numbers, all_action_names
+from rrdpo.deployment.storage.names import action_numbers
 from rrdpo.deployment.storage.people_record import PeopleRecord
 from rrdpo.deployment.storage.roster import Roster
 from rrdpo.history.tables import MISSING
 from rrdpo.problem.layout import Layout
+from rrdpo.problem.product import names_of
 from rrdpo.problem.rules import Rule
 
 EARLIER_NOTE = "a cool-down from before the first round"
@@ -39,7 +40,7 @@ class RuleStanding:
                 unrepresented,
             )
         actions = record.actions.filter(pl.col("person") < len(roster))
-        rests = {name: _rest_after(layout.rules, name) for name in all_action_names(layout)}
+        rests = {name: _rest_after(layout.rules, name) for name in names_of(layout.kinds).actions}
         recent = actions.filter(pl.col("round") >= number - max(rests.values()))
         rest = pl.col("action").cast(pl.String).replace_strict(rests, default=0)
         cooling = recent.filter(number - pl.col("round") <= rest)

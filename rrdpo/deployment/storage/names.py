@@ -19,10 +19,6 @@ def action_names_by_kind(layout: Layout) -> list[Sequence[str]]:
     return [k.actions.names for k in layout.kinds if isinstance(k.actions, FiniteActions)]
 
 
-def all_action_names(layout: Layout) -> list[str]:
-    return list(dict.fromkeys(name for names in action_names_by_kind(layout) for name in names))
-
-
 def group_names(layout: Layout, groups: Ints) -> pl.Series:
     return pl.Series(layout.group_names).gather(groups)
 
