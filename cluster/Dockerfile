@@ -18,5 +18,5 @@ RUN PIP_NO_CACHE_DIR=1 python cluster/cpu_torch.py \
 
 ENV OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1 \
     RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=none RAY_task_oom_retries=10 \
-    RAY_worker_cap_enabled=false
+    RAY_worker_cap_enabled=false GRPC_ENABLE_FORK_SUPPORT=0
 USER 1000

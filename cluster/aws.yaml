@@ -63,9 +63,9 @@ setup_commands:
 head_start_ray_commands:
   - ray stop
   - >-
-    ulimit -n 65536; RAY_USAGE_STATS_REPORT_URL=none
-    ray start --head --port=6379 --dashboard-host=127.0.0.1
+    ulimit -n 65536; RAY_USAGE_STATS_REPORT_URL=none RAY_worker_cap_enabled=false
+    GRPC_ENABLE_FORK_SUPPORT=0 ray start --head --port=6379 --dashboard-host=127.0.0.1
     --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ulimit -n 65536; ray start --address="$RAY_HEAD_IP:6379"
+  - ulimit -n 65536; RAY_worker_cap_enabled=false ray start --address="$RAY_HEAD_IP:6379"

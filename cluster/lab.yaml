@@ -35,11 +35,12 @@ head_start_ray_commands:
   - ray stop
   - python ~/rrdpo/cluster/record_head.py
   - >-
-    RAY_USAGE_STATS_REPORT_URL=none ray start --head --port=6379 --dashboard-host=127.0.0.1
+    RAY_USAGE_STATS_REPORT_URL=none RAY_worker_cap_enabled=false GRPC_ENABLE_FORK_SUPPORT=0
+    ray start --head --port=6379 --dashboard-host=127.0.0.1
     --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - ray start --address="$RAY_HEAD_IP:6379"
+  - RAY_worker_cap_enabled=false ray start --address="$RAY_HEAD_IP:6379"
 
 # Left to itself, Ray would set `min_workers` one too low. Once a file gives the node type, Ray
 # fills in no defaults, so they stand here too.

@@ -44,11 +44,16 @@ def local_cluster(nodes: int, cpus: int) -> Iterator[None]:
         write_ray_address(head.gcs_address, folder)
         # Unless it finds this file at home, the job server asks cloud metadata addresses.
         Path(folder, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
+        head._ray_params.dashboard_port = find_free_port()  # Another Ray may hold the usual one.
         # With usage statistics off, it would still report that they are off.
         with environment({"HOME": folder, "RAY_USAGE_STATS_REPORT_URL": "none"}):
             Node.start_api_server(head, include_dashboard=True, raise_on_failure=True)
         head._ray_params.ray_client_server_port = client_port = find_free_port()
-        with environment({"RAY_CLIENT_SERVER_CHECK_CHANNEL_TIMEOUT_S": str(PATIENCE)}):
+        client_settings = {
+            "RAY_CLIENT_SERVER_CHECK_CHANNEL_TIMEOUT_S": str(PATIENCE),
+            "GRPC_ENABLE_FORK_SUPPORT": "0",  # See docs/clusters.md.
+        }
+        with environment(client_settings):
             head.start_ray_client_server()
         wait_for_port(client_port)
         addresses = {

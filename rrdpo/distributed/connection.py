@@ -21,6 +21,7 @@ from rrdpo.distributed.private_ray import automatic_address, join, private_ray, 
 from rrdpo.distributed.versions import own_version, refuse_other_versions
 
 _CONNECT_SECONDS = 10  # To open a socket. A head that is up answers in far less.
+_JOINS = 4  # About one `ray://` join in ten fails by chance on a head that lacks our settings.
 
 _JOB_MODULES = ("rrdpo.api.checkpoints", "rrdpo.distributed.orchestrator")
 _TRAINING_MODULES = ("rrdpo.algorithms.training",)
@@ -118,7 +119,7 @@ def _cluster_at(address: str) -> Iterator[None]:
     try:
         address = automatic_address() if address == "auto" else address
         _check_reachable(address)
-        join(address)
+        _join_with_retries(address)
     except InputError:  # It is a ValueError too.
         raise
     except AuthenticationError as error:
@@ -133,6 +134,23 @@ def _cluster_at(address: str) -> Iterator[None]:
         yield
     finally:
         ray.shutdown()
+
+
+def _join_with_retries(address: str) -> None:
+    """A head forks a server for each `ray://` client, which gRPC may abort (Ray issue 63202)."""
+    for attempt in range(1, _JOINS + 1):
+        try:
+            return join(address)
+        except ConnectionAbortedError as error:
+            ray.shutdown()
+            if attempt == _JOINS:
+                cause = str(error).strip().splitlines()[-1]  # The rest is the head's traceback.
+                raise RRDPOError(
+                    f"the Ray cluster at {address} failed {_JOINS} times to start a server for "
+                    f"this process ({cause}). Start its head with GRPC_ENABLE_FORK_SUPPORT=0, or "
+                    "use `ray job submit`."
+                ) from error
+            _log.warning("the cluster did not start a server for this process. Trying again.")
 
 
 def _check_reachable(address: str) -> None:

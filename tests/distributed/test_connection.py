@@ -155,6 +155,41 @@ def test_under_uv_the_working_folder_is_not_sent_to_a_cluster(monkeypatch):
         pass
 
 
+@pytest.fixture
+def failing_head(monkeypatch):
+    """Gives a `ray://` address, whose first so many joins fail as Ray's client reports it."""
+
+    def fail(times):
+        failures = iter(range(times))
+
+        def join(_):
+            if next(failures, None) is not None:
+                raise ConnectionAbortedError(
+                    "Initialization failure from server:\nTraceback (most recent call last):\n"
+                    '  File "proxier.py", line 757, in Datapath\nRuntimeError: no server\n'
+                )
+
+        monkeypatch.setattr(connection, "join", join)
+        return f"ray://127.0.0.1:{head.getsockname()[1]}"
+
+    monkeypatch.setattr(connection, "refuse_other_versions", lambda: None)
+    monkeypatch.setattr(ray, "shutdown", lambda: None)
+    with socket.create_server(("127.0.0.1", 0)) as head:
+        yield fail
+
+
+def test_a_client_server_that_dies_at_its_start_is_asked_for_again(failing_head, caplog):
+    with _cluster_at(failing_head(3)):
+        assert caplog.text.count("Trying again") == 3
+
+
+def test_a_head_that_never_starts_a_client_server_is_reported_in_one_line(failing_head):
+    cause_and_remedy = r"no server.*GRPC_ENABLE_FORK_SUPPORT=0"
+    with pytest.raises(RRDPOError, match=cause_and_remedy) as failure, _cluster_at(failing_head(4)):
+        pass
+    assert "\n" not in str(failure.value)
+
+
 def test_no_workers_is_refused():
     with pytest.raises(InputError, match="workers is 0"), connect(workers=0):
         pass
