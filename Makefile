@@ -49,17 +49,19 @@ bench: $(VENV)/.dev
 		echo "## $$script"; $(BIN)/python $$script > $$table; cat $$table; echo; \
 	done
 
-# The paper's experiments, with 50 seeds for the main figure under its protocol, and then its figures.
+# The paper's experiments, with 50 seeds for the regrets under its protocol, and then its figures.
 # It continues where it stopped.
-MORE_SEEDS = $(BIN)/rrdpo experiment experiments/regret-$(1).yaml --out out/paper/regret-$(1) \
+MORE_SEEDS = $(BIN)/rrdpo experiment experiments/$(1).yaml --out out/paper/$(1) \
 	--seeds 50 --only preset=paper --only $(2)
 paper: $(VENV)/.runtime
 	$(BIN)/rrdpo experiment experiments --out out/paper $(if $(SEEDS),--seeds $(SEEDS))
-	$(call MORE_SEEDS,synthetic,arms=3)
-	$(call MORE_SEEDS,armman,arms=5)
-	$(call MORE_SEEDS,synthetic,audit.enabled=false)
-	$(call MORE_SEEDS,armman,audit.enabled=false)
-	$(call MORE_SEEDS,sis,audit.enabled=false)
+	$(call MORE_SEEDS,regret-synthetic,arms=3)
+	$(call MORE_SEEDS,regret-armman,arms=5)
+	$(call MORE_SEEDS,regret-synthetic,audit.enabled=false)
+	$(call MORE_SEEDS,regret-armman,audit.enabled=false)
+	$(call MORE_SEEDS,regret-sis,audit.enabled=false)
+	$(call MORE_SEEDS,horizon,audit.enabled=false)
+	$(call MORE_SEEDS,uncertainty,audit.enabled=false)
 	$(MAKE) figures
 
 # The smallest problems again, under other readings of the paper's training.
