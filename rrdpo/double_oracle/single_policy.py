@@ -57,7 +57,9 @@ class SinglePolicyOracle(DoubleOracle):
         # One quiet attack proves little here, so ε is not widened as for other simulated regrets.
         # A response that made things worse has not settled either.
         gain = max(worst - regrets[0, :n_known].max(), abs(before - worst))
-        epsilon = self.settings.epsilon if incumbent else None
+        # The first response has met no attack, and may be worse than no tuning at all.
+        averages_first = len(pool.later_responses) == len(pool.responses)
+        epsilon = None if averages_first else self.settings.epsilon
         kept = pool.varied(self.problem, regrets[0])
         return replace(
             game,

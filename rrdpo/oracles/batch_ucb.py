@@ -43,6 +43,10 @@ class ScenarioPool:
     tuning: Floats  # see `UCBFamily`
     responses: Sequence[Floats] = ()  # the tuning after each response so far
 
+    @property
+    def later_responses(self) -> Sequence[Floats]:
+        return self.responses[int(_UNSETTLED * len(self.responses)) :]
+
     def only(self, kept: Ints) -> "ScenarioPool":
         omegas, prices, best = self.omegas[kept], self.prices[kept], self.best_returns[kept]
         return replace(self, omegas=omegas, prices=prices, best_returns=best)
@@ -103,8 +107,7 @@ class BatchUCBOracle:
 
     def averaged_policy(self, pool: ScenarioPool) -> Policy:
         """The mean of the later responses, since each has holes of its own from noise."""
-        later = pool.responses[int(_UNSETTLED * len(pool.responses)) :]
-        return self.family.policy(np.mean(later, axis=0), pool.served)
+        return self.family.policy(np.mean(pool.later_responses, axis=0), pool.served)
 
     def respond(
         self, pool: ScenarioPool, number: int, effort: float

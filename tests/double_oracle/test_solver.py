@@ -109,6 +109,12 @@ def test_large_groups_get_one_policy_that_beats_every_fixed_plan():
     assert summary["floor"]["value"] < learning["with"] < 0.7 * learning["without"]
 
 
+def test_large_groups_do_not_settle_on_a_mean_that_includes_their_first_tuning():
+    overrides = {"learning_iterations": 6, "epsilon": 1e6, "audit": {"enabled": False}}
+    summary = solved(build_problem(outreach()), BRIEF | overrides | {"checks": 0}).summary
+    assert (len(summary["iterations"]), summary["stopped"]) == (1 + 3, "epsilon")
+
+
 def test_without_learning_no_policy_remembers():
     plan = solved(build_problem(SYNTHETIC), BRIEF | {"learning": False})
     assert not any(policy.remembers for policy in plan.mix.strategies)
