@@ -21,7 +21,7 @@ from rrdpo.distributed.private_ray import automatic_address, join, private_ray, 
 from rrdpo.distributed.versions import own_version, refuse_other_versions
 
 _CONNECT_SECONDS = 10  # To open a socket. A head that is up answers in far less.
-_JOINS = 4  # About one `ray://` join in ten fails by chance on a head that lacks our settings.
+_JOINS = 4  # About one `ray://` join in eight fails by chance on a head that lacks our settings.
 
 _JOB_MODULES = ("rrdpo.api.checkpoints", "rrdpo.distributed.orchestrator")
 _TRAINING_MODULES = ("rrdpo.algorithms.training",)
