@@ -32,7 +32,7 @@ from rrdpo.history.tables.reading import (
 )
 from rrdpo.history.timeline.history import History, read_history
 from rrdpo.history.timeline.last_actions import rounds_since_actions
-from rrdpo.history.timeline.later_rounds import with_rounds
+from rrdpo.history.timeline.later_rounds import warn_of_overlap, with_rounds
 from rrdpo.history.timeline.record_ends import RecordEnds, find_final_states
 from rrdpo.history.timeline.transitions import Transitions, find_transitions
 from rrdpo.history.timeline.wide import wide_layout_message
@@ -85,6 +85,9 @@ def fit_history(
     if rounds is not None:
         table, other_columns, later = with_rounds(table, other_columns, rounds, reading)
     history = read_history(table, reading, programme, later)
+    if later:
+        seen = history.seen
+        warn_of_overlap(seen, history.in_rounds[seen.position], history.last_round, table.source)
     features = read_features(table, reading, history.seen) if reading.personal else None
     del table  # The text takes more memory than all that follows.
     ends = RecordEnds.of(history)

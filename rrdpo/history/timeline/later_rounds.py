@@ -3,6 +3,7 @@
 The rounds alone say nothing of what the plan never tried, so a new fit needs both.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,16 +13,23 @@ import polars as pl
 from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.history.settings import Reading
-from rrdpo.history.tables import Table
+from rrdpo.history.tables import MISSING, Table
 from rrdpo.history.tables.headers import MissingColumnError, missing_column
 from rrdpo.history.tables.ids import warn_of_changed_zeros
 from rrdpo.history.tables.reading import OtherColumns, TableSource, read_table
+from rrdpo.history.timeline.observations import Observations
 from rrdpo.history.timeline.periods import period_starts
 from rrdpo.history.timeline.times import Step, first_of_month
 
 ROUND_COLUMN, ACTION_COLUMN = "round", "action"
 RENAMED = "{} (rrdpo)"
 """What `rrdpo history` calls one of those columns if the user has another of that name."""
+
+# By chance, a person's change of state recurs at a given earlier time in at most half the cases.
+_LEAST_CHANGES, _REPEATED_SHARE = 20, 0.75
+_LONGEST_DELAY = 8  # rounds by which a history may have been kept past the deployment's last
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -87,3 +95,28 @@ def with_rounds(
         return {name: each.set(pl.Series(rows > last_row), None) for name, each in columns.items()}
 
     return whole, others_or_blank, LaterRounds(numbers)
+
+
+def warn_of_overlap(seen: Observations, in_rounds: Bools, last_round: int, source: str) -> None:
+    """A programme's own records often run on through the rounds, which would then count twice.
+
+    A history's times are no round numbers, so this looks for each person's first change of state
+    in the rounds, the same number of rows earlier. `in_rounds` is for each of `seen`.
+    """
+    before, after = seen.state[:-1], seen.state[1:]
+    known = (before != MISSING) & (after != MISSING)
+    changes = np.flatnonzero(seen.continues & in_rounds[:-1] & known & (before != after))
+    changes = changes[np.unique(seen.person[changes], return_index=True)[1]]
+    for shift in range(2, last_round + _LONGEST_DELAY + 1):
+        later = changes[changes >= shift]
+        later = later[seen.person[later - shift] == seen.person[later]]
+        later = later[~in_rounds[later - shift + 1]]
+        repeated = (before[later - shift] == before[later]) & (after[later - shift] == after[later])
+        if len(later) >= _LEAST_CHANGES and repeated.mean() >= _REPEATED_SHARE:
+            _log.warning(
+                "%s: the history's last %d times seem to repeat the plan's rounds, since %d of %d "
+                "changes of state stand in both. Counted twice, they make the intervals too "
+                "narrow. End the history before the rounds, or leave out --rounds.",
+                *(source, shift, repeated.sum(), len(later)),
+            )
+            return

@@ -66,6 +66,20 @@ def test_the_moves_of_both_are_counted_and_none_between_them(tmp_path, calendar)
     assert problem.start[0, 1] == pytest.approx(now, abs=2e-4)
 
 
+@pytest.mark.parametrize("overlap", [0, 1, 3, 4, 6])
+def test_a_history_that_runs_on_through_the_rounds_draws_a_warning(overlap, caplog):
+    rng = np.random.default_rng(0)
+    rows = [
+        (who, t, rng.choice(STATES), rng.choice(ACTIONS)) for who in range(60) for t in range(11)
+    ]
+    kept = pl.DataFrame(rows, schema=["id", "time", "state", "action"], orient="row")
+    rounds = kept.filter(pl.col("time").is_between(5, 8)).with_columns(round=pl.col("time") - 4)
+    rrdpo.fit(kept.filter(pl.col("time") < 5 + overlap), rounds=rounds.drop("time"), **PROGRAMME)
+    # One shared time has no move to count twice.
+    assert ("repeat the plan's rounds" in caplog.text) == (overlap > 1)
+    assert (f"last {overlap} times" in caplog.text) == (overlap > 1)
+
+
 def test_the_command_takes_the_plan_or_its_written_rounds(tmp_path, fit, run_cli):
     rng, plan, written = np.random.default_rng(1), tmp_path / "plan", tmp_path / "rounds.xlsx"
     history = earlier(CALENDARS["numbers"][0], rng)
