@@ -70,7 +70,9 @@ class LockedStore(Store):
     def _wait_out(self, lease: str) -> None:
         """Remove a lease whose writer is gone, and refuse one that is being renewed."""
         first, began, told = self.read(lease), time.monotonic(), False
-        while first is not None and not _is_dead(first):
+        if first is None:  # Its writer stood back, and may be about to write it again.
+            return
+        while not _is_dead(first):
             waited = time.monotonic() - began
             if waited > EXPIRE_SECONDS:
                 break

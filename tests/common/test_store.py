@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from threading import Barrier, Event
 
 import pytest
@@ -100,6 +101,21 @@ def test_of_writers_that_come_together_exactly_one_gets_in(tmp_path):
 
     with ThreadPoolExecutor(4) as pool:
         assert sorted(pool.map(attempt, tried)) == [False, False, False, True]
+
+
+def test_a_writer_that_stands_back_and_returns_keeps_its_lease(tmp_path, monkeypatch):
+    one, other = LockedStore(tmp_path), LockedStore(tmp_path)
+    one._write_lease()
+    with ExitStack() as stack:
+
+        def read_while_it_stands_back(name):
+            monkeypatch.undo()
+            one.delete(name)
+            stack.enter_context(one)
+
+        monkeypatch.setattr(other, "read", read_while_it_stands_back)
+        with pytest.raises(InputError, match="another run"), other:
+            pass
 
 
 def test_a_killed_writers_lock_is_taken_over_without_waiting_for_it_to_expire(
