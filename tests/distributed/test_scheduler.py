@@ -120,7 +120,8 @@ def test_a_failed_runs_other_jobs_are_ended_and_other_runs_go_on(tmp_path):
         raise InputError("no.")
 
     def linger():
-        (tmp_path / "began").write_text(str(os.getpid()))
+        (tmp_path / "pid").write_text(str(os.getpid()))
+        (tmp_path / "began").touch()
         time.sleep(600)
 
     def outlast(*_):
@@ -134,7 +135,7 @@ def test_a_failed_runs_other_jobs_are_ended_and_other_runs_go_on(tmp_path):
     )
     drive([failing, ResumableRun(outlast, on_result=results.append)])
     assert results == ["done"]
-    wait_for(lambda: not psutil.pid_exists(int((tmp_path / "began").read_text())))
+    wait_for(lambda: not psutil.pid_exists(int((tmp_path / "pid").read_text())))
 
 
 def test_jobs_that_fail_at_once_never_abort_the_process_that_gave_them():

@@ -21,6 +21,7 @@ from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search import Searcher
 
 from rrdpo.common.errors import InputError, RRDPOError
+from rrdpo.common.interrupts import interrupts_held
 from rrdpo.common.patching import environment, replaced
 from rrdpo.distributed.connection import cluster_cpus
 from rrdpo.distributed.fan_out import pack
@@ -40,11 +41,12 @@ def run_on_tune(trial_store: TrialStore, on_end: Callable[[Trial], None]) -> Non
             "command on a node of the cluster."
         )
     trials = _StoredTrials(trial_store, on_end)
-    with tempfile.TemporaryDirectory() as scratch, _quiet_tune():
+    with tempfile.TemporaryDirectory() as scratch, _quiet_tune(), interrupts_held() as check:
         tune.run(
             SweepTrial,
             search_alg=trials,
             scheduler=_StoringScheduler(trials),
+            callbacks=[_BetweenSteps(check)],
             num_samples=-1,
             reuse_actors=True,
             raise_on_failed_trial=False,
@@ -146,6 +148,16 @@ class _StoringScheduler(FIFOScheduler):
         if not goes_on:
             trial.config["work"].content = b""  # Tune keeps every trial's config too.
         return self.CONTINUE if goes_on else self.STOP
+
+
+class _BetweenSteps(tune.Callback):
+    """Calls a function between the steps of Tune's loop, where it is safe to stop."""
+
+    def __init__(self, call: Callable[[], None]) -> None:
+        self._call = call
+
+    def on_step_begin(self, iteration: int, trials: Any, **_: Any) -> None:
+        self._call()
 
 
 @contextmanager
