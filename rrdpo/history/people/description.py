@@ -23,7 +23,7 @@ def verdict(lead: Record | None) -> str:
     how = "clearly responded more" if effect > margin else "did not clearly respond more"
     how = "responded less" if effect < -margin else how
     return (
-        f"the quarter ranked first {how} than the rest: {effect:+.3f} in the next "
+        f"the quarter ranked first in their state {how} than the rest: {effect:+.3f} in the next "
         f"reward (95% interval {effect - margin:+.3f} to {effect + margin:+.3f})"
     )
 

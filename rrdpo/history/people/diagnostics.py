@@ -10,7 +10,7 @@ from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.records import Record
 from rrdpo.history.people.action_values import Stakes
 from rrdpo.history.people.columns import Feature
-from rrdpo.history.people.held_out import Judgements
+from rrdpo.history.people.held_out import FOLDS, Judgements
 from rrdpo.history.people.model import Occasions
 
 _BANDS = (0.0, 0.1, 0.25, 0.5, 1.0)  # of the ranking, from the top
@@ -27,22 +27,28 @@ _NEARLY_ALL = 0.95  # of a column's changes: a few are corrections, made at any 
 def responses_by_rank(moves: Occasions, judged: Judgements, stakes: Stakes) -> list[Record]:
     """For each paid action, its held-out effect on the next reward in bands of the ranking."""
     predicted = judged.chances @ stakes.rewards
+    # A plan without the model knows which states gain most. And a fold's model expects most where
+    # that fold, which it lacks, did worst. So each state of each fold is ranked by itself.
+    strata = moves.state.astype(np.int64) * FOLDS + judged.fold
     return [
-        _responses(int(action), moves, judged.gains[..., action], predicted, stakes)
+        _responses(int(action), moves, judged.gains[..., action], strata, predicted, stakes)
         for action in np.flatnonzero(stakes.paid)
     ]
 
 
 def _responses(
-    action: int, moves: Occasions, gains: Floats, predicted: Floats, stakes: Stakes
+    action: int, moves: Occasions, gains: Floats, strata: Ints, predicted: Floats, stakes: Stakes
 ) -> Record:
     rows, passive = np.arange(len(gains)), stakes.passive
     residuals = stakes.rewards[moves.following] - predicted[rows, moves.action]
     gains = gains[rows, moves.state]
-    order = (-gains).argsort(stable=True)[: np.isfinite(gains).sum()]
+    known = np.flatnonzero(np.isfinite(gains))
+    ranked = known[np.lexsort((-gains[known], strata[known]))]
+    strata = strata[ranked]
+    places = (np.arange(len(ranked)) - strata.searchsorted(strata)) / np.bincount(strata)[strata]
 
     def band(start: float, end: float) -> Record | None:
-        own = order[round(start * len(order)) : round(end * len(order))]
+        own = ranked[(start <= places) & (places < end)]
         given, not_given = (residuals[own][moves.action[own] == a] for a in (action, passive))
         if min(len(given), len(not_given)) < _FEWEST:
             return None

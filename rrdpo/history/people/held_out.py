@@ -27,6 +27,7 @@ class Judgements(Rows):
     chances: Floats  # (n, A, S)
     gains: Floats  # (n, S, A) see `action_gains`
     noise: Floats  # (n,) the standard deviation of the next state's value
+    fold: Ints  # (n,) which of the models judged it
 
 
 def judge(
@@ -52,7 +53,8 @@ def judge(
         gains = action_gains(model, stakes, prospects, prices, rounds)
         chances = prospects.chances(model)
         now = gains[np.arange(len(gains)), own.state]
-        parts.append(Judgements(chances, gains, _noise(chances, now, model.chain.scores, stakes)))
+        noise = _noise(chances, now, model.chain.scores, stakes)
+        parts.append(Judgements(chances, gains, noise, fold[held].astype(np.int8)))
     return Judgements.joined(parts).take(fold.argsort(stable=True).argsort())
 
 

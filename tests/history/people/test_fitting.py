@@ -2,6 +2,8 @@
 
 import json
 
+import numpy as np
+import polars as pl
 import pytest
 
 import rrdpo
@@ -22,6 +24,24 @@ def test_it_finds_the_features_that_matter_and_whom_each_action_suits(fitted):
         each["lead"]["effect"] > each["lead"]["margin"] for each in stored.diagnostics["responses"]
     )
     assert "joined (date), stress (changing number)" in problem.account
+
+
+def test_the_ranking_gets_no_credit_for_what_the_state_alone_shows():
+    """Everyone is alike, and a call adds 0.5 in one state and 0.1 in the other."""
+    leads = []
+    for rng in map(np.random.default_rng, range(8)):
+        states, noise, weeks = rng.integers(2, size=300), rng.normal(size=300), []
+        for week in range(10):
+            called = rng.random(300) < 0.25
+            columns = {"id": range(300), "state": states, "action": called * 1, "noise": noise}
+            weeks.append(pl.DataFrame(columns).with_columns(time=week))
+            chances = np.where(states, 0.75 + 0.1 * called, 0.15 + 0.5 * called)
+            states = (rng.random(300) < chances) * 1
+        terms = {"rewards": {"0": 0, "1": 1}, "costs": {"0": 0, "1": 1}, "budget": 30}
+        problem = rrdpo.fit(pl.concat(weeks), features="noise", **terms)
+        leads.append(StoredModel.of(problem.document).diagnostics["responses"][0]["lead"])
+    margin = np.mean([lead["margin"] for lead in leads])
+    assert abs(np.mean([lead["effect"] for lead in leads])) < margin / 2
 
 
 def test_the_model_is_plain_data_that_names_nobody(fitted, tmp_path):
