@@ -1,5 +1,6 @@
 """The time column as numbers, and which gaps in it are one step."""
 
+import logging
 from dataclasses import dataclass
 from datetime import date
 from string import ascii_lowercase
@@ -18,6 +19,7 @@ from rrdpo.history.tables.dates import read_dates
 _NUMERIC = r"(?i)^[-+−]?([\d\s,']*\.?\d+\.?|[\d.]+,\d+)(e[-+]?\d+)?$"
 _LABELLED = r"^(\D*?)\s*(\d+)\s*(\D*)$"
 _COMPACT_DATE = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?$"
+_COMPACT_WEEK = r"^(19|20)\d\d([0-4]\d|5[0-3])$"  # 202514
 _CLOCK = (
     r"(?i)(?:t|,?\s+)(?:at )?([01]?\d|2[0-3]):([0-5]\d)(?::([0-6]\d)(?:[.,]\d+)?)?"
     r"\s*(?:([ap])\.?m\.?)?\s*(?:z|utc|gmt)?\s*(?:[-+]\d\d:?(?:\d\d)?)?$"
@@ -29,6 +31,9 @@ _MONTH_SLACK = 5  # days: months differ in length, and a visit moves past a week
 _EPOCH, _YEAR_1990, _YEAR_2100 = (date(year, 1, 1).toordinal() for year in (1970, 1990, 2100))
 # A spreadsheet's days, and Unix time in seconds and milliseconds: the origin, and units in a day.
 _DATE_COUNTS = ((date(1899, 12, 30).toordinal(), 1), (_EPOCH, 86_400), (_EPOCH, 86_400_000))
+_LAST_IN_A_YEAR = {12: "months", 52: "weeks", 53: "weeks"}
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -116,6 +121,8 @@ def read_times(table: Table, column: str, order: str | None, *, calendar: bool =
         values, are_dates = distinct.numbers(column), False
         if calendar and (stored := _stored_dates(values)) is not None:
             values, are_dates = stored, True
+        elif cells.str.contains(_COMPACT_WEEK).all():
+            values = _weeks_in_a_row(values)
     elif (labelled := _labelled_numbers(cells)) is not None:
         values, are_dates = labelled, False
     else:
@@ -123,7 +130,31 @@ def read_times(table: Table, column: str, order: str | None, *, calendar: bool =
         days, day_of = dates.distinct_rows(column)
         values, are_dates = np.append(read_dates(days, column, order), np.nan)[day_of], True
         values += _time_of_day(cells)
+    if not are_dates:
+        _warn_of_new_year(table.source, column, np.unique(values))
     return Times(np.append(values, np.nan)[codes], are_dates)
+
+
+def _weeks_in_a_row(numbers: Floats) -> Floats:
+    """202501 follows 202452, or 202453 if it is there: calendars differ on which years have it."""
+    years, weeks = np.divmod(numbers, 100)
+    long_years = np.unique(years[weeks == 53])
+    first = years.min(initial=np.inf)
+    return np.asarray(100 * first + 52 * (years - first) + long_years.searchsorted(years) + weeks)
+
+
+def _warn_of_new_year(source: str, column: str, times: Floats) -> None:
+    """For sorted `times` such as 1 to 7 and 48 to 52, whose true order the numbers do not show."""
+    jumps = np.flatnonzero(np.diff(times) != 1)
+    if len(jumps) != 1 or times[0] != 1 or times[-1] not in _LAST_IN_A_YEAR:
+        return
+    if (resumed := times[jumps[0] + 1]) - (paused := times[jumps[0]]) > 2:
+        _log.warning(
+            "%s: column %s jumps from %d to %d, and the history is taken to end at %d. If these "
+            "are %s that run over New Year, give the year too, as in 2025-W01 or 2025-01. "
+            "Otherwise cool-downs and present states go by the wrong rows.",
+            *(source, quoted(column), paused, resumed, times[-1], _LAST_IN_A_YEAR[times[-1]]),
+        )
 
 
 def _stored_dates(numbers: Floats) -> Floats | None:

@@ -60,6 +60,26 @@ def test_unclear_times_are_refused(cells, message):
         times(cells)
 
 
+def test_weeks_written_after_their_year_follow_one_another():
+    weeks = ["202551", "202552", "202601", "202652", "202653", "202701"]
+    assert np.diff(times(weeks)).tolist() == [1, 1, 51, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("numbers", "warns"),
+    [
+        ([50, 51, 52, 1, 2], True),
+        ([11, 12, 1, 2, 3], True),
+        ([1, 2, 3, 30, 31], False),
+        ([1, 4, 12, 26, 52], False),
+        ([*range(1, 7), *range(8, 13)], False),
+    ],
+)
+def test_numbers_that_may_run_over_new_year_draw_a_warning(numbers, warns, caplog):
+    assert times([f"week {number}" for number in numbers]).tolist() == numbers
+    assert ("New Year" in caplog.text) == warns
+
+
 def test_the_order_can_be_stated():
     assert np.diff(times(["01/01/2025", "01/02/2025"], "dmy")) == [31]
     assert np.diff(times(["01/01/2025", "01/02/2025"], "mdy")) == [1]
