@@ -51,8 +51,10 @@ def issue_list(
         if not dry_run:
             deployment.complete()
         if not (repeated or dry_run):
-            log.availability = asdict(request.availability)
+            log.availability = asdict(request.availability.to_remember)
             folder.add_round(log, decided)
+        elif not dry_run:
+            _remember_new_columns(folder, log, request)
         try:
             if destination:
                 destination.write(content)
@@ -69,6 +71,14 @@ def issue_list(
     if not dry_run:
         _warn_of_contradictions(plan, log, decided)
     return table, entry, repeated
+
+
+def _remember_new_columns(folder: DeploymentFolder, log: RoundLog, request: RoundRequest) -> None:
+    """A column that is first named for a repeated round holds for the later ones too."""
+    known = log.named_availability
+    if (more := request.availability.to_remember.without(known.columns)).columns:
+        log.availability = asdict(known | more)
+        folder.write_log(log)
 
 
 def undo_round(folder: DeploymentFolder, number: int | None = None) -> RoundEntry:

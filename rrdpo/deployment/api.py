@@ -15,6 +15,7 @@ from rrdpo.deployment.forgetting import forget, without_people
 from rrdpo.deployment.storage.folder import DeploymentFolder
 from rrdpo.deployment.storage.plan_copy import keep_plan
 from rrdpo.deployment.tables import frames
+from rrdpo.deployment.tables.availability_columns import expected_columns
 from rrdpo.deployment.tables.destination import Destination
 from rrdpo.deployment.tables.export import history_table
 from rrdpo.deployment.tables.lists import encode
@@ -148,8 +149,8 @@ class Deployment:
         columns, destination = list[str](), _destination(out, overwrite)
         if states is not None:
             log = log_to_carry_on(self._stored, old) if old else self._stored.read_log()
-            remembered = log.named_availability if log else Availability()
-            options = StatesOptions(named, remembered, last_action, encoding, sheet)
+            expected = expected_columns(self.plan, log)
+            options = StatesOptions(named, expected, last_action, encoding, sheet)
             file = read_states(self.plan, states, options)
             request, columns = request.with_states(file), file.columns
         elif named.columns or last_action or sheet or encoding:

@@ -20,7 +20,7 @@ from rrdpo.history.people.dossiers import DOSSIER_COLUMN
 from rrdpo.history.people.features import read_features
 from rrdpo.history.people.fitting import fit_people
 from rrdpo.history.people.stored import StoredModel
-from rrdpo.history.person_records import UNAVAILABLE_COLUMN
+from rrdpo.history.person_records import FINAL_COLUMN, UNAVAILABLE_COLUMN
 from rrdpo.history.settings import Programme, Reading
 from rrdpo.history.tables import Table
 from rrdpo.history.tables.headers import MissingColumnError
@@ -113,6 +113,9 @@ def fit_history(
         grouping, counts = people.grouping, people.counts
         _check_size(len(grouping.keys), shape)
         person_columns[DOSSIER_COLUMN] = pl.Series(people.dossiers.to_matrix())
+    # This alone is no reason to write people's ids into a further file.
+    if person_columns and (ended := np.append(final, False)[ends.state]).any():
+        person_columns[FINAL_COLUMN] = pl.Series(ended).replace(False, None)
 
     present, group_of = np.unique(grouping.of_person, return_inverse=True)
     counts, names = counts[present], _names(grouping, present, reading)

@@ -27,6 +27,7 @@ from rrdpo.problem.files.history import PERSONAL_FILES, members_in
 
 PEOPLE_FORMAT = 1
 UNAVAILABLE_COLUMN = "unavailable when last seen"
+FINAL_COLUMN = "in a final state when last seen"
 _ID, _FORMAT_KEY = "id", "rrdpo.format"
 
 _log = logging.getLogger(__name__)
@@ -56,6 +57,11 @@ class PersonRecords:
             )
             return None
         return cls.from_bytes(bytes(stored), PERSONAL_FILES["people"])
+
+    @classmethod
+    def if_kept(cls, document: Record) -> "PersonRecords | None":
+        """As `of`, with no warning if the file was withheld."""
+        return cls.of(document) if len(document.get("history", {}).get("people", ())) else None
 
     @classmethod
     def from_columns(cls, ids: pl.Series, columns: Mapping[str, pl.Series]) -> "PersonRecords":
@@ -94,6 +100,10 @@ class PersonRecords:
     def were_unavailable(self, ids: pl.Series) -> Bools:
         """In their last row of the history."""
         return self._values(ids, UNAVAILABLE_COLUMN, False)
+
+    def had_ended(self, ids: pl.Series) -> Bools:
+        """Whether their last state in the history is final."""
+        return self._values(ids, FINAL_COLUMN, False)
 
     def _values(self, ids: pl.Series, column: str, default: int) -> Array:
         """`default` stands for a missing column, row or value."""

@@ -15,10 +15,11 @@ from rrdpo.common.records import Record
 from rrdpo.common.text import quoted
 from rrdpo.deployment.decision.assignment import advise
 from rrdpo.deployment.decision.control import CONTROL_COLUMN, CONTROL_NOTE, control_members
+from rrdpo.deployment.decision.final_states import ENDED_COLUMN, holding_final_states
 from rrdpo.deployment.decision.history_ends import warn_of_fresh_start, with_history
 from rrdpo.deployment.decision.leavers import gain_shares
 from rrdpo.deployment.decision.rule_states import EARLIER_NOTE, RuleStanding
-from rrdpo.deployment.decision.thin_rows import FINAL_NOTE, in_final_state, warn_of_guesses
+from rrdpo.deployment.decision.thin_rows import warn_of_guesses
 from rrdpo.deployment.learning.moves import PersonMoves, look_back
 from rrdpo.deployment.learning.recent_evidence import changed_groups, recent_evidence
 from rrdpo.deployment.learning.repeats import is_old_file, warn_of_last_states
@@ -28,11 +29,11 @@ from rrdpo.deployment.storage.people_record import PeopleRecord
 from rrdpo.deployment.storage.record_keeping import close_round, open_round
 from rrdpo.deployment.storage.roster import Roster, Standing
 from rrdpo.deployment.storage.round_log import DecidedRound, RoundEntry, RoundLog
+from rrdpo.deployment.tables.availability_columns import AvailabilityColumns
 from rrdpo.deployment.tables.lists import warn_of_edited_actions
 from rrdpo.deployment.tables.states_file import StatesFile
 from rrdpo.history.person_records import PersonRecords
 from rrdpo.history.tables import MISSING
-from rrdpo.history.tables.availability import Availability
 from rrdpo.history.tables.ids import warn_of_changed_zeros
 from rrdpo.policies.ongoing import fades, is_ongoing
 from rrdpo.policies.plan import Plan
@@ -44,7 +45,7 @@ from rrdpo.problem.thin_rows import RowSupport
 _log = logging.getLogger(__name__)
 
 # The record's columns that mean the same under any plan, and so pass to one that takes over.
-_LASTING_COLUMNS = (CONTROL_COLUMN,)
+_LASTING_COLUMNS = (CONTROL_COLUMN, ENDED_COLUMN)
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,7 @@ class RoundRequest:
     budget: Floats | None = None
     missed: int = 0
     control: float | None = None
-    availability: Availability = field(default_factory=Availability)
-    """The columns to look for in later rounds."""
-    lacks_availability: bool = False
-    """True if the file lacks a column that used to say who is unavailable."""
-    has_availability: bool = False
-    """True if the file has a yes-or-no column that says so."""
+    availability: AvailabilityColumns = field(default_factory=AvailabilityColumns)
     listed_actions: pl.DataFrame | None = None
     """See `StatesFile`."""
 
@@ -69,9 +65,7 @@ class RoundRequest:
             self,
             roster=states.roster,
             file=Path(states.roster.table.source).name,
-            availability=states.to_remember,
-            lacks_availability=states.lacks_availability,
-            has_availability=states.has_availability,
+            availability=states.availability,
             listed_actions=states.listed_actions,
         )
 
@@ -127,7 +121,7 @@ def decide_round(
     rules = RuleStanding.of(layout, record, roster, number)
     holds = Holds.of(roster).adding(rules.unrepresented, EARLIER_NOTE)
     support = RowSupport.of_document(plan.document)
-    holds = holds.adding(in_final_state(support, roster), FINAL_NOTE)
+    holds, record = holding_final_states(holds, plan, support, roster, record)
     control, record = control_members(log, record, number)
     budget = layout.budget if request.budget is None else request.budget
     placement = None
@@ -188,8 +182,7 @@ def _carried_over(
 
 def _ids_in_history(plan: Plan) -> pl.Series:
     """Of those whose past the plan knows."""
-    stored = len(plan.document.get("history", {}).get("people", ()))
-    people = PersonRecords.of(plan.document) if stored else None
+    people = PersonRecords.if_kept(plan.document)
     return people.frame["id"] if people else pl.Series(dtype=pl.String)
 
 
@@ -199,7 +192,7 @@ def _roster_of(request: RoundRequest, given: Roster, record: PeopleRecord) -> Ro
         raise InputError(f"nobody in {request.file} is in a group of the plan. Check the file.")
     were = record.people["unavailable"].head(len(roster)).to_numpy()
     freed = were & roster.available
-    if request.lacks_availability:
+    if request.availability.lacks_one:
         if freed.any():
             _log.warning(
                 "%d of these people, such as %s, were unavailable when last listed, and stay so. "
@@ -207,7 +200,7 @@ def _roster_of(request: RoundRequest, given: Roster, record: PeopleRecord) -> Ro
                 *(freed.sum(), quoted(roster.ids[int(freed.argmax())]), request.file),
             )
         return replace(roster, standing=np.where(were, Standing.UNAVAILABLE, roster.standing))
-    if not request.has_availability and freed.any():
+    if not request.availability.answered and freed.any():
         _log.warning(
             "%d of these people, such as %s, were unavailable when last listed. Nothing in %s "
             "says so now, so they may be contacted. If that is wrong, --undo this round and give "

@@ -1,24 +1,14 @@
-"""Keeping final states off a list, and saying when a list rests on rows that were hardly seen."""
+"""Saying when a list rests on rows that were hardly seen."""
 
 import logging
 
 import numpy as np
 
-from rrdpo.common.arrays import Bools
 from rrdpo.deployment.storage.advice import Advice
-from rrdpo.deployment.storage.roster import Roster
 from rrdpo.history.tables import MISSING
 from rrdpo.problem.thin_rows import RowSupport
 
-FINAL_NOTE = "final state"
-
 _log = logging.getLogger(__name__)
-
-
-def in_final_state(support: RowSupport | None, roster: Roster) -> Bools:
-    if support is None:
-        return np.zeros(len(roster), bool)
-    return np.asarray((roster.states != MISSING) & support.final[roster.groups, roster.states])
 
 
 def warn_of_guesses(support: RowSupport | None, advice: Advice) -> None:

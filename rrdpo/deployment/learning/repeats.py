@@ -23,6 +23,7 @@ _IMPLAUSIBLE = np.log(1e-4)
 _STICKY = 0.98
 # A handful of arms often return to the states of some earlier round.
 _TOO_MANY_TO_RECUR = 30
+_AFRESH = " Then --undo again, and give this file."
 
 
 def chance_explains(plan: Plan, before: DecidedRound, who: Ints | None = None) -> bool:
@@ -51,18 +52,20 @@ def is_old_file(
         twin = next((entry for entry in log.rounds if entry.digest == digest), None)
     if twin:
         surely = not chance_explains(plan, before)
+        remedy = f"again, `--round {twin.round}` repeats its list, and"
         _log.warning(
             "these are the same people in the same states as in round %d%s. If this is that "
-            "round's file again, `--round %d` repeats its list, and --undo takes back round %d if "
-            "it was recorded.",
-            *(twin.round, ", so nothing is learnt from them" if surely else "", twin.round, number),
+            "round's file %s --undo takes back round %d if it was recorded.%s",
+            twin.round,
+            ", so nothing is learnt from them" if surely else "",
+            *((remedy, number, "") if twin.digest == digest else ("corrected,", number, _AFRESH)),
         )
     elif surely := _nobody_moved(plan, before, roster):
         _log.warning(
             "everyone who was in round %d is in the same state, which chance cannot explain, so "
             "nothing is learnt from them. If this is that round's file with some rows corrected, "
-            "--undo takes back round %d if it was recorded. Then --undo again, and give this file.",
-            *(before.entry.round, number),
+            "--undo takes back round %d if it was recorded.%s",
+            *(before.entry.round, number, _AFRESH),
         )
     return surely
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from rrdpo.deployment.storage.advice import Advice
 from rrdpo.deployment.storage.people_record import PeopleRecord
-from rrdpo.deployment.storage.roster import Roster
+from rrdpo.deployment.storage.roster import Roster, Standing
 from rrdpo.history.tables import MISSING
 from rrdpo.problem.layout import Layout
 
@@ -16,10 +16,12 @@ def open_round(
 
     Their word replaces the advice of that round's list. Where it had no list, their word adds to
     what is known, and the last list counts as followed. People with no group are no part of the
-    round, but what was done for them is recorded too.
+    round, but their opt-outs, and what was done for them, are recorded too.
     """
     placed = roster.groups != MISSING
     record = record.listing(roster.ids.filter(placed), number, roster.ids.filter(~placed))
+    away = roster.standing[~placed] == Standing.UNAVAILABLE
+    record = record.with_unavailable(record.listed + np.flatnonzero(away))
     if not layout.finite_actions:
         return record
     order = np.argsort(~placed, kind="stable")

@@ -14,6 +14,7 @@ from rrdpo.deployment.plan_facts import feature_columns
 from rrdpo.deployment.storage.holds import NOTE_COLUMN, UNAVAILABLE_NOTE
 from rrdpo.deployment.storage.names import action_names_by_kind, state_names_by_kind
 from rrdpo.deployment.storage.roster import Roster, Standing, has_state
+from rrdpo.deployment.tables.availability_columns import AvailabilityColumns
 from rrdpo.history.placement import groups_of
 from rrdpo.history.source import LISTED_ACTION, Source
 from rrdpo.history.tables import MISSING, Table
@@ -34,8 +35,8 @@ _log = logging.getLogger(__name__)
 class StatesOptions:
     availability: Availability = field(default_factory=Availability)
     """Columns that were named for this round. The table must have them."""
-    remembered: Availability = field(default_factory=Availability)
-    """Columns that were named for earlier rounds."""
+    expected: Availability = field(default_factory=Availability)
+    """See `expected_columns`."""
     last_action: str | None = None
     encoding: str | None = None
     sheet: str | None = None
@@ -45,9 +46,7 @@ class StatesOptions:
 class StatesFile:
     roster: Roster
     columns: list[str]  # those that were read
-    to_remember: Availability
-    lacks_availability: bool
-    has_availability: bool  # whether any yes-or-no column was read
+    availability: AvailabilityColumns
     listed_actions: pl.DataFrame | None
     """The columns `id` and `action` of a list that comes back with no column of last actions."""
 
@@ -63,7 +62,7 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
     numbers = None if layout.finite_states else layout.kinds[0].states.names
     fitted = (*source.id_columns, *(numbers or [source.state]), *source.group_columns)
     done, details = options.last_action or _LAST_ACTION, extra_columns(plan)
-    named = source.availability | options.remembered | options.availability
+    named = source.availability | options.expected | options.availability
     taken = set(map(fold, (*fitted, *named.columns, *details)))
     usual = Availability(*(() if name in taken else (name,) for name in (_AVAILABLE, _UNAVAILABLE)))
     own = [name for name in (done, NOTE_COLUMN) if fold(name) not in taken]
@@ -78,7 +77,7 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
     _check_named_columns(table, options, done in own)
     if not len(table):
         raise InputError(f"{table.source} lists nobody. Give a row for each person.")
-    availability.warn_of_opt_outs(table)
+    availability.warn_of_opt_outs(table, in_a_round=True)
     table = table.take(table[source.id].arg_sort().to_numpy())
 
     groups = groups_of(source, table, layout.group_names)
@@ -120,12 +119,13 @@ def read_states(plan: Plan, states: TableSource, options: StatesOptions) -> Stat
     _warn_of_twins(table.source, roster.ids)
     made = {source.uncut, source.id} - {*source.id_columns}
     read = [name for name in table.frame.columns if name not in made]
+    # A fitted column that another replaced is expected again once it is back.
+    absent = [name for name in source.availability.columns if not table.source_has(name)]
+    expected = source.availability.without(absent) | options.expected
     return StatesFile(
         roster,
         read + [NOTE_COLUMN] * bool(noted.any()),
-        _to_remember(table, source.availability, options),
-        _lacks_availability(table, source.availability, options),
-        any(column in table for column in availability.columns),
+        AvailabilityColumns.of(table, expected, options.availability, usual),
         listed_actions,
     )
 
@@ -158,40 +158,6 @@ def _warn_of_stale_notes(table: Table, availability: Availability, only_noted: B
             "columns say. Clear the note if that has changed.",
             *(table.source, table.place(only_noted), quoted(NOTE_COLUMN), quoted(UNAVAILABLE_NOTE)),
         )
-
-
-def _to_remember(table: Table, fitted: Availability, options: StatesOptions) -> Availability:
-    """Naming columns anew forgets only those that the table no longer has."""
-    named = options.remembered | fitted | options.availability
-    present = (
-        tuple(filter(table.source_has, each)) for each in (named.available, named.unavailable)
-    )
-    kept = Availability() if options.availability.columns else options.remembered
-    return kept | Availability(*present)
-
-
-def _lacks_availability(table: Table, fitted: Availability, options: StatesOptions) -> bool:
-    expected = options.remembered.columns or fitted.columns
-    absent = [column for column in expected if not table.source_has(column)]
-    if not absent:
-        return False
-    if options.availability.columns:
-        if options.remembered.columns:
-            _log.warning(
-                "%s has no column %s, and those now named take its place. Whoever it alone held "
-                "back may be contacted. If that is wrong, --undo this round and add the column.",
-                *(table.source, listed(map(quoted, absent))),
-            )
-        return False
-    if table.source_has(NOTE_COLUMN) and table.source_has("priority"):
-        return True  # A reused list never has the column, so that is worth no warning.
-    _log.warning(
-        "%s has no column %s, which has said who is available. Whoever was unavailable when last "
-        "seen, by `fit` or by `act`, stays so, and everyone else counts as available. "
-        "Add the column, or name another with --available or --unavailable.",
-        *(table.source, listed(map(quoted, absent))),
-    )
-    return True
 
 
 def _states(layout: Layout, table: Table, column: str, kinds: Ints) -> Array:

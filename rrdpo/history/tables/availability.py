@@ -26,6 +26,9 @@ _OPT_IN = re.compile(
     rf"(ed|s)?|{CONTACT}s? ?(ok|allowed|permitted|permission)"
     r"|^(is |still )?(active|alive|enrolled)( flag)?$)\b"
 )
+_NEGATION = re.compile(r"\b(no|not|non|never|without)\b")  # It may turn a name either way.
+_MEANINGS = {"--available": "may", "--unavailable": "must not"}
+_UNDO_FIRST = "--undo this round and "  # Or the corrected call would begin another.
 _MOST_STATUSES = 50  # a column with more different values is free text
 
 _log = logging.getLogger(__name__)
@@ -47,9 +50,17 @@ class Availability:
                 )
 
     def __or__(self, other: "Availability") -> "Availability":
+        """Where the two disagree on what a yes means, `other` holds."""
         return Availability(
-            each_once((*self.available, *other.available)),
-            each_once((*self.unavailable, *other.unavailable)),
+            each_once((*self.without(other.unavailable).available, *other.available)),
+            each_once((*self.without(other.available).unavailable, *other.unavailable)),
+        )
+
+    def without(self, columns: Iterable[str]) -> "Availability":
+        gone = set(map(header_form, columns))
+        return Availability(
+            tuple(name for name in self.available if header_form(name) not in gone),
+            tuple(name for name in self.unavailable if header_form(name) not in gone),
         )
 
     @property
@@ -73,17 +84,29 @@ class Availability:
                 excluded |= np.isin(answers, (Answer.YES, Answer.DATE, Answer.REFUSAL))
         return excluded
 
-    def warn_of_opt_outs(self, table: Table, also_read: Iterable[str] = ()) -> None:
-        """Point out unread columns whose names suggest that they say who may be contacted."""
-        read = {header_form(name) for name in (*self.columns, *table.frame.columns, *also_read)}
+    def warn_of_opt_outs(self, table: Table, *, in_a_round: bool = False) -> None:
+        """Point out columns whose names suggest an opt-out, if unread or read the other way."""
+        read = {header_form(name) for name in (*self.columns, *table.frame.columns)}
+        first = _UNDO_FIRST * in_a_round
         for column in table.header:
             if header_form(column) not in read and (option := _option_for(column)):
-                meaning = "may" if option == "--available" else "must not"
                 _log.warning(
                     "%s: column %s is not read, and looks like an opt-out. If a yes in it means "
-                    "that someone %s be contacted, add %s %s.",
-                    *(table.source, quoted(column), meaning, option, printable(as_typed(column))),
+                    "that someone %s be contacted, %sadd %s %s.",
+                    *(table.source, quoted(column), _MEANINGS[option], first, option),
+                    printable(as_typed(column)),
                 )
+        for option, opposed in (
+            ("--available", self.unavailable),
+            ("--unavailable", self.available),
+        ):
+            for column in (each for each in opposed if each in table):
+                if _option_for(column) == option and not _NEGATION.search(_words(column)):
+                    _log.warning(
+                        "%s: column %s may be read the wrong way round. If a yes in it means that "
+                        "someone %s be contacted, %sname it with %s instead.",
+                        *(table.source, quoted(column), _MEANINGS[option], first, option),
+                    )
 
 
 def warn_of_refusals(table: Table, columns: Mapping[str, pl.Series]) -> None:
@@ -97,11 +120,12 @@ def warn_of_refusals(table: Table, columns: Mapping[str, pl.Series]) -> None:
         readable = len(values) <= _MOST_STATUSES and Answer.UNKNOWN not in answers_in(values)
         _log.warning(
             "%s, %s: column %s says %s, which looks like an opt-out and is not acted on. To keep "
-            "these people from being contacted, %s.",
+            "these people from being contacted, %s%s.",
             table.source,
             table.place(cells.is_in(refusals.implode()).fill_null(False).to_numpy()),
             quoted(column),
             listed(map(quoted, refusals), 3),
+            _UNDO_FIRST,
             f"add --unavailable {printable(as_typed(column))}"
             if readable
             else "give them a yes in a column `unavailable`, or in one named with --unavailable",
@@ -110,10 +134,14 @@ def warn_of_refusals(table: Table, columns: Mapping[str, pl.Series]) -> None:
 
 def _option_for(column: str) -> str | None:
     """The option that a column's name suggests."""
-    words = re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", column).lower().strip()
+    words = _words(column)
     if _OPT_OUT.search(words):
         return "--unavailable"
     return "--available" if _OPT_IN.search(words) else None
+
+
+def _words(column: str) -> str:
+    return re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", column).lower().strip()
 
 
 def _refuse_namesakes(table: Table, column: str) -> None:

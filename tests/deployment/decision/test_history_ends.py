@@ -42,6 +42,45 @@ def test_whoever_was_unavailable_in_their_last_row_stays_so_until_a_file_says_ot
     assert called(deployment.act(STATES)) == "cdefgh"
 
 
+def test_a_fitted_column_that_the_first_file_lacks_is_still_expected_in_the_second(tmp_path):
+    table = history("ab", "de", "").with_columns(dnc=pl.col("id") == "a", away=False)
+    deployment = deployed(table, tmp_path, unavailable=["dnc", "away"])
+    for number in (1, 2):
+        assert called(deployment.act(STATES.with_columns(away=False), round=number)) == "bcdefgh"
+
+
+def test_a_take_over_expects_the_new_plans_column_beside_the_old_ones(tmp_path):
+    old, states = deployed(history("ab", ""), tmp_path / "old"), STATES.with_columns(away=False)
+    old.act(states, unavailable="away")
+    table = history("ab", "de", "").with_columns(dnc=pl.col("id") == "a")
+    new = deployed(table, tmp_path / "new", unavailable="dnc")
+    assert called(new.act(states, take_over=old)) == "bcdefgh"
+
+
+def test_whoever_comes_back_from_a_final_state_waits_a_round(tmp_path, caplog):
+    def with_state(table, state, where):
+        return table.with_columns(state=pl.when(where).then(pl.lit(state)).otherwise("state"))
+
+    who = pl.col("id")
+    table = with_state(history("ab", "de", ""), "dead", (who == "a") & (pl.col("time") == 2))
+    terms = TERMS | {"rewards": TERMS["rewards"] | {"dead": 0}, "final": "dead"}
+    problem = rrdpo.fit(table.with_columns(dnc=who == "h"), unavailable="dnc", **terms)
+    deployment = rrdpo.deploy(plan_of(problem.document), tmp_path)
+    first = deployment.act(with_state(STATES, "dead", who == "b"))
+    assert first.filter(id="a")["note"].item() == "was in a final state"
+    assert "row 1: these people were last in a final state" in caplog.text
+    assert called(first) == "cdefg"
+    assert called(deployment.act(STATES.filter(who != "b"))) == "acdefg"
+    assert called(deployment.act(STATES, round=3)) == "acdefg"
+    assert called(deployment.act(STATES, round=4)) == "abcdefg"
+
+
+@pytest.mark.parametrize("weeks", [(202451, 202452, 202501), (202652, 202653, 202701)])
+def test_a_cool_down_runs_over_new_year(tmp_path, weeks):
+    table = history("ab", "cd", "ef").with_columns(time=pl.col("time").replace(range(3), weeks))
+    assert called(deployed(table, tmp_path, cooldown={"call": 2}).act(STATES)) == "abgh"
+
+
 @pytest.fixture
 def old(tmp_path):
     """Its one list called a and b."""

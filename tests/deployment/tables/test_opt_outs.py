@@ -48,6 +48,50 @@ def test_a_column_that_another_replaces_is_pointed_out(planner, people):
     assert "no column 'dnc', and those now named take its place" in planner.messages
 
 
+def test_naming_a_known_column_again_replaces_no_other(planner, people):
+    rows = [(*each, "no") for each in with_column(people, "yes")]
+    options = ("--unavailable", "dnc", "--unavailable", "leave")
+    planner.list(rows, *options, header=(*HEADER, "dnc", "leave"))
+    rows = with_column(people, "no", "no")
+    assert "ann" not in planner.called(rows, *options[2:], header=(*HEADER, "leave"))
+
+
+def test_a_column_that_has_become_wholly_blank_frees_nobody_unremarked(planner, people):
+    planner.list(with_column(people, "yes"), "--unavailable", "dnc", header=(*HEADER, "dnc"))
+    planner.list(with_column(people, ""), header=(*HEADER, "dnc"))
+    assert "such as 'ann', were unavailable when last listed" in planner.messages
+
+
+def test_a_column_named_the_wrong_way_round_is_pointed_out_and_can_be_turned(planner, people):
+    rows, header = with_column(people, "no", "yes"), (*HEADER, "consent")
+    assert planner.called(rows, "--unavailable", "consent", header=header) == ["ann"]
+    assert "--undo this round and name it with --available" in planner.messages
+    assert "ann" not in planner.called(rows, "--available", "consent", header=header)
+    assert "ann" not in planner.called(rows, header=header)
+    assert "wrong way" not in planner.messages
+
+
+def test_a_negated_name_is_not_taken_for_the_wrong_way_round(planner, people):
+    header = (*HEADER, "never_consented")
+    planner.list(with_column(people, "yes"), "--unavailable", header[-1], header=header)
+    assert "wrong way" not in planner.messages
+
+
+def test_a_column_first_named_for_a_repeated_round_is_remembered(planner, people):
+    header = (*HEADER, "in_hospital")
+    planner.list(people)
+    planner.list(
+        with_column(people, "no"), "--unavailable", header[-1], "--round", 1, header=header
+    )
+    assert "ann" not in planner.called(with_column(people, "yes"), header=header)
+
+
+def test_an_opt_out_of_someone_who_was_left_out_is_remembered(planner, people):
+    rows = [("ann", "lapsed", "", "yes"), *with_column(people, "")[1:]]
+    planner.list(rows, "--unavailable", "dnc", header=(*HEADER, "dnc"))
+    assert "ann" not in planner.called(people)
+
+
 def test_two_spellings_of_one_column_are_refused(planner, people):
     rows, header = [(*each, "yes", "no") for each in people], (*HEADER, "available", "Available")
     assert "may disagree on who is available" in planner.refusal(rows, header=header)

@@ -30,7 +30,8 @@ def test_any_column_can_exclude():
     table = read_table(frame, ["in", "out"])
     assert Availability(("in",), ("out",)).excluded(table).tolist() == [False, True, False, True]
     with pytest.raises(InputError, match="named both"):
-        Availability(("in",)) | Availability(unavailable=("IN",))
+        Availability(("in",), ("IN",))
+    assert Availability(("in",)) | Availability((), ("IN",)) == Availability((), ("IN",))
 
 
 def test_unavailable_times_are_no_evidence(fit):
