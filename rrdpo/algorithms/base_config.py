@@ -200,10 +200,12 @@ class BaseConfig(AlgorithmConfig):
             raise InputError(
                 "env runners share a start's runs. Raise `runs`, or use fewer runners."
             )
-        presets = self.settings_class(), self.paper_settings
-        for name in ARM_RATES if self.lr is not None else ():
-            if all(getattr(settings, name) != getattr(preset, name) for preset in presets):
-                raise InputError(f"lr would take the place of {name}. Set one of them.")
+        changed = [
+            [name for name in ARM_RATES if getattr(settings, name) != getattr(preset, name)]
+            for preset in (self.settings_class(), self.paper_settings)
+        ]
+        if self.lr is not None and all(changed):
+            raise InputError(f"lr would take the place of {changed[0][0]}. Set one of them.")
         if policy_map_of(self).specs and self.num_gpus_per_learner:
             raise InputError("your own RLModule trains on the CPU. Set num_gpus_per_learner to 0.")
         for name, own in (

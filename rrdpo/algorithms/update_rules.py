@@ -1,7 +1,7 @@
 """Each module's learning rate and clipping, from a config's options and per-module overrides."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from numbers import Real
 from typing import Any
 
@@ -69,6 +69,11 @@ def check_update_options(config: Any) -> None:
                 f"{place}{others[0]} cannot differ by module. These can: {', '.join(allowed)}."
             )
         _check_values(place, shared | own)
+        if "grad_clip_by" in own and (shared | own)["grad_clip"] is None:
+            raise InputError(f"{place}grad_clip_by would have no effect without grad_clip.")
+        trained = config.policies_to_train
+        if own and isinstance(trained, Collection) and module not in trained:
+            raise InputError(f"{place}they would have no effect, since policies_to_train omits it.")
         clipped |= own.get("grad_clip") is not None
     if not clipped and config.grad_clip_by != UpdateRule.grad_clip_by:
         raise InputError("grad_clip_by would have no effect without grad_clip. Set both.")

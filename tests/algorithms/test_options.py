@@ -20,14 +20,13 @@ from rrdpo.settings.unused import unused_in_training
 from support.doses import dose_problem
 from support.training import SMALL, SYNTHETIC, small_agent, small_nature, weights_after
 
+OVERRIDES = "algorithm_config_overrides_per_module"
 # Each is set as a key of a dictionary, as Tune does.
 TAKE_EFFECT = {
     "lr": {"lr": 0.001},  # RLlib's own default
     "grad_clip": {"grad_clip": 1e-9},
     "grad_clip_by": {"grad_clip": 1e-9, "grad_clip_by": "value"},
-    "algorithm_config_overrides_per_module": {
-        "algorithm_config_overrides_per_module": {"arm_1": {"lr": 0.1}}
-    },
+    OVERRIDES: {OVERRIDES: {"arm_1": {"lr": 0.1}}},
     "policies": {"policies": {"one"}, "policy_mapping_fn": lambda *_, **__: "one"},
     "policy_mapping_fn": {"policy_mapping_fn": lambda *_, **__: "one"},
     "policies_to_train": {"policies_to_train": ["arm_0"]},
@@ -96,6 +95,7 @@ def test_every_other_option_of_rllib_is_refused():
         ({"model_config": {"fcnet_hiddens": [4]}, "hidden": [5]}, "disagree"),
         ({"model_config": {"fcnet_activation": "sine"}}, "activation: "),
         ({"lr": 0.1, "critic_lr": 0.2}, "take the place of critic_lr"),
+        ({"lr": 0.1, "actor_lr": 0.002}, "take the place of actor_lr"),  # the paper's value
         ({"lr": [[5, 0.1], [9, 0.2]]}, "or a schedule"),
         ({"grad_clip": -1}, "a positive number"),
         ({"grad_clip_by": "norm"}, "without grad_clip"),
@@ -103,7 +103,9 @@ def test_every_other_option_of_rllib_is_refused():
         ({"policies": {"arm_0", "arm_1"}}, "an arm is mapped to 'arm_2'"),
         ({"policy_mapping_fn": lambda agent, episode: episode.id_}, "from the agent alone"),
         ({"policy_mapping_fn": lambda *_: "lambda"}, "other than lambda"),
-        ({"algorithm_config_overrides_per_module": {"arm_0": {"clip": 1}}}, "cannot differ"),
+        ({OVERRIDES: {"arm_0": {"clip": 1}}}, "cannot differ"),
+        ({OVERRIDES: {"arm_0": {"grad_clip_by": "value"}}}, "without grad_clip"),
+        ({OVERRIDES: {"arm_0": {"lr": 0.5}}, "policies_to_train": ["arm_1"]}, "omits it"),
         ({"_learner_class": dict}, "a subclass of DDLPOLearner"),
     ],
 )

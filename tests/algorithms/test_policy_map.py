@@ -45,6 +45,16 @@ def served_first(plan):
     return int(plan.start().act([[1, 1, 1]]).argmax())
 
 
+def test_a_frozen_module_keeps_its_batch_statistics():
+    class Normalised(Mine):
+        def setup(self):
+            super().setup()
+            self.head = torch.nn.Sequential(torch.nn.BatchNorm1d(8), self.head)
+
+    config = small_agent().rl_module(rl_module_spec=RLModuleSpec(Normalised))
+    assert changed(config.multi_agent(policies_to_train=["arm_1"])) == {"arm_1"}
+
+
 def test_only_the_policies_to_train_change():
     assert changed(small_agent().multi_agent(policies_to_train=["arm_1"])) == {"arm_1"}
     all_but = small_nature().multi_agent(policies_to_train=lambda name, _: name != "nature")

@@ -28,6 +28,7 @@ class UserModule:
         self.module, self.groups, self._outputs = module, groups, outputs
         self.has_values = isinstance(module, ValueFunctionAPI)
         self._adam = torch.optim.Adam(module.parameters())
+        module.eval()  # Except in `minimise`. Or batch statistics would move, even if it is frozen.
 
     @torch.no_grad()
     def distribution(self, inputs: Floats) -> tuple[Floats, Floats]:
@@ -54,6 +55,7 @@ class UserModule:
             for inputs, loss in (actor, value)
         )
         self._adam.param_groups[0]["lr"] = rule.rate
+        self.module.train()
         for _ in range(updates):
             total = policy_loss(*self._split(self.module.forward_train(batch), 1))
             if self.has_values:
@@ -63,6 +65,7 @@ class UserModule:
             gradients = {name: each.grad for name, each in self.module.named_parameters()}
             clip_gradients(gradients, grad_clip=rule.grad_clip, grad_clip_by=rule.grad_clip_by)
             self._adam.step()
+        self.module.eval()
 
     def get_state(self) -> dict[int, Any]:
         """Adam's state. The module has its own."""
