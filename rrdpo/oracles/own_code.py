@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from rrdpo.common.manifest import fingerprint
 from rrdpo.common.users_code import find_named, run_users_code, source_digest
 from rrdpo.oracles.request import Oracle, OracleRequest
 from rrdpo.policies import stored
-from rrdpo.policies.custom import CustomAdapter, CustomPolicy, custom_policies
+from rrdpo.policies.custom import CustomAdapter, CustomPolicy, custom_policies, users_copy
 from rrdpo.policies.index import IndexPolicy
 from rrdpo.policies.mix import Mix
 from rrdpo.policies.plan import Plan
@@ -108,7 +109,9 @@ def own_oracle(settings: Settings, name: str) -> Oracle:
 def _plan_from(problem: Problem, name: str, found: Any) -> Plan:
     if _takes_states_and_round(found):
         return Plan.from_function(problem, found)
-    made = run_users_code(f"{name}(problem)", found, problem) if callable(found) else found
+    made = found
+    if callable(found):
+        made = run_users_code(f"{name}(problem)", found, users_copy(problem))
     if isinstance(made, CustomPolicy):
         return Plan.from_policy(problem, made)
     if callable(made):
@@ -144,7 +147,8 @@ def _check_fits(problem: Problem, plan: Plan, name: str) -> None:
 
 
 def _respond(name: str, agent: bool, request: OracleRequest) -> Sequence[Policy] | Sequence[Nature]:
-    answer = run_users_code(f"the oracle {name}", request.settings.carried(name), request)
+    shown = replace(request, problem=users_copy(request.problem))
+    answer = run_users_code(f"the oracle {name}", request.settings.carried(name), shown)
     if not isinstance(answer, list | tuple):
         raise InputError(f"the oracle {name} returned a {type(answer).__name__}. Return a list.")
     if agent:

@@ -32,8 +32,8 @@ class CustomPolicy(ABC):
     create in `start` whatever `act` will change.
 
     Args:
-        problem: Kept as `self.problem`. Settings that name the class as `module:Class` make it with
-            this one argument.
+        problem: A copy is kept as `self.problem`. Settings that name the class as `module:Class`
+            make it with this one argument.
 
     Attributes:
         permitted: Set before each `act`: (episodes, arms, actions), true where the problem's rules
@@ -43,7 +43,7 @@ class CustomPolicy(ABC):
     permitted: Bools | None = None
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem = users_copy(problem)
 
     def start(self, episodes: int, rng: np.random.Generator) -> None:  # noqa: B027
         """Begin new episodes, with nothing remembered.
@@ -142,7 +142,7 @@ class CustomAdapter(Policy):
         layout, shape = self.layout, (episodes, self.layout.n_arms)
         try:
             actions = np.array(answer)
-        except ValueError:  # Rows of unequal lengths.
+        except (ValueError, RuntimeError):  # Rows of unequal lengths, or a tensor with gradients.
             actions = np.array(None)
         if actions.shape != shape or actions.dtype.kind not in "biuf":
             given = f"{actions.dtype} of shape {actions.shape}" if actions.ndim else repr(answer)
@@ -163,6 +163,12 @@ class CustomAdapter(Policy):
                 f"Give {wanted} from 0 to {most[arm]:g}."
             )
         return actions.astype(np.int64 if layout.finite_actions else float)
+
+
+def users_copy(problem: Problem) -> Problem:
+    """For a user's code, which could otherwise change the intervals or the budget in place."""
+    shared = (problem.dynamics, problem.document)  # They may hold a simulator, or large files.
+    return copy.deepcopy(problem, {id(each): each for each in shared})
 
 
 def custom_policies(mix: Mix[Policy]) -> list[CustomAdapter]:

@@ -23,6 +23,17 @@ def pessimist(request):
 def outside(request):
     return [request.problem.upper + 1]
 
+def narrowing(request):
+    request.problem.upper[:] = request.problem.lower
+    return [request.problem.lower]
+
+def at_lower(request):
+    return [request.problem.lower]
+
+def narrower(problem):
+    problem.upper[:] = problem.lower
+    return idle
+
 def flat(request):
     return [np.zeros(3)]
 
@@ -56,6 +67,24 @@ def home(tmp_path, monkeypatch):
 def solve(settings, **more):
     problem = rrdpo.build_problem(PROBLEM)
     return rrdpo.solve(problem, settings=tiny.SETTINGS | settings, **{"workers": 0} | more)
+
+
+def test_code_that_changes_the_problem_in_place_changes_only_its_own_copy(home):
+    careless = solve({"nature_oracles": ["mine:narrowing"], "baselines": ["mine:narrower"]})
+    careful = solve({"nature_oracles": ["mine:at_lower"], "baselines": ["mine:idle"]})
+    regrets = [plan.summary["worst_case_regret"]["HM"] for plan in (careless, careful)]
+    assert regrets[0] == pytest.approx(regrets[1], rel=0.02)
+
+
+def test_a_policy_cannot_raise_its_own_budget():
+    class Greedy(rrdpo.CustomPolicy):
+        def act(self, states, round):
+            self.problem.layout.budget[:] = 3
+            return np.ones_like(states)
+
+    problem = rrdpo.build_problem(PROBLEM)
+    with pytest.raises(InputError, match="the budget is 1"):
+        Plan.from_policy(problem, Greedy(problem)).start().act([[0, 0, 0]])
 
 
 def test_a_solve_compares_with_own_policies_and_uses_own_oracles(home, run_cli):
