@@ -37,13 +37,42 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
+class YearWeeks:
+    """Counts on through New Year, for weeks that are written as 202452 and 202501.
+
+    A year has a 53rd week only if it was seen, since calendars differ on which years have one.
+    """
+
+    first_year: int
+    long_years: Floats
+
+    @classmethod
+    def of(cls, written: Floats) -> "YearWeeks":
+        return cls(int(written.min() // 100), np.unique(written[written % 100 == 53] // 100))
+
+    def counted(self, written: Floats) -> Floats:
+        years, weeks = np.divmod(written, 100)
+        return np.asarray(
+            52 * (years - self.first_year) + self.long_years.searchsorted(years) + weeks
+        )
+
+    def written(self, count: float) -> float:
+        year = self.first_year
+        while count > (length := 52 + (year in self.long_years)):
+            year, count = year + 1, count - length
+        return 100 * year + count
+
+
+@dataclass(frozen=True)
 class Times:
     """The time of each row of a table."""
 
     values: Floats  # NaN where missing; days for dates, with the time of day as a fraction
     are_dates: bool
+    weeks: YearWeeks | None = None
 
     def show(self, value: float) -> str:
+        value = self.weeks.written(value) if self.weeks else value
         return str(date.fromordinal(int(value))) if self.are_dates else f"{value:.12g}"
 
 
@@ -121,8 +150,9 @@ def read_times(table: Table, column: str, order: str | None, *, calendar: bool =
         values, are_dates = distinct.numbers(column), False
         if calendar and (stored := _stored_dates(values)) is not None:
             values, are_dates = stored, True
-        elif cells.str.contains(_COMPACT_WEEK).all():
-            values = _weeks_in_a_row(values)
+        elif len(cells) and cells.str.contains(_COMPACT_WEEK).all():
+            weeks = YearWeeks.of(values)
+            return Times(np.append(weeks.counted(values), np.nan)[codes], False, weeks)
     elif (labelled := _labelled_numbers(cells)) is not None:
         values, are_dates = labelled, False
     else:
@@ -133,14 +163,6 @@ def read_times(table: Table, column: str, order: str | None, *, calendar: bool =
     if not are_dates:
         _warn_of_new_year(table.source, column, np.unique(values))
     return Times(np.append(values, np.nan)[codes], are_dates)
-
-
-def _weeks_in_a_row(numbers: Floats) -> Floats:
-    """202501 follows 202452, or 202453 if it is there: calendars differ on which years have it."""
-    years, weeks = np.divmod(numbers, 100)
-    long_years = np.unique(years[weeks == 53])
-    first = years.min(initial=np.inf)
-    return np.asarray(100 * first + 52 * (years - first) + long_years.searchsorted(years) + weeks)
 
 
 def _warn_of_new_year(source: str, column: str, times: Floats) -> None:

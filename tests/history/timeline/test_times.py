@@ -63,6 +63,8 @@ def test_unclear_times_are_refused(cells, message):
 def test_weeks_written_after_their_year_follow_one_another():
     weeks = ["202551", "202552", "202601", "202652", "202653", "202701"]
     assert np.diff(times(weeks)).tolist() == [1, 1, 51, 1, 1]
+    read = read_times(Table("f", pl.DataFrame({"t": weeks}), np.arange(6)), "t", None)
+    assert [*map(read.show, read.values)] == weeks
 
 
 @pytest.mark.parametrize(
