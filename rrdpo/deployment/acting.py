@@ -2,19 +2,19 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 import polars as pl
 
 from rrdpo.common.errors import InputError, RRDPOError
-from rrdpo.common.text import listed, printable
+from rrdpo.common.text import listed, printable, quoted
 from rrdpo.deployment.decision.rounds import RoundRequest
 from rrdpo.deployment.requests import check_not_handed_on, round_for
 from rrdpo.deployment.status import DeploymentStatus
 from rrdpo.deployment.storage.folder import DeploymentFolder
 from rrdpo.deployment.storage.round_log import DecidedRound, RoundEntry, RoundLog
 from rrdpo.deployment.tables import lists
+from rrdpo.deployment.tables.availability_columns import expected_columns
 from rrdpo.deployment.tables.destination import Destination
 from rrdpo.deployment.take_over import opened
 from rrdpo.policies.plan import Plan
@@ -51,7 +51,7 @@ def issue_list(
         if not dry_run:
             deployment.complete()
         if not (repeated or dry_run):
-            log.availability = asdict(request.availability.to_remember)
+            log.remember_availability(request.availability.to_remember, entry)
             folder.add_round(log, decided)
         elif not dry_run:
             _remember_new_columns(folder, log, request)
@@ -77,7 +77,7 @@ def _remember_new_columns(folder: DeploymentFolder, log: RoundLog, request: Roun
     """A column that is first named for a repeated round holds for the later ones too."""
     known = log.named_availability
     if (more := request.availability.to_remember.without(known.columns)).columns:
-        log.availability = asdict(known | more)
+        log.remember_availability(known | more, log.rounds[-1])
         folder.write_log(log)
 
 
@@ -95,7 +95,15 @@ def undo_round(folder: DeploymentFolder, number: int | None = None) -> RoundEntr
                 f"round {log.latest.round} was decided by an earlier plan, so this one cannot take "
                 "it back. Say what staff really did in the next round's column last_action."
             )
-        return folder.withdraw_round(log)
+        named, entry = log.named_availability, folder.withdraw_round(log)
+    kept = expected_columns(folder.plan, log) if folder.plan else log.named_availability
+    if dropped := named.without(kept.columns).columns:
+        _log.warning(
+            "column %s was named for that round, and is no longer remembered. If it still says "
+            "who is available, name it again.",
+            listed(map(quoted, dropped)),
+        )
+    return entry
 
 
 def describe_round(entry: RoundEntry, status: str, columns: Sequence[str], planned: int) -> str:

@@ -4,12 +4,9 @@ import logging
 
 import numpy as np
 
-from rrdpo.common.arrays import Bools
 from rrdpo.deployment.storage.holds import Holds
 from rrdpo.deployment.storage.people_record import PeopleRecord
 from rrdpo.deployment.storage.roster import Roster
-from rrdpo.history.person_records import PersonRecords
-from rrdpo.policies.plan import Plan
 from rrdpo.problem.thin_rows import RowSupport
 
 ENDED_COLUMN = "final state"
@@ -20,7 +17,7 @@ _log = logging.getLogger(__name__)
 
 
 def holding_final_states(
-    holds: Holds, plan: Plan, support: RowSupport | None, roster: Roster, record: PeopleRecord
+    holds: Holds, support: RowSupport | None, roster: Roster, record: PeopleRecord
 ) -> tuple[Holds, PeopleRecord]:
     """With those people held back, and with this round's final states recorded.
 
@@ -30,7 +27,7 @@ def holding_final_states(
     if support is None or not support.final.any():
         return holds, record
     now = roster.has_state & support.final[roster.groups, roster.states]
-    before = record.column(ENDED_COLUMN, _ended_in_history(plan, roster, record))
+    before = record.column(ENDED_COLUMN, False)
     if (returned := before & roster.has_state & ~now).any():
         _log.warning(
             "%s, %s: these people were last in a final state, and now are not. They get no paid "
@@ -40,12 +37,3 @@ def holding_final_states(
         )
     holds = holds.adding(now, _FINAL_NOTE).adding(returned, _RETURNED_NOTE)
     return holds, record.with_column(ENDED_COLUMN, np.where(roster.has_state, now, before))
-
-
-def _ended_in_history(plan: Plan, roster: Roster, record: PeopleRecord) -> Bools:
-    """(N,) true only for people of whom the record says nothing yet."""
-    ended = np.zeros(len(roster), bool)
-    new = np.flatnonzero(~record.filled.get(ENDED_COLUMN, ended)[: len(roster)])
-    if len(new) and (people := PersonRecords.if_kept(plan.document)):
-        ended[new] = people.had_ended(roster.ids.gather(new))
-    return ended

@@ -1,4 +1,4 @@
-"""What the end of a plan's history adds to the record: recent actions, and who was unavailable."""
+"""What the end of a plan's history adds to the record: late actions, opt-outs and final states."""
 
 import logging
 
@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from rrdpo.common.text import quoted
+from rrdpo.deployment.decision.final_states import ENDED_COLUMN
 from rrdpo.deployment.storage.people_record import PeopleRecord
 from rrdpo.history.person_records import PersonRecords
 from rrdpo.history.source import Source
@@ -23,11 +24,13 @@ def with_history(
     is_new = (record.people["joined"] == number).to_numpy()
     who = np.flatnonzero(is_new | takes_over)
     matters = plan.layout.rules or Source.of(plan.document).availability.columns
-    people = PersonRecords.of(plan.document) if matters and len(who) else None
+    read = PersonRecords.of if matters else PersonRecords.if_kept
+    people = read(plan.document) if len(who) else None
     if people is None:
         return record
     ids = record.ids.gather(who)
     record = record.with_unavailable(who[people.were_unavailable(ids)])
+    record = record.marking(ENDED_COLUMN, who[people.had_ended(ids)])
     if not plan.layout.rules:
         return record
     parts = []

@@ -121,7 +121,7 @@ def decide_round(
     rules = RuleStanding.of(layout, record, roster, number)
     holds = Holds.of(roster).adding(rules.unrepresented, EARLIER_NOTE)
     support = RowSupport.of_document(plan.document)
-    holds, record = holding_final_states(holds, plan, support, roster, record)
+    holds, record = holding_final_states(holds, support, roster, record)
     control, record = control_members(log, record, number)
     budget = layout.budget if request.budget is None else request.budget
     placement = None

@@ -142,6 +142,8 @@ class DeploymentFolder:
     def withdraw_round(self, log: RoundLog) -> RoundEntry:
         entry = log.rounds.pop()
         log.withdrawn.append(entry)
+        if entry.earlier_availability is not None:
+            log.availability = entry.earlier_availability
         self.write_log(log)
         self.remove_strays(log)
         return entry

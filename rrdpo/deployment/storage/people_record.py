@@ -65,6 +65,17 @@ class PeopleRecord:
             self, columns={**self.columns, name: whole}, filled={**self.filled, name: filled}
         )
 
+    def marking(self, name: str, who: Ints) -> "PeopleRecord":
+        """With a column true for some people, who need not be on the roster."""
+        if not len(who):
+            return self
+        marked = np.bincount(who, minlength=len(self)) > 0
+        return replace(
+            self,
+            columns={**self.columns, name: marked | self.columns.get(name, False)},
+            filled={**self.filled, name: marked | self.filled.get(name, False)},
+        )
+
     def keeping_columns(self, names: tuple[str, ...]) -> "PeopleRecord":
         kept = [name for name in names if name in self.columns]
         return replace(

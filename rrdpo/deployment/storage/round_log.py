@@ -1,6 +1,6 @@
 """What a deployment stores: a log that people can read, and each round beside it."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 from rrdpo.common.records import Record
 from rrdpo.deployment.storage.advice import Advice
@@ -33,6 +33,8 @@ class RoundEntry:
     control: int = 0  # people in the control group
     sizing: str = ""
     """In a control group's first round, whether it is large enough."""
+    earlier_availability: dict[str, list[str]] | None = None
+    """`RoundLog.availability` before this round, if it has changed since. An undo puts it back."""
 
 
 @dataclass
@@ -60,6 +62,12 @@ class RoundLog:
     def is_own(self, entry: RoundEntry) -> bool:
         """Whether the present plan decided a round, and not one that it took over from."""
         return entry.round >= self.first_round
+
+    def remember_availability(self, columns: Availability, entry: RoundEntry) -> None:
+        """As of `entry`, which is or is about to be the latest round."""
+        if columns != self.named_availability and entry.earlier_availability is None:
+            entry.earlier_availability = self.availability
+        self.availability = asdict(columns)
 
     @property
     def named_availability(self) -> Availability:

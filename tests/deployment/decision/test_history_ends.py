@@ -75,6 +75,28 @@ def test_whoever_comes_back_from_a_final_state_waits_a_round(tmp_path, caplog):
     assert called(deployment.act(STATES, round=4)) == "abcdefg"
 
 
+def test_a_take_over_learns_of_final_states_from_the_new_history(tmp_path):
+    def plan_if_dead(name):
+        died = (pl.col("id") == name) & (pl.col("time") == 2)
+        table = history("ab", "", "").with_columns(
+            state=pl.when(died).then(pl.lit("dead")).otherwise("state"), dnc=pl.col("id") == "h"
+        )
+        terms = TERMS | {"rewards": TERMS["rewards"] | {"dead": 0}, "final": "dead"}
+        return plan_of(rrdpo.fit(table, unavailable="dnc", **terms).document)
+
+    old = rrdpo.deploy(plan_if_dead("h"), tmp_path / "old")
+    assert called(old.act(STATES)) == "abcdefg"
+    new = rrdpo.deploy(plan_if_dead("c"), tmp_path / "new")
+    assert called(new.act(STATES.with_columns(dnc=False), take_over=old)) == "abdefgh"
+
+
+def test_an_undo_says_which_column_it_forgets(tmp_path, caplog):
+    deployment = deployed(history("ab", "").with_columns(dnc=False), tmp_path, unavailable="dnc")
+    deployment.act(STATES.with_columns(dnc=False, away=False), unavailable="away")
+    deployment.undo()
+    assert "column 'away' was named for that round" in caplog.text
+
+
 @pytest.mark.parametrize("weeks", [(202451, 202452, 202501), (202652, 202653, 202701)])
 def test_a_cool_down_runs_over_new_year(tmp_path, weeks):
     table = history("ab", "cd", "ef").with_columns(time=pl.col("time").replace(range(3), weeks))

@@ -71,6 +71,16 @@ def test_a_column_named_the_wrong_way_round_is_pointed_out_and_can_be_turned(pla
     assert "wrong way" not in planner.messages
 
 
+@pytest.mark.parametrize("mistake", [("--unavailable", "b"), ("--available", "a")])
+def test_an_undo_restores_the_columns_that_its_round_replaced_or_turned(planner, people, mistake):
+    rows = with_column(people, "yes", "no")
+    planner.list(rows, "--unavailable", "a", header=(*HEADER, "a"))
+    planner.list(rows, *mistake, header=(*HEADER, mistake[1]))
+    assert planner.run(None, "--undo")[0] == 0
+    rows = [(*each, "yes") for each in rows]
+    assert planner.called(rows, header=(*HEADER, "a", "b")) == ["007", "cy", "di"]
+
+
 def test_a_negated_name_is_not_taken_for_the_wrong_way_round(planner, people):
     header = (*HEADER, "never_consented")
     planner.list(with_column(people, "yes"), "--unavailable", header[-1], header=header)
