@@ -52,7 +52,7 @@ def test_a_frozen_module_keeps_its_batch_statistics():
             self.head = torch.nn.Sequential(torch.nn.BatchNorm1d(8), self.head)
 
     config = small_agent().rl_module(rl_module_spec=RLModuleSpec(Normalised))
-    assert changed(config.multi_agent(policies_to_train=["arm_1"])) == {"arm_1"}
+    assert changed(config.multi_agent(policies_to_train=["arm_1"])) == {"arm_1", "arm_1_critic"}
 
 
 def test_only_the_policies_to_train_change():
