@@ -52,13 +52,12 @@ def is_old_file(
         twin = next((entry for entry in log.rounds if entry.digest == digest), None)
     if twin:
         surely = not chance_explains(plan, before)
-        remedy = f"again, `--round {twin.round}` repeats its list, and"
+        doubt = f"again, `--round {twin.round}` repeats its list, and"
+        doubt, afresh = (doubt, "") if twin.digest == digest else ("corrected,", _AFRESH)
         _log.warning(
             "these are the same people in the same states as in round %d%s. If this is that "
             "round's file %s --undo takes back round %d if it was recorded.%s",
-            twin.round,
-            ", so nothing is learnt from them" if surely else "",
-            *((remedy, number, "") if twin.digest == digest else ("corrected,", number, _AFRESH)),
+            *(twin.round, ", so nothing is learnt from them" * surely, doubt, number, afresh),
         )
     elif surely := _nobody_moved(plan, before, roster):
         _log.warning(
