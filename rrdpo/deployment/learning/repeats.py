@@ -52,8 +52,10 @@ def is_old_file(
         twin = next((entry for entry in log.rounds if entry.digest == digest), None)
     if twin:
         surely = not chance_explains(plan, before)
-        doubt = f"again, `--round {twin.round}` repeats its list, and"
-        doubt, afresh = (doubt, "") if twin.digest == digest else ("corrected,", _AFRESH)
+        if twin.digest == digest:
+            doubt, afresh = f"again, `--round {twin.round}` repeats its list, and", ""
+        else:
+            doubt, afresh = "corrected,", _AFRESH
         _log.warning(
             "these are the same people in the same states as in round %d%s. If this is that "
             "round's file %s --undo takes back round %d if it was recorded.%s",

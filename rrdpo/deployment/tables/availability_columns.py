@@ -9,7 +9,6 @@ from rrdpo.deployment.storage.round_log import RoundLog
 from rrdpo.history.source import Source
 from rrdpo.history.tables import Table
 from rrdpo.history.tables.availability import Availability
-from rrdpo.history.tables.headers import header_form
 from rrdpo.policies.plan import Plan
 
 _log = logging.getLogger(__name__)
@@ -46,7 +45,7 @@ class AvailabilityColumns:
         absent = [column for column in expected.columns if not table.source_has(column)]
         if not absent:
             return cls(known, answered=answered)
-        if set(map(header_form, named.columns)) - set(map(header_form, expected.columns)):
+        if named.without(expected.columns).columns:
             _log.warning(
                 "%s has no column %s, and those now named take its place. Whoever it alone held "
                 "back may be contacted. If that is wrong, --undo this round and add the column.",

@@ -96,17 +96,14 @@ class Availability:
                     *(table.source, quoted(column), _MEANINGS[option], first, option),
                     printable(as_typed(column)),
                 )
-        for option, opposed in (
-            ("--available", self.unavailable),
-            ("--unavailable", self.available),
-        ):
-            for column in (each for each in opposed if each in table):
-                if _option_for(column) == option and not _NEGATION.search(_words(column)):
-                    _log.warning(
-                        "%s: column %s may be read the wrong way round. If a yes in it means that "
-                        "someone %s be contacted, %sname it with %s instead.",
-                        *(table.source, quoted(column), _MEANINGS[option], first, option),
-                    )
+        for column in (each for each in (*self.unavailable, *self.available) if each in table):
+            opposite = "--unavailable" if column in self.available else "--available"
+            if _option_for(column) == opposite and not _NEGATION.search(_words(column)):
+                _log.warning(
+                    "%s: column %s may be read the wrong way round. If a yes in it means that "
+                    "someone %s be contacted, %sname it with %s instead.",
+                    *(table.source, quoted(column), _MEANINGS[opposite], first, opposite),
+                )
 
 
 def warn_of_refusals(table: Table, columns: Mapping[str, pl.Series]) -> None:

@@ -13,7 +13,7 @@ import polars as pl
 from rrdpo.common.arrays import Bools, Floats, Ints
 from rrdpo.common.errors import InputError
 from rrdpo.history.settings import Reading
-from rrdpo.history.tables import MISSING, Table
+from rrdpo.history.tables import Table
 from rrdpo.history.tables.headers import MissingColumnError, missing_column
 from rrdpo.history.tables.ids import warn_of_changed_zeros
 from rrdpo.history.tables.reading import OtherColumns, TableSource, read_table
@@ -103,10 +103,10 @@ def warn_of_overlap(seen: Observations, in_rounds: Bools, last_round: int, sourc
     A history's times are no round numbers, so this looks for each person's first change of state
     in the rounds, the same number of rows earlier. `in_rounds` is for each of `seen`.
     """
-    before, after = seen.state[:-1], seen.state[1:]
-    known = (before != MISSING) & (after != MISSING)
-    changes = np.flatnonzero(seen.continues & in_rounds[:-1] & known & (before != after))
+    starts, ends = seen.state_changes()
+    changes = starts[(ends == starts + 1) & in_rounds[starts]]
     changes = changes[np.unique(seen.person[changes], return_index=True)[1]]
+    before, after = seen.state[:-1], seen.state[1:]
     for shift in range(2, last_round + _LONGEST_DELAY + 1):
         later = changes[changes >= shift]
         later = later[seen.person[later - shift] == seen.person[later]]
